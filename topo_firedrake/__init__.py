@@ -1,0 +1,90 @@
+"""Find small, poorly conducting inclusions in heart tissue from potentials measured on its boundary.
+
+The names in `__all__` are the public interface; the modules behind them may change. Each is imported on first use,
+and Firedrake only when a call needs it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api.detector import Detector
+    from .api.location import check, locate
+    from .api.outlines import recover_shape
+    from .api.output import save
+    from .api.preparation import prepare, resolution
+    from .api.simulation import simulate, solve
+    from .errors import ComputationError, InputError
+    from .formats.case_file import read_case
+    from .formats.data_file import read_data, write_data
+    from .formats.mesh_file import read_mesh
+    from .model.case import Case, MeshOptions, Noise, Region
+    from .model.layouts import Electrodes
+    from .model.measurements import Measurements
+    from .model.results import Inclusion, Result
+    from .model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
+    from .model.tissue import Tissue
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Ball",
+    "Case",
+    "ComputationError",
+    "Detector",
+    "Disc",
+    "Electrodes",
+    "Ellipse",
+    "Inclusion",
+    "InputError",
+    "Measurements",
+    "MeshOptions",
+    "Noise",
+    "Polygon",
+    "Region",
+    "Result",
+    "Tissue",
+    "Ventricle",
+    "check",
+    "locate",
+    "prepare",
+    "read_case",
+    "read_data",
+    "read_mesh",
+    "recover_shape",
+    "resolution",
+    "save",
+    "simulate",
+    "solve",
+    "write_data",
+]
+
+_HOMES = {
+    "api.detector": "Detector",
+    "api.location": "check locate",
+    "api.outlines": "recover_shape",
+    "api.output": "save",
+    "api.preparation": "prepare resolution",
+    "api.simulation": "simulate solve",
+    "errors": "ComputationError InputError",
+    "formats.case_file": "read_case",
+    "formats.data_file": "read_data write_data",
+    "formats.mesh_file": "read_mesh",
+    "model.case": "Case MeshOptions Noise Region",
+    "model.layouts": "Electrodes",
+    "model.measurements": "Measurements",
+    "model.results": "Inclusion Result",
+    "model.shapes": "Ball Disc Ellipse Polygon Ventricle",
+    "model.tissue": "Tissue",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

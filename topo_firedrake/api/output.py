@@ -1,0 +1,62 @@
+"""Writing a result's folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formats.files import PathLike, write_text
+from ..formats.paraview import write_inclusions, write_vtu
+from ..inference.resolution import Resolution
+from ..model.results import Result, Volume
+from ..model.shapes import Shape
+from ..parallel import on_root
+
+
+def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Any] = ()) -> None:
+    """Write result.json, figure.png and the files for ParaView. `truth` is a case's inclusions, drawn in the figure.
+
+    Under MPI every rank must call this; the files are written once.
+    """
+    if isinstance(result, Resolution):
+        on_root(result._comm, lambda: _save_resolution(result, Path(folder)))
+        return
+    volume = result._scene.volume() if result._scene.volume else None
+    on_root(result._scene.comm, lambda: _save_result(result, volume, Path(folder), truth))
+
+
+def _save_result(result: Result, volume: Volume | None, folder: Path, truth: Sequence[Any]) -> None:
+    write_text(folder / "result.json", result.to_json() + "\n")
+    from ..plots.drawing import save_figure
+    from ..plots.results import result_figure
+
+    save_figure(result_figure(result, [shape for shape in truth if isinstance(shape, Shape)]), folder / "figure.png")
+    assert result._scene.indicator is not None
+    indicator = result._scene.indicator()
+    points = indicator.points if volume is None else volume.points
+    fields = {indicator.name: indicator.values} if volume is None else dict(volume.fields)
+    if indicator.name not in fields:
+        fields[indicator.name] = indicator.at(points)
+    if result.method != "gradient":
+        fields["inclusion"] = np.zeros(len(points), np.int32)
+        for number, found in enumerate(result.inclusions, 1):
+            fields["inclusion"][found.contains(points)] = number
+    write_vtu(folder / "fields.vtu", points, volume and volume.cells, fields)
+    if result.inclusions:
+        write_inclusions(folder / "inclusions.vtu", result.inclusions)
+    else:  # one from an earlier run would pass for this result's
+        (folder / "inclusions.vtu").unlink(missing_ok=True)
+
+
+def _save_resolution(resolution: Resolution, folder: Path) -> None:
+    from ..formats.data_file import csv_text
+    from ..plots.drawing import save_figure
+    from ..plots.resolution import resolution_figure
+
+    maps = {name: getattr(resolution, name) for name in ("detectable_radius", "position_error")}
+    header, table = [*"xyz"[: resolution.points.shape[1]], *maps], np.column_stack([resolution.points, *maps.values()])
+    write_text(folder / "result.json", resolution.to_json() + "\n")
+    write_text(folder / "resolution.csv", csv_text([header, *table.tolist()]))
+    write_vtu(folder / "fields.vtu", resolution.points, None, maps)
+    save_figure(resolution_figure(resolution), folder / "figure.png")

@@ -1,0 +1,61 @@
+"""Potentials and boundary data for a case's inclusions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..formats.files import PathLike
+from ..model import checks
+from ..model.case import Case
+from ..model.measurements import Measurements, with_noise
+from ..model.sizing import simulation_sizing
+from ..parallel import Comm, on_root
+from .inputs import Placement, Points, Runtime, as_case, as_points
+
+
+def solve(
+    case: Case | PathLike, *, comm: Comm = None, solver_options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The potential for each source, with the case's inclusions in place, as a Firedrake Function."""
+    case = as_case(case)
+    with Runtime(comm, solver_options).forward(case, simulation_sizing(case), case.inclusions) as forward:
+        return {name: forward.solve(name) for name in case.sources}
+
+
+def simulate(
+    case: Case | PathLike,
+    *,
+    at: Points | None = None,
+    noise: float = 0.0,
+    seed: int | None = None,
+    comm: Comm = None,
+    solver_options: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Measurements:
+    """Boundary data at the case's electrodes, or at the places in `at`.
+
+    `noise` is the paper's p: each value is multiplied by a number drawn evenly between 1 - p/2 and 1 + p/2.
+    """
+    case = as_case(case)
+    if checks.non_negative("noise", noise) > 1:
+        raise InputError(
+            f"noise is a fraction, so {noise:g} means {100 * noise:g}%; for {noise:g}% give {noise / 100:g}"
+        )
+    if seed is not None:
+        checks.whole("seed", seed, 0, 2**63)
+    with located("[electrodes]"):
+        layout = case.electrodes.on(case.domain) if at is None else None
+    layout = layout or as_points(at)
+    placed = Placement.of(case.domain, layout).points
+    runtime = Runtime(comm, solver_options, progress)
+    with runtime.forward(case, simulation_sizing(case), case.inclusions) as forward:
+        from ..fem.sampling import probe
+
+        samples, sources = probe(forward.grid, placed), list(case.sources)
+        values = np.array(
+            [samples(forward.solve(name).dat.data_ro) for name in runtime.progress(case).over(sources, "sources")]
+        )
+    values = on_root(runtime.comm(case), lambda: with_noise(values, noise, np.random.default_rng(seed)))
+    return Measurements(layout.points_in(case.domain.dim), dict(zip(sources, values, strict=True)), layout.electrodes)

@@ -1,0 +1,187 @@
+"""One function per command. Each imports what it needs, so that no command pays for another's imports."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import ComputationError, InputError
+from ..formats.files import require_writable, write_text
+from ..model.results import Result, json_line
+from ..parallel import Comm, is_root, on_root
+from . import text
+from .main import INTERRUPTED, report
+
+_EXAMPLE = Path(__file__).parent.parent / "examples"
+
+
+def _runtime(options: Namespace, comm: Comm) -> dict[str, Any]:
+    return {"comm": comm, "solver_options": dict(getattr(options, "petsc", [])), "progress": not options.quiet}
+
+
+def _check_output(options: Namespace, comm: Comm, *inputs: Path | None, folder: bool = True) -> None:
+    def check() -> None:
+        require_writable(options.output, folder=folder)
+        if any(path and os.path.realpath(path) == os.path.realpath(options.output) for path in inputs):
+            raise InputError(
+                f"{options.output}: this is also an input, and would be overwritten; choose another output path"
+            )
+
+    if options.output is not None:
+        on_root(comm, check)
+
+
+def _deliver(
+    result: Any, description: Callable[[Any], str], options: Namespace, folder: Path | None, truth: Sequence[Any] = ()
+) -> None:
+    print(result.to_json() if options.json else description(result), flush=True)
+    for warning in getattr(result, "warnings", ()):
+        print(f"warning: {warning}", file=sys.stderr)
+    if folder is not None:
+        from ..api.output import save
+
+        save(result, folder, truth=truth)
+        if not options.json:
+            print(f"Wrote {folder / 'figure.png'}, with the result and the ParaView files beside it.")
+
+
+def demo(options: Namespace, comm: Comm) -> int:
+    from ..api.location import locate
+    from ..formats.case_file import read_case
+
+    _check_output(options, comm)
+    case = read_case(_EXAMPLE / "case.toml")
+    result = locate(case, _EXAMPLE / "data.csv", method=options.method, **_runtime(options, comm))
+    _deliver(result, partial(text.demo, truth=case.inclusions[0]), options, options.output, case.inclusions)
+    return 0
+
+
+def simulate(options: Namespace, comm: Comm) -> int:
+    from ..api.simulation import simulate
+    from ..formats.data_file import write_data
+
+    _check_output(options, comm, options.case, options.at, folder=False)
+    data = simulate(options.case, at=options.at, noise=options.noise, seed=options.seed, **_runtime(options, comm))
+    on_root(comm, lambda: write_data(options.output, data))
+    if not options.quiet:
+        print(f"Wrote {len(data.points)} samples of {', '.join(data.values)} to {options.output}.", file=sys.stderr)
+    return 0
+
+
+def locate(options: Namespace, comm: Comm) -> int:
+    from ..formats.detector_file import is_archive
+
+    _check_output(options, comm)
+    if is_archive(options.case) and not is_root(comm):
+        return 0  # there is nothing to share out
+    find, truth = _from_detector(options) if is_archive(options.case) else _from_case(options, comm)
+    status, names = 0, [path.stem for path in options.data]
+    for number, path in enumerate(options.data, 1):
+        folder = options.output
+        if folder is not None and len(names) > 1:
+            folder /= path.stem if names.count(path.stem) == 1 else f"{number}-{path.stem}"
+        try:
+            _deliver(find(path), partial(text.result, named=len(names) > 1), options, folder, truth)
+        except (InputError, ComputationError) as error:
+            status = max(status, report(error))
+            if options.json and len(names) > 1:
+                print(json_line({"data": str(path), "error": str(error)}))
+    return status
+
+
+def _fit_options(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("sources", "count", "baseline", "false_alarm_rate")}
+
+
+def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result], Sequence[Any]]:
+    from ..api.inputs import Runtime, as_case
+    from ..api.location import GradientOptions, Locator
+
+    case, gradient = (
+        as_case(options.case),
+        GradientOptions(options.weights, options.ellipse, options.margin, options.settle),
+    )
+    locator = Locator(
+        case, Runtime(**_runtime(options, comm)), options.method, gradient=gradient, **_fit_options(options)
+    )
+    return locator.locate, case.inclusions
+
+
+def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Sequence[Any]]:
+    from ..api.detector import Detector, check_fit_options
+    from ..api.inputs import as_data
+    from ..model.measurements import chosen_sources
+
+    if (options.method, options.weights) != ("fit", "paper") or options.ellipse or options.margin or options.settle:
+        raise InputError(
+            f"{options.case}: a prepared file serves the fit alone; give the case file for the paper's method"
+        )
+    check_fit_options(options.count, options.false_alarm_rate)
+    detector, chosen = Detector.load(options.case), _fit_options(options)
+    sources = chosen_sources(detector.sources, options.sources)
+    chosen["baseline"] = options.baseline and as_data(options.baseline, sources)
+    return partial(detector.locate, **chosen), ()
+
+
+def check(options: Namespace, comm: Comm) -> int:
+    from ..api.location import check
+
+    verification = check(options.case, options.data, sources=options.sources, **_runtime(options, comm))
+    _deliver(verification, text.verification, options, None)
+    return 0 if verification.passed else 1
+
+
+def paper(options: Namespace, comm: Comm) -> int:
+    from ..studies.paper import run_paper
+
+    _check_output(options, comm)
+    print(run_paper(options.tables, options.output, options.seed, options.draws, comm, not options.quiet))
+    print(f"Wrote the tables and figures to {options.output}.")
+    return 0
+
+
+def resolution(options: Namespace, comm: Comm) -> int:
+    from ..api.preparation import resolution
+
+    _check_output(options, comm)
+    chosen = {name: getattr(options, name) for name in ("radius", "sources", "false_alarm_rate")}
+    _deliver(
+        resolution(options.case, options.points, **chosen, **_runtime(options, comm)),
+        text.resolution,
+        options,
+        options.output,
+    )
+    return 0
+
+
+def shape(options: Namespace, comm: Comm) -> int:
+    from ..api.inputs import as_case
+    from ..api.outlines import recover_shape
+
+    def checkpoint(result: Result) -> None:
+        """A job that is killed outright still leaves its best iterate."""
+        if options.output is not None:
+            on_root(comm, lambda: write_text(options.output / "result.json", result.to_json() + "\n"))
+
+    _check_output(options, comm)
+    case, chosen = as_case(options.case), {"sources": options.sources, "max_solves": options.max_solves}
+    result = recover_shape(case, options.data, callback=checkpoint, **chosen, **_runtime(options, comm))
+    _deliver(result, text.result, options, options.output, case.inclusions)
+    return 0 if result.details["finished"] or result.details["solves"] >= options.max_solves else INTERRUPTED
+
+
+def prepare(options: Namespace, comm: Comm) -> int:
+    from ..api.preparation import prepare
+
+    _check_output(options, comm, options.case, options.points, folder=False)
+    detector = prepare(options.case, options.points, sources=options.sources, **_runtime(options, comm))
+    detector.save(options.output)
+    if not options.quiet:
+        print(
+            f"Wrote a detector for {len(detector.points)} electrodes and {', '.join(detector.sources)} to {options.output}.",
+            file=sys.stderr,
+        )
+    return 0

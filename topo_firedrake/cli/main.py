@@ -1,0 +1,91 @@
+"""The process: its environment, its ranks, and how it ends."""
+
+import contextlib
+import gc
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..errors import ComputationError, InputError
+from .parser import build_parser
+
+# Launchers set one of these. Without them MPI is not started, which keeps errors and prepared detectors quick.
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+INTERRUPTED = 130
+
+
+def main() -> NoReturn:
+    arguments = sys.argv[1:]
+    del sys.argv[1:]  # Firedrake would hand them to PETSc
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if os.environ["OMP_NUM_THREADS"] == "1":
+        os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # CHOLMOD starts four threads regardless
+    # Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
+    gc.set_threshold(200_000, 20, 100)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = run(arguments)
+    gc.freeze()
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """One command, and its exit status. Only rank 0 prints."""
+    comm = _launched_comm()
+    with contextlib.ExitStack() as stack:
+        if comm is not None and comm.rank > 0:
+            sink = stack.enter_context(open(os.devnull, "w"))
+            stack.enter_context(contextlib.redirect_stdout(sink))
+            stack.enter_context(contextlib.redirect_stderr(sink))
+        try:
+            options = build_parser().parse_args(arguments)
+            from . import commands
+
+            status: int = getattr(commands, options.command)(options, comm)
+            sys.stdout.flush()
+        except (InputError, ComputationError) as error:  # raised on all ranks alike
+            status = report(error)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            status = 1
+        except (Exception, KeyboardInterrupt) as error:
+            return _abort(error, comm)
+    if comm is not None:
+        comm.Barrier()  # the launcher kills the others as soon as one rank fails, so let rank 0 finish speaking
+    return status
+
+
+def report(error: InputError | ComputationError) -> int:
+    print(f"error: {error}", file=sys.stderr, flush=True)
+    return 2 if isinstance(error, InputError) else 1
+
+
+def _launched_comm() -> Any:
+    if not any(name in os.environ for name in _LAUNCHER_SIZES):
+        return None
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+def _abort(error: BaseException, comm: Any) -> int:
+    """A failure that only this rank may know of, so the others cannot be waited for."""
+    status, message = 1, f"error: unexpected {type(error).__name__}: {error}; set TOPO_FIREDRAKE_DEBUG=1 to see where"
+    if isinstance(error, KeyboardInterrupt):
+        status, message = INTERRUPTED, "interrupted"
+    elif isinstance(error, MemoryError):
+        message = "error: out of memory; use a coarser mesh, a lower degree or fewer samples"
+    elif isinstance(error, ModuleNotFoundError):
+        message = f"error: {error}; activate a Firedrake environment with netgen, or use scripts/run from a checkout"
+    if os.environ.get("TOPO_FIREDRAKE_DEBUG"):
+        traceback.print_exception(error, file=sys.__stderr__)
+    if comm is not None and comm.rank > 0:
+        import time
+
+        time.sleep(min(1 + 0.2 * comm.rank, 10))  # if all ranks failed, rank 0 ends the job first with its one message
+    print(message, file=sys.__stderr__, flush=True)
+    if comm is not None and comm.size > 1:
+        comm.Abort(status)
+    return status

@@ -1,0 +1,94 @@
+"""Results in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..inference.uncertainty import region_reach
+from ..model.results import Inclusion, Result, Verification
+
+
+def _rounded(values: Any, precision: float) -> str:
+    """With the digits that the precision deserves, however far from the origin."""
+    decimals = max(0, 1 - math.floor(math.log10(precision)))
+    return ", ".join(f"{round(float(value), decimals) + 0.0:.{decimals}f}" for value in np.ravel(values))
+
+
+def _inclusion(found: Inclusion, scale: float) -> list[str]:
+    if found.center_covariance is None or found.radius_interval is None or found.radius is None:
+        size = [f"area    {found.area:.4g}, as a disc of radius {found.radius:.4g}"] if found.area else []
+        return [f"centre  ({_rounded(found.center, scale / 100)})", *size]
+    reach, fine = region_reach(found.center_covariance), found.radius / 100
+    low, high = (_rounded(end, fine) for end in found.radius_interval)
+    lines = [
+        f"centre  ({_rounded(found.center, reach or fine)}), within {reach:.2g} (95%)",
+        f"radius  {_rounded(found.radius, fine)}, from {low} to {high} (95%)",
+    ]
+    if found.semi_axes is not None:
+        angle = "" if found.angle is None else f" at {round(found.angle, 1) + 0.0} degrees"
+        lines.append(f"shape   semi-axes {_rounded(found.semi_axes, fine)}{angle}")
+    return lines
+
+
+def result(found: Result, named: bool = False) -> str:
+    details, count = found.details, len(found.inclusions)
+    if count:
+        lines = [f"Found {count} inclusion{'s' * (count > 1)}."]
+    elif found.method == "gradient":
+        lines = ["Failed to locate an inclusion."]
+    elif "detectable_radius" in details:
+        lines = [
+            f"No inclusion found. One of radius {details['detectable_radius']:.2g} would show in half of the domain."
+        ]
+    else:
+        lines = ["No inclusion found."]
+    for number, inclusion in enumerate(found.inclusions, 1):
+        lines += [
+            f"  {number if row == 0 and count > 1 else ' '} {line}"
+            for row, line in enumerate(_inclusion(inclusion, found._scene.surface.radius))
+        ]
+    if "noise" in details:
+        noise = details["noise"]
+        level = " and ".join(f"{noise[kind]:.2g} {kind}" for kind in ("relative", "absolute") if noise[kind]) or "none"
+        lines.append(
+            f"Noise {'estimated' if noise['estimated'] else 'stated'}: {level}. Misfit: {details['misfit']:.2f} of the errors allowed for."
+        )
+    elif "misfit" in details:
+        lines.append(
+            f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{'' if details['finished'] else ' (unfinished)'}."
+        )
+    return f"{details['data']}: " * named + "\n".join(lines)
+
+
+def demo(found: Result, truth: Any) -> str:
+    lines = [f"The data hide a disc of radius {truth.radius:g} at {truth.center} in the unit disc.", result(found)]
+    lines += [
+        f"The centre is {math.dist(inclusion.center, truth.center):.2g} from the true one."
+        for inclusion in found.inclusions
+    ]
+    return "\n".join(lines)
+
+
+def verification(found: Verification) -> str:
+    return "\n".join(
+        [
+            f"Relative difference from pyadjoint's derivative (at most {found.tolerance:g}):",
+            *(f"  {name:24} {error:.1e}" for name, error in found.errors.items()),
+            f"Order of the Taylor remainder (at least {found.least_order:g}):",
+            *(f"  {name:24} {order:.3f}" for name, order in found.orders.items()),
+            "The adjoint agrees with pyadjoint." if found.passed else "MISMATCH: the adjoint disagrees with pyadjoint.",
+        ]
+    )
+
+
+def resolution(found: Any) -> str:
+    maps = {
+        "smallest detectable radius": found.detectable_radius,
+        f"position error, radius {found.radius:.3g}": found.position_error,
+    }
+    rows = [
+        f"{name:32}" + "".join(f"{value:10.3g}" for value in np.quantile(values, [0, 0.5, 1]))
+        for name, values in maps.items()
+    ]
+    return "\n".join([f"{'':32}{'best':>10}{'median':>10}{'worst':>10}", *rows])

@@ -1,0 +1,29 @@
+"""The two ways in which a run fails."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+class ComputationError(RuntimeError):
+    """The input looked valid, but meshing or solving failed."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any InputError with the file, table or key that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or all of them."""
+    names = list(choices)
+    close = get_close_matches(word.lower(), names, n=1, cutoff=0.7)
+    return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(names)}"

@@ -1,0 +1,1 @@
+"""Everything that needs Firedrake. Import it late: that takes seconds."""

@@ -1,0 +1,39 @@
+"""Fields as arrays on straight cells, for figures and ParaView."""
+
+from collections.abc import Mapping
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+
+from ..model.results import Volume
+from ..model.simplices import oriented
+from ..parallel import joined
+from .meshes import Discretisation
+
+
+def gathered(grid: Discretisation, fields: Mapping[str, Any]) -> Volume:
+    """Every node of the high-order mesh becomes a vertex, so nothing is lost. Collective."""
+    space = grid.space
+    cells = joined(grid.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values])
+    points = joined(grid.comm, grid.nodes)
+    pieces = cells[:, _subdivision(space, grid.degree)].reshape(-1, points.shape[1] + 1)
+    values = {name: joined(grid.comm, field.dat.data_ro) for name, field in fields.items()}
+    return Volume(points, oriented(points, pieces), values)
+
+
+def _subdivision(space: Any, degree: int) -> np.ndarray:
+    """Freudenthal's simplices between the equally spaced nodes of one cell."""
+    nodes = np.array([next(iter(node.get_point_dict())) for node in space.finat_element.fiat_equivalent.dual_basis()])
+    dim = nodes.shape[1]
+    # In cumulative coordinates the cell is 0 <= s_1 <= s_2 <= ... <= degree, a union of Kuhn simplices.
+    index = {
+        tuple(row): number for number, row in enumerate(np.rint(degree * nodes.cumsum(axis=1)).astype(int).tolist())
+    }
+    steps = np.eye(dim, dtype=int)
+    paths = (
+        [tuple(point) for point in np.cumsum([corner, *steps[list(order)]], axis=0).tolist()]
+        for corner in product(range(degree), repeat=dim)
+        for order in permutations(range(dim))
+    )
+    return np.array([[index[point] for point in path] for path in paths if all(point in index for point in path)])

@@ -1,0 +1,143 @@
+"""The forward problem on one mesh, solved by Newton's method through SNES."""
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+
+from ..errors import ComputationError, InputError
+from ..model.case import Case
+from ..model.sizing import typical_potential
+from ..parallel import any_rank, total
+from . import forms
+from .meshes import Discretisation
+from .solvers import LinearSolver, Newton, Options
+
+
+class Forward:
+    """One compiled set of forms and one factorisation serve all of the case's sources in turn."""
+
+    def __init__(self, case: Case, grid: Discretisation, options: Options | None = None) -> None:
+        self.case, self.grid, self.space, self.options = case, grid, grid.space, options
+        tissue, mesh = case.tissue, grid.mesh
+        outside = fd.Constant(tissue.conductivity)
+        if not tissue.is_isotropic:
+            outside = forms.fibre_conductivity(outside, fd.Constant(tissue.anisotropy), self.fibre)
+        inside, reaction = fd.Constant(tissue.inclusion_conductivity), fd.Constant(tissue.reaction)
+        self.medium = forms.Medium(outside, inside, reaction, grid.indicator())
+        self.dx = fd.dx(domain=mesh, degree=2 * grid.degree + (case.domain.dim == 2))
+        self.source_dx = fd.dx(domain=mesh, degree=2 * grid.degree + {2: 4, 3: 2}[case.domain.dim])
+        # One form holds every source, and the constant 1 that measures the mesh.
+        self._sources = fd.as_vector([*(forms.to_ufl(source, mesh) for source in case.sources.values()), 1.0])
+        self._selector = fd.Constant(self._choice(None))
+        self.state = fd.Function(self.space)
+
+        trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
+        self._load = get_assembler(forms.load(fd.dot(self._selector, self._sources), test, self.source_dx))
+        self._reaction = get_assembler(
+            fd.derivative(forms.reaction(self.medium, self.state, test, self.dx), self.state)
+        )
+        self._reaction_matrix = self._reaction.allocate()
+        self._stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
+        self.jacobian = self._stiffness.duplicate(copy=True)
+        self.solver = LinearSolver(self.jacobian, case.domain.dim, options)
+        self._newton = Newton(self.solver, self._apply, self._form_jacobian)
+
+    def __enter__(self) -> "Forward":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Free the factorisation now. Under MPI, PETSc would otherwise keep it until its next collection."""
+        self._newton.snes.destroy()
+        self.solver.ksp.destroy()
+
+    @cached_property
+    def fibre(self) -> Any:
+        fibre = self.case.tissue.fibre
+        if isinstance(fibre, str):
+            return self.grid.transferred(self.case.domain, fibre)
+        return fd.as_vector([forms.to_ufl(component, self.grid.mesh) for component in fibre])
+
+    @cached_property
+    def cell_fibres(self) -> np.ndarray:
+        """The fibre in the middle of each of the simplices, on every rank; zero in isotropic tissue."""
+        grid = self.grid
+        fibres = np.zeros_like(grid.simplices.centroids)
+        if self.case.tissue.is_isotropic:
+            return fibres
+        field = fd.Function(fd.VectorFunctionSpace(grid.mesh, "DG", 0)).interpolate(self.fibre)
+        cells = field.cell_node_map().values[:, 0]
+        fibres[grid.cell_numbers[: len(cells)]] = field.dat.data_ro[cells]
+        return total(grid.comm, fibres)
+
+    def fibres_near(self, points: np.ndarray) -> np.ndarray:
+        return self.cell_fibres[self.grid.tree.query(points)[1]]
+
+    def measure(self) -> float:
+        """The area or volume of the mesh, curved cells included."""
+        return float(total(self.grid.comm, self.load(None).sum(keepdims=True))[0])
+
+    def _choice(self, name: str | None) -> np.ndarray:
+        return np.array([float(name == other) for other in [*self.case.sources, None]])
+
+    def source(self, name: str) -> Any:
+        return fd.dot(fd.Constant(self._choice(name)), self._sources)
+
+    def residual_form(self, name: str, u: Any, v: Any, medium: forms.Medium | None = None) -> Any:
+        """The weak form for one source."""
+        medium = medium or self.medium
+        inner = forms.diffusion(medium, u, v, self.dx) + forms.reaction(medium, u, v, self.dx)
+        return inner - forms.load(self.source(name), v, self.source_dx)
+
+    def load(self, name: str | None) -> np.ndarray:
+        """This rank's part of a source's load vector."""
+        self._selector.assign(self._choice(name))
+        return self._load.assemble().dat.data_ro.copy()
+
+    def solve(self, name: str, start: Any = None) -> Any:
+        """The potential for one source, as a new Function. `start` is a Function near it, if one is known."""
+        load = self.load(name)
+        constant = self._start(name, load)
+        u, right = self.jacobian.createVecs()
+        right.array[:] = load
+        u.array[:] = constant if start is None else start.dat.data_ro
+        if not self._newton.solve(right, u):
+            raise ComputationError(
+                f"Newton's method did not converge for the source {name!r}; check the units of the source and of [tissue]"
+            )
+        return self.grid.function(u.array_r, name)
+
+    def linearise(self, state: Any) -> LinearSolver:
+        """The factorised Jacobian at this state. It is symmetric, so it is the adjoint operator too."""
+        if any_rank(self.grid.comm, not np.array_equal(state.dat.data_ro, self.state.dat.data_ro)):
+            self._assemble_at(state.dat.data_ro)
+        self._form_jacobian()
+        self.solver.refresh()
+        return self.solver
+
+    def _start(self, name: str, load: np.ndarray) -> float:
+        """A constant of the solution's size. Zero would not do: there the Jacobian is singular."""
+        net, gross = total(self.grid.comm, np.array([load.sum(), np.abs(load).sum()])) / self.case.domain.measure
+        if not 0 < gross < 1e100:
+            raise InputError(f"the source {name!r} is zero or undefined on the mesh; correct it, or lower [mesh] size")
+        balance = np.cbrt(abs(net) / self.case.tissue.reaction)
+        swing = typical_potential(self.case, gross, self.case.domain.half_width / 2)
+        return float(max(balance, swing) * (-1 if net < -1e-3 * gross else 1))
+
+    def _apply(self, u: Any, result: Any) -> None:
+        # The reaction is cubic, so it is a third of its own derivative applied to u.
+        self._assemble_at(u.array_r).mult(u, result)
+        result.scale(1 / 3)
+        self._stiffness.multAdd(u, result, result)
+
+    def _assemble_at(self, values: np.ndarray) -> Any:
+        self.state.dat.data_wo[:] = values
+        return self._reaction.assemble(tensor=self._reaction_matrix).petscmat
+
+    def _form_jacobian(self) -> None:
+        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+        self._stiffness.copy(self.jacobian, same)
+        self.jacobian.axpy(1, self._reaction_matrix.petscmat, same)

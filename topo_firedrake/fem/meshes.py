@@ -1,0 +1,171 @@
+"""Distributed Firedrake meshes for a case, with the inclusions' indicator and the fibres on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from netgen import meshing
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from ..model import bisection
+from ..model.case import Case, Region
+from ..model.shapes import Shape
+from ..model.simplices import SimplexMesh, oriented, row_numbers
+from ..model.sizing import Sizing, source_spots
+from ..parallel import Comm, joined, on_root
+from . import geometry
+from .geometry import INCLUSION, Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """`mesh` is distributed. `simplices` holds the same cells, straight and whole, on every rank."""
+
+    mesh: Any
+    simplices: SimplexMesh
+    degree: int
+
+    @property
+    def comm(self) -> Comm:
+        return self.mesh.comm
+
+    @cached_property
+    def space(self) -> Any:
+        return fd.FunctionSpace(self.mesh, "CG", self.degree, variant="equispaced")
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The positions of the unknowns that this rank owns."""
+        return positions(self.space).dat.data_ro.copy()
+
+    @cached_property
+    def _corners(self) -> tuple[Any, np.ndarray]:
+        """A broken linear space, and the positions of its nodes on each local cell."""
+        space = fd.FunctionSpace(self.mesh, "DG", 1, variant="equispaced")
+        return space, positions(space).dat.data_ro_with_halos[space.cell_node_map().values_with_halo]
+
+    @cached_property
+    def tree(self) -> Any:
+        return KDTree(self.simplices.centroids)
+
+    @cached_property
+    def cell_numbers(self) -> np.ndarray:
+        """Which of the simplices each local cell is, halo included."""
+        return self.tree.query(self._corners[1].mean(axis=1))[1]
+
+    def function(self, values: np.ndarray, name: str | None = None) -> Any:
+        """The Function with these values at this rank's nodes."""
+        return filled(self.space, values, name)
+
+    def indicator(self) -> Any:
+        """1 in the inclusions that the mesh was built around, 0 elsewhere."""
+        indicator = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0), name="inclusion")
+        if INCLUSION in self.simplices.cell_data and self.simplices.cell_data[INCLUSION].any():
+            cells = indicator.cell_node_map().values_with_halo[:, 0]
+            indicator.dat.data_wo_with_halos[cells] = self.simplices.cell_data[INCLUSION][self.cell_numbers]
+        return indicator
+
+    def transferred(self, original: SimplexMesh, name: str) -> Any:
+        """A vector field of the mesh file, on this refinement of it."""
+        space, corners = self._corners
+        parents = self.simplices.cell_data["parent"][self.cell_numbers]
+        field = fd.Function(fd.VectorFunctionSpace(self.mesh, space.ufl_element()))
+        values = original.barycentric(parents, corners) @ original.corner_vectors(name)[parents]
+        field.dat.data_wo_with_halos[space.cell_node_map().values_with_halo] = values
+        return field
+
+
+def filled(space: Any, values: np.ndarray, name: str | None = None) -> Any:
+    function = fd.Function(space, name=name)
+    function.dat.data_wo[:] = values
+    return function
+
+
+def positions(space: Any) -> Any:
+    mesh = space.mesh()
+    return fd.Function(fd.VectorFunctionSpace(mesh, space.ufl_element())).interpolate(fd.SpatialCoordinate(mesh))
+
+
+def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Any], comm: Comm) -> Discretisation:
+    """Mesh the case's domain around these inclusions; an inversion passes none."""
+    if isinstance(case.domain, SimplexMesh):
+        simplices = on_root(comm, lambda: _adapted(case, sizing, inclusions))
+        mesh = case.native_mesh
+        if mesh is None:
+            plex = plex_from_cell_list(simplices.dim, simplices.cells, simplices.points, comm)
+            mesh = fd.Mesh(plex, comm=comm)
+        return Discretisation(mesh, simplices, sizing.degree)
+    frame = Frame.of(case.domain)
+    generated = on_root(comm, lambda: _generated(case, sizing, inclusions), share=False)
+    simplices = on_root(comm, lambda: geometry.as_simplices(generated, frame))
+    flags = {"degree": sizing.degree if case.mesh.curved else 1}
+    mesh = fd.Mesh(generated if comm.rank == 0 else meshing.Mesh(simplices.dim), netgen_flags=flags, comm=comm)
+    coordinates = mesh.coordinates.dat.data_with_halos
+    coordinates[:] = frame.origin + frame.scale * coordinates
+    return Discretisation(mesh, simplices, sizing.degree)
+
+
+def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> Any:
+    mesh = geometry.generate(case.domain, inclusions, sizing)
+    for _ in range(0 if case.mesh.size else 3):
+        spots = source_spots(case, geometry.as_simplices(mesh, Frame.of(case.domain)), sizing.degree)
+        if not spots:
+            break
+        sizing = sizing.with_spots(spots)
+        mesh = geometry.generate(case.domain, inclusions, sizing)
+    return mesh
+
+
+def _adapted(case: Case, sizing: Sizing, inclusions: Sequence[Any]) -> SimplexMesh:
+    """An imported mesh, refined and cut along the inclusions. A user's Firedrake mesh keeps its cells."""
+    mesh, fixed = bisection.with_parents(case.domain), case.native_mesh is not None
+    shapes = [shape for shape in inclusions if not isinstance(shape, Region)]
+    if not fixed:
+        for _ in range(case.mesh.refine):
+            mesh = bisection.refine_uniformly(mesh)
+        mesh = bisection.refine_to(mesh, sizing.at)
+    inside = np.zeros(len(mesh.cells), bool)
+    for region in inclusions:
+        if isinstance(region, Region):
+            inside |= case.domain.region(region.tag, region.field)[mesh.cell_data["parent"]]
+    for shape in shapes:
+        if fixed:
+            covered = shape.contains(mesh.centroids)
+            if abs(mesh.volumes[covered].sum() / shape.measure - 1) > 0.1:
+                raise InputError("the Firedrake mesh does not resolve an inclusion; refine it there, or mark a Region")
+        else:
+            cut, covered = bisection.cut_along(bisection.with_parents(mesh), shape)
+            before = cut.cell_data["parent"]
+            mesh, inside = (
+                SimplexMesh(cut.points, cut.cells, {"parent": mesh.cell_data["parent"][before]}),
+                inside[before],
+            )
+        inside |= covered
+    return SimplexMesh(mesh.points, mesh.cells, {**mesh.cell_data, INCLUSION: inside})
+
+
+def describe(mesh: Any) -> SimplexMesh:
+    """A user's Firedrake mesh as arrays on every rank. Its subdomain ids become the cell field "tag"."""
+    if (
+        not mesh.ufl_cell().is_simplex
+        or mesh.topological_dimension != mesh.geometric_dimension
+        or mesh.geometric_dimension < 2
+    ):
+        raise InputError("the Firedrake mesh must be of triangles in the plane or tetrahedra in space")
+    space = fd.FunctionSpace(mesh, "CG", 1)
+    corners = joined(mesh.comm, positions(space).dat.data_ro_with_halos[space.cell_node_map().values])
+    tags = np.zeros(mesh.cell_set.total_size, int)
+    for tag in np.unique(joined(mesh.comm, mesh.topology_dm.getLabelIdIS("Cell Sets").indices)):
+        tags[mesh.cell_subset(int(tag)).indices] = tag
+    flat = corners.reshape(-1, corners.shape[2])
+    _, first, numbers = np.unique(row_numbers(flat), return_index=True, return_inverse=True)
+    # Sorting makes the arrays independent of the partition.
+    cells = np.sort(numbers.reshape(corners.shape[:2]), axis=1)
+    order = np.argsort(row_numbers(cells))
+    cell_data = {"tag": joined(mesh.comm, tags[: mesh.cell_set.size])[order]}
+    return SimplexMesh(flat[first], oriented(flat[first], cells[order]), cell_data, native=mesh)

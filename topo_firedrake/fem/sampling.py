@@ -1,0 +1,148 @@
+"""Values and gradients of finite element fields at given points.
+
+The rows come from Firedrake's own elements, tabulated at each point's reference coordinates. A VertexOnlyMesh gives
+the same matrix, and the tests compare the two, but on curved cells it spends a second on code generation per mesh.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..errors import ComputationError
+from ..parallel import Comm, joined, total
+from .meshes import Discretisation
+
+# How far outside its cell, in barycentric coordinates, a point may be. Boundary samples are slightly outside.
+_FARTHEST = 0.5
+
+
+class Probe:
+    """A linear map from a field's unknowns to readings. Each rank holds the columns of the unknowns it owns."""
+
+    def __init__(self, matrix: Any, comm: Comm) -> None:
+        self.matrix, self.comm = matrix, comm
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """All readings, on every rank, of one field or of columns of fields."""
+        return total(self.comm, self.matrix @ values)
+
+    def loads(self, weights: Any) -> Any:
+        """The transpose: this rank's rows of the loads Σ weights[i] δ(y_i)."""
+        return self.matrix.T @ weights
+
+
+def probe(grid: Discretisation, points: np.ndarray, *, gradients: bool = False) -> Probe:
+    """One reading per point or, with `gradients`, the value and then each derivative."""
+    space, (geometry, nodes) = grid.space, _cell_maps(grid)
+    mine, cells, reference = _locate(grid, geometry, nodes, points)
+    table = _tabulate(space, reference)
+    if gradients:
+        inverse = np.linalg.inv(_mapped(geometry, nodes[cells], reference)[1])
+        table[:, 1:] = inverse @ table[:, 1:]
+    else:
+        table = table[:, :1]
+    width = table.shape[1]
+    rows = np.broadcast_to((width * mine[:, None] + np.arange(width))[..., None], table.shape)
+    columns = np.broadcast_to(space.dof_dset.lgmap.indices[space.cell_node_map().values[cells]][:, None], table.shape)
+    rows, columns, values = (joined(grid.comm, part.ravel()) for part in (rows, columns, table))
+    first, end = space.dof_dset.layout_vec.getOwnershipRange()
+    owned = (first <= columns) & (columns < end)
+    shape = (width * len(points), end - first)
+    return Probe(csr_matrix((values[owned], (rows[owned], columns[owned] - first)), shape=shape), grid.comm)
+
+
+def into_cells(grid: Discretisation, points: np.ndarray) -> np.ndarray:
+    """The points, moved just inside the mesh so that no doubt is left about their cells."""
+    geometry, nodes = _cell_maps(grid)
+    mine, cells, reference = _locate(grid, geometry, nodes, points)
+    weights = np.maximum(np.column_stack([1 - reference.sum(axis=1), reference]), 1e-3)
+    moved = np.zeros_like(points)
+    moved[mine] = _mapped(geometry, nodes[cells], weights[:, 1:] / weights.sum(axis=1, keepdims=True))[0]
+    return total(grid.comm, moved)
+
+
+def _cell_maps(grid: Discretisation) -> tuple[Any, np.ndarray]:
+    """The coordinates' space, and their values on each of this rank's cells."""
+    coordinates = grid.mesh.coordinates
+    return coordinates.function_space(), coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
+
+
+def _tabulate(space: Any, reference: np.ndarray) -> np.ndarray:
+    """The basis and its reference derivatives, indexed by point, derivative and basis function."""
+    element = space.finat_element
+    element, dim = getattr(element, "base_element", element).fiat_equivalent, reference.shape[1]
+    if not len(reference):
+        return np.empty((0, dim + 1, element.space_dimension()))
+    table = element.tabulate(1, reference)
+    return np.stack([table[tuple(order)].T for order in np.eye(dim + 1, dim, -1, dtype=int).tolist()], axis=1)
+
+
+def _mapped(geometry: Any, nodes: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The physical points, and the transposed Jacobians of the cells' maps there."""
+    jets = _tabulate(geometry, reference) @ (nodes - nodes[:, :1])
+    return nodes[:, 0] + jets[:, 0], jets[:, 1:]
+
+
+def _locate(
+    grid: Discretisation, geometry: Any, nodes: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points that lie in this rank's cells, those cells, and the reference coordinates in them."""
+    count, dim = points.shape
+    local = np.full(len(grid.simplices.cells), -1)
+    local[grid.cell_numbers[: grid.mesh.cell_set.size]] = np.arange(grid.mesh.cell_set.size)
+    cells, reference, inwardness = np.full(count, -1), np.zeros((count, dim)), np.full(count, -np.inf)
+    for choice in _likely_cells(grid, points).T:
+        pending = np.flatnonzero(inwardness < -1e-4)
+        if not len(pending):
+            break
+        tried = local[choice[pending]]
+        found = np.zeros((len(pending), dim))
+        found[tried >= 0] = _invert(geometry, nodes[tried[tried >= 0]], points[pending[tried >= 0]])
+        found = total(grid.comm, found)
+        score = np.minimum(found.min(axis=1), 1 - found.sum(axis=1))
+        better = score > inwardness[pending] + 1e-6
+        chosen = pending[better]
+        cells[chosen], reference[chosen], inwardness[chosen] = tried[better], found[better], score[better]
+    if inwardness.min(initial=0) < -_FARTHEST:
+        raise ComputationError("some samples fall outside the mesh's cells; lower [mesh] size")
+    mine = np.flatnonzero(cells >= 0)
+    return mine, cells[mine], reference[mine]
+
+
+def _likely_cells(grid: Discretisation, points: np.ndarray) -> np.ndarray:
+    """For each point, the three straight cells that come nearest to holding it."""
+    mesh, tree = grid.simplices, grid.tree
+    best = np.zeros((len(points), min(3, len(mesh.cells))), int)
+    pending = np.arange(len(points))
+    for neighbours, enough in ((6, 0), (40, -0.15), (1000, -np.inf)):
+        unsure = []
+        for rows in np.array_split(pending, 1 + len(pending) * neighbours // 200_000):
+            near = tree.query(points[rows], range(1, min(neighbours, len(mesh.cells)) + 1))[1]
+            repeated = np.repeat(points[rows], near.shape[1], axis=0)[:, None]
+            scores = mesh.barycentric(near.ravel(), repeated).min(axis=(1, 2)).reshape(near.shape)
+            best[rows] = np.take_along_axis(near, np.argsort(-scores, axis=1)[:, :3], axis=1)
+            unsure.append(rows[scores.max(axis=1) < enough])
+        pending = np.concatenate(unsure)
+    return best
+
+
+def _invert(geometry: Any, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Newton's method on the cells' maps; it takes one step on a straight cell."""
+    reference = np.full(points.shape, 1 / (points.shape[1] + 1))
+    pending = np.arange(len(points))
+    for _ in range(12):
+        position, transposed = _mapped(geometry, nodes[pending], reference[pending])
+        step = np.linalg.solve(transposed.swapaxes(1, 2), (points[pending] - position)[..., None])[..., 0]
+        reference[pending] = np.clip(reference[pending] + step, -1, 2)
+        pending = pending[np.abs(step).max(axis=1) > 1e-7]
+        if not len(pending):
+            break
+    reference[pending] = -1
+    return reference
+
+
+def local_rows(matrix: Any) -> Any:
+    """This rank's rows of a PETSc matrix, with global column numbers."""
+    starts, columns, values = matrix.getValuesCSR()
+    return csr_matrix((values, columns, starts), shape=(len(starts) - 1, matrix.getSize()[1]))

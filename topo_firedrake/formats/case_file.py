@@ -1,0 +1,106 @@
+"""The TOML case file. Each table's keys are the fields of the class that it describes."""
+
+import dataclasses
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, located, suggestion
+from ..model import limits
+from ..model.case import Case, MeshOptions, Noise, Region
+from ..model.layouts import Electrodes
+from ..model.shapes import Ball, Disc, Ellipse, Polygon, Shape, Ventricle
+from ..model.tissue import Tissue
+from .files import PathLike, decode, read_bytes
+from .mesh_file import read_mesh
+
+FORMAT = 1
+_SHAPES: dict[str, type] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}
+_DOMAINS = {**_SHAPES, "ventricle": Ventricle}
+_INCLUSIONS = {**_SHAPES, "region": Region}
+_OPTIONAL_TABLES: dict[str, type] = {"noise": Noise, "mesh": MeshOptions, "electrodes": Electrodes}
+
+
+def read_case(path: PathLike) -> Case:
+    """Read and check a case file, with the mesh file that it names."""
+    with located(path):
+        top = _parse(decode(read_bytes(Path(path), limits.CASE_BYTES)))
+        if top.get("format", FORMAT) != FORMAT or isinstance(top.get("format"), bool):
+            raise InputError(f"format = {top['format']!r:.20} is not known; this version reads format = {FORMAT}")
+        required = ["format", "domain", "tissue", "sources"]
+        _check_keys(top, [*required, "inclusions", *_OPTIONAL_TABLES], required)
+        with located("[tissue]"):
+            tissue = _build(Tissue, top["tissue"], ["conductivity", "inclusion_conductivity", "reaction"])
+        optional = {}
+        for name, kind in _OPTIONAL_TABLES.items():
+            if name in top:
+                with located(f"[{name}]"):
+                    optional[name] = _build(kind, top[name])
+        if top.get("noise") == {}:
+            del optional["noise"]
+        if not isinstance(top.get("inclusions", []), list):
+            raise InputError("write each inclusion under [[inclusions]], with double brackets")
+        inclusions = []
+        for number, table in enumerate(top.get("inclusions", []), 1):
+            with located(f"inclusion {number}"):
+                inclusions.append(_shape(table, _INCLUSIONS, ["center"]))
+        with located("[domain]"):
+            domain = _domain(top["domain"], Path(path).parent)
+        return Case(domain, tissue, top["sources"], inclusions, **optional)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip() if line else ""
+        remedy = 'put text in straight "quotes", write numbers as 0.5, and give each key once'
+        if "\\" in shown:
+            remedy = "write paths with forward slashes"
+        raise InputError(f"this is not valid TOML: {error}{f' in {shown!r:.80}' if shown else ''}; {remedy}") from None
+
+
+def _table(table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError("this must be a table: a heading in brackets, with key = value lines below it")
+    return table
+
+
+def _check_keys(table: Any, known: Collection[str], required: Collection[str]) -> None:
+    for key in _table(table):
+        if key not in known:
+            raise InputError(f"unknown key {key!r:.40}; {suggestion(key, known)}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{key!r} is missing; add it" + (f" as format = {FORMAT}" if key == "format" else ""))
+
+
+def _build(kind: type, table: Any, also_required: Collection[str] = ()) -> Any:
+    fields = dataclasses.fields(kind)
+    required = [field.name for field in fields if field.default is dataclasses.MISSING or field.name in also_required]
+    _check_keys(table, [field.name for field in fields], required)
+    return kind(**table)
+
+
+def _shape(table: Any, kinds: Mapping[str, type], also_required: Collection[str] = ()) -> Any:
+    if "shape" not in _table(table):
+        keys = {field.name for kind in kinds.values() for field in dataclasses.fields(kind)}
+        _check_keys(table, ["shape", *sorted(keys), *(["mesh"] if kinds is _DOMAINS else [])], ["shape"])
+    name = str(table["shape"])
+    if name not in kinds:
+        raise InputError(f"unknown shape {name!r:.40}; {suggestion(name, kinds)}")
+    return _build(kinds[name], {key: value for key, value in table.items() if key != "shape"}, also_required)
+
+
+def _domain(table: Any, folder: Path) -> Shape:
+    if "mesh" not in _table(table):
+        return _shape(table, _DOMAINS)
+    if "shape" in table:
+        raise InputError("give either shape or mesh, not both")
+    _check_keys(table, ["mesh", "scale"], [])
+    if not isinstance(table["mesh"], str):
+        raise InputError('mesh must be a path in quotes, as in mesh = "heart.vtu"')
+    return read_mesh(folder / table["mesh"], table.get("scale", 1.0))

@@ -1,0 +1,163 @@
+"""The prepared detector: a NumPy .npz archive of plain arrays. docs/formats.md lists them."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..inference.cloud import Cloud
+from ..inference.sensitivities import Channel, Sensitivities
+from ..model import checks, limits
+from ..model.case import Noise
+from ..model.surface import Surface
+from ..model.tissue import Tissue
+from ..parallel import is_serial, on_root
+from .files import atomic, require_file
+
+FORMAT = 1
+_KIND = "topo_firedrake detector"
+_DISTRIBUTED = ("nodes", "cells", "fibres", "state", "neumann")
+
+
+def is_archive(path: Path) -> bool:
+    """Whether a file given in place of a case is meant as a prepared detector."""
+    try:
+        if path.suffix == ".npz" or not path.is_file():
+            return path.suffix == ".npz"
+        with path.open("rb") as stream:
+            return stream.read(2) == b"PK"
+    except (OSError, ValueError):
+        return False
+
+
+def _arrays(model: Sensitivities) -> Iterator[tuple[str, Any]]:
+    for name in ("samples", "neighbours", "candidates", "depths", "fibres"):
+        yield name, getattr(model, name)
+    yield from {"vertices": model.surface.vertices, "facets": model.surface.facets, "nodes": model.nodes.nodes}.items()
+    yield "cells", model.cells and model.cells.nodes
+    for index, channel in enumerate(model.channels):
+        yield from ((f"{index}/{field.name}", getattr(channel, field.name)) for field in fields(Channel))
+
+
+def write_detector(path: Path, model: Sensitivities, noise: Noise | None, notes: dict[str, Any]) -> None:
+    """Collective. Ranks hand over their rows one at a time, so that none ever holds them all."""
+    comm = model.nodes.comm
+    parts = 1 if is_serial(comm) else comm.size
+    header = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "sources": list(model.sources),
+        "tissue": [model.tissue.conductivity, model.tissue.inclusion_conductivity, model.tissue.reaction],
+        "anisotropy": model.anisotropy,
+        "noise": noise and asdict(noise),
+        "degree": model.nodes.degree,
+        "parts": parts,
+        "notes": notes,
+    }
+    with ExitStack() as stack:
+        archive = on_root(
+            comm, lambda: stack.enter_context(zipfile.ZipFile(stack.enter_context(atomic(path)), "w")), share=False
+        )
+
+        def store(name: str, array: Any) -> None:
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+        for name, array in [("header", np.frombuffer(json.dumps(header).encode(), np.uint8)), *_arrays(model)]:
+            if array is None:
+                continue
+            if name.split("/")[-1] not in _DISTRIBUTED:
+                on_root(comm, partial(store, name, array))
+                continue
+            for rank in range(parts):
+                gathered = [array] if parts == 1 else comm.gather(array if comm.rank == rank else None)
+                on_root(comm, partial(store, f"{name}.{rank}", gathered and gathered[rank]))
+        on_root(comm, stack.close)
+
+
+def read_detector(path: Path) -> tuple[Sensitivities, Noise | None, dict[str, Any]]:
+    with located(path):
+        require_file(path, limits.DETECTOR_BYTES)
+        try:
+            with zipfile.ZipFile(path) as archive:
+                header = json.loads(_array(archive, "header").tobytes()) if "header.npy" in archive.namelist() else {}
+                if header.get("kind") != _KIND:
+                    raise InputError("this is not a prepared detector; make one with the prepare command")
+                if header["format"] != FORMAT:
+                    raise InputError(
+                        f"it has format {header['format']!r:.20}, and this version reads {FORMAT}; upgrade topo_firedrake"
+                    )
+                return _model(archive, header), header["noise"] and Noise(**header["noise"]), dict(header["notes"])
+        except InputError:
+            raise
+        except Exception as error:  # damage shows in zipfile, json or numpy, under many names
+            raise InputError(
+                f"the file is cut short, damaged or not a prepared detector ({error}); prepare it again"
+            ) from None
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    entry = archive.getinfo(f"{name}.npy")
+    limits.require_at_most(entry.file_size, limits.DETECTOR_BYTES, "bytes", "prepare the file again")
+    with archive.open(entry) as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+    if array.dtype.kind not in "fiu" or not np.isfinite(array.sum()):
+        raise ValueError(f"{name} does not hold finite numbers")
+    return array
+
+
+def _model(archive: zipfile.ZipFile, header: dict[str, Any]) -> Sensitivities:
+    def read(name: str, *shape: int | None) -> np.ndarray:
+        distributed = name.split("/")[-1] in _DISTRIBUTED
+        parts = (
+            [_array(archive, f"{name}.{part}") for part in range(header["parts"])]
+            if distributed
+            else [_array(archive, name)]
+        )
+        array = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        if any(wanted not in (None, actual) for wanted, actual in zip(shape, array.shape, strict=True)):
+            raise ValueError(f"{name} has the wrong shape")
+        return array
+
+    samples = read("samples", None, None)
+    count, dim = samples.shape
+    nodes, candidates, channels = read("nodes", None, dim), read("candidates", None, dim), []
+    for index in range(len(header["sources"])):
+        basis = read(f"{index}/basis", count, None) if f"{index}/basis.npy" in archive.namelist() else None
+        width = count if basis is None else basis.shape[1]
+        shapes = {
+            "healthy": (count,),
+            "error": (count,),
+            "state": (len(nodes),),
+            "neumann": (len(nodes), width),
+            "offsets": (width,),
+            "signals": (len(candidates), width),
+        }
+        arrays = {name: read(f"{index}/{name}", *shape) for name, shape in shapes.items()}
+        channels.append(Channel(**arrays, offset_error=float(read(f"{index}/offset_error")), basis=basis))
+    surface, neighbours = Surface(read("vertices", None, dim), read("facets", None, dim)), read("neighbours", count)
+    if surface.facets.max() >= len(surface.vertices) or neighbours.max() >= count:
+        raise ValueError("an index is out of range")
+    anisotropy = checks.positive("anisotropy", header["anisotropy"])
+    cells = None if anisotropy == 1 else Cloud(read("cells", None, dim), 1)
+    return Sensitivities(
+        [str(name) for name in header["sources"]],
+        channels,
+        samples,
+        neighbours,
+        Tissue(*header["tissue"]),
+        anisotropy,
+        surface,
+        candidates,
+        read("depths", len(candidates)),
+        Cloud(nodes, checks.whole("degree", header["degree"], 1, 6)),
+        cells,
+        None if cells is None else read("fibres", len(cells.nodes), dim),
+    )

@@ -1,0 +1,94 @@
+"""Reading text however it was saved, and writing files atomically."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+from ..model import limits
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def require_file(path: Path, limit: int) -> None:
+    try:
+        size = path.stat().st_size
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot open the file ({getattr(error, 'strerror', error)}); check the path") from None
+    if path.is_dir():
+        raise InputError("this is a folder; give the path of a file")
+    limits.require_at_most(size, limit, "bytes", "check that this is the right file")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    require_file(path, limit)
+    try:
+        with path.open("rb") as stream:
+            # A pipe has no size to check beforehand.
+            raw = stream.read(None if path.is_file() else limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the file ({error.strerror}); check its permissions") from None
+    limits.require_at_most(len(raw), limit, "bytes", "check that this is the right file")
+    return raw
+
+
+def decode(raw: bytes) -> str:
+    """Text with plain newlines. What is neither Unicode nor marked is taken as Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    head = raw[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"the file is cut short or is not {encoding.upper()} text; save it as UTF-8") from None
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text:
+        raise InputError("this is not a text file; check the path, or save it as UTF-8 text")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def require_writable(path: Path, *, folder: bool) -> None:
+    """Refuse an output path before the work is done, not after."""
+    if os.path.exists(path) and os.path.isdir(path) != folder:
+        raise InputError(f"{path}: this is {'a file' if folder else 'a folder'}; choose another output path")
+    parent = next(place for place in [path, *path.absolute().parents][not folder :] if os.path.exists(place))
+    if not (parent.is_dir() and os.access(parent, os.W_OK)):
+        raise InputError(f"{path}: cannot write in {parent}; choose another output path")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` only once it is complete."""
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+            yield path
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+        try:
+            yield temporary
+            os.replace(temporary, target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write ({error.strerror}); free some space or choose another path") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,1 @@
+"""Arrays in, estimates out. Needs numpy alone, so a prepared detector starts quickly."""

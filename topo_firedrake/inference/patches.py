@@ -1,0 +1,131 @@
+"""The measured parts Γᵢ of the boundary, as a quadrature rule with the interpolation from the samples to its points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags, vstack
+from scipy.spatial import KDTree
+
+from ..model.shapes import Shape
+from ..model.surface import Surface
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+# Points, weights, and the sparse map from the samples' values to the points'.
+Rule = tuple[np.ndarray, np.ndarray, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """∫ g over patch i is the sum of weights · g(points) where `patch` is i. The ends need not be mesh vertices."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    patch: np.ndarray
+    interpolation: Any
+
+    @property
+    def count(self) -> int:
+        return int(self.patch.max()) + 1
+
+    def misfits(self, residual: np.ndarray) -> np.ndarray:
+        """½ ∫ residual² over each patch."""
+        return np.bincount(self.patch, self.weights * (self.interpolation @ residual) ** 2) / 2
+
+    def fluxes(self, residual: np.ndarray) -> Any:
+        """The weighted residual at the points, in one sparse column per patch."""
+        values = self.weights * (self.interpolation @ residual)
+        return csr_matrix((values, (np.arange(len(values)), self.patch)))
+
+
+def measured_patches(domain: Shape, surface: Surface, samples: np.ndarray, labels: np.ndarray | None) -> Patches:
+    """Samples with one label span one patch. Without labels there is one patch, which leaves out the wide gaps."""
+    groups = np.zeros(len(samples), int) if labels is None else np.unique(labels, return_inverse=True)[1]
+    if labels is not None:  # a sample without a label is a patch of its own
+        groups = np.unique(np.where(labels == "", -1 - np.arange(len(labels)), groups), return_inverse=True)[1]
+    rounded = np.round((samples - samples[0]) / surface.radius, 9)
+    _, first, copies = np.unique(np.column_stack([groups, rounded]), axis=0, return_index=True, return_inverse=True)
+    mean = csr_matrix((1 / np.bincount(copies)[copies], (copies, np.arange(len(samples)))))
+    samples, groups = samples[first], groups[first]
+    if surface.dim == 2:
+        points, weights, interpolation = _along_curves(surface, samples, groups, spanning=labels is not None)
+    else:
+        points, weights, interpolation = _over_facets(surface, samples, groups)
+    # A sample that spans nothing is a point, with the weight of a typical sample.
+    shares = interpolation.T @ weights
+    alone = np.flatnonzero(shares == 0)
+    typical = np.median(shares[shares > 0]) if shares.any() else surface.areas.sum() / len(samples)
+    interpolation = vstack([interpolation, csr_matrix(diags(np.ones(len(samples))))[alone]], format="csr")
+    return Patches(
+        np.vstack([domain.project(points), samples[alone]]),
+        np.append(weights, np.full(len(alone), typical)),
+        groups[interpolation.indices[interpolation.indptr[:-1]]],
+        interpolation @ mean,
+    )
+
+
+def _along_curves(surface: Surface, samples: np.ndarray, groups: np.ndarray, spanning: bool) -> Rule:
+    closest, facet = surface.nearest(samples)
+    rules: list[Rule] = [(np.empty((0, 2)), np.empty(0), csr_matrix((0, len(samples))))]
+    for loop in surface.loops():
+        knots = np.append(0, np.cumsum(surface.areas[loop]))
+        starts = np.full(len(surface.facets), np.nan)
+        starts[loop] = knots[:-1]
+        arc = starts[facet] + np.linalg.norm(closest - surface.corners[facet, 0], axis=1)
+        corners = surface.corners[np.append(loop, loop[0]), 0]
+        on_loop = np.flatnonzero(~np.isnan(arc))
+        on_loop = on_loop[np.lexsort((arc[on_loop], groups[on_loop]))]
+        for members in np.split(on_loop, np.flatnonzero(np.diff(groups[on_loop])) + 1):
+            if len(members) < 2:
+                continue
+            gaps = np.diff(arc[members], append=arc[members[0]] + knots[-1])
+            skipped = _wide(gaps, knots[-1])
+            if spanning:
+                skipped &= np.arange(len(gaps)) == gaps.argmax()
+            links = np.flatnonzero(~skipped & (gaps > 0))
+            pieces = np.ceil(2 * gaps[links] / np.median(surface.areas)).astype(int)
+            link, count = np.repeat(links, pieces), np.repeat(pieces, pieces)[:, None]
+            piece = np.arange(len(link)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+            fractions = ((piece[:, None] + (1 + _GAUSS_POINTS) / 2) / count).ravel()
+            weights = (gaps[link, None] * _GAUSS_WEIGHTS / (2 * count)).ravel()
+            link = np.repeat(link, len(_GAUSS_POINTS))
+            places = (arc[members[link]] + fractions * gaps[link]) % knots[-1]
+            ends = np.column_stack([members[link], np.roll(members, -1)[link]])
+            points = np.column_stack([np.interp(places, knots, column) for column in corners.T])
+            rules.append((points, weights, _sparse(np.column_stack([1 - fractions, fractions]), ends, len(samples))))
+    every_point, every_weight, maps = zip(*rules, strict=True)
+    return np.vstack(every_point), np.concatenate(every_weight), vstack(maps, format="csr")
+
+
+def _wide(gaps: np.ndarray, perimeter: float) -> np.ndarray:
+    """Gaps far beyond their neighbours' spacing. Irregular sampling earns more room than a regular one."""
+    nearby = np.array([np.roll(gaps, shift) for shift in range(-8, 9) if shift])
+    median = np.median(nearby, axis=0)
+    unusual = gaps > 3.5 * median + 12 * np.median(np.abs(nearby - median), axis=0)
+    return (unusual & (gaps > 0.01 * perimeter)) | (gaps > 0.2 * perimeter)
+
+
+def _over_facets(surface: Surface, samples: np.ndarray, groups: np.ndarray) -> Rule:
+    """A point of the surface is measured if a sample on the same side of the wall is within its patch's spacing."""
+    points = ((0.5 * np.eye(3) + 1 / 6) @ surface.corners).reshape(-1, 3)
+    weights, normals = np.repeat(surface.areas / 3, 3), np.repeat(surface.normals, 3, axis=0)
+    # Two further coordinates keep opposite faces of a thin wall, and different patches, apart.
+    side = 0.15 * surface.radius
+    lifted = np.column_stack([samples, side * surface.normals[surface.nearest(samples)[1]]])
+    by_patch = np.column_stack([samples, 100 * surface.radius * groups])
+    spacings = KDTree(by_patch).query(by_patch, [2, 3, 4])[0]
+    reach = np.where(spacings < 50 * surface.radius, spacings, 0).max(axis=1)
+    near = KDTree(lifted).query(np.column_stack([points, side * normals]), range(1, min(6, len(samples)) + 1))[1]
+    distances = np.linalg.norm(points[:, None] - samples[near], axis=2)
+    facing = np.sum(normals[:, None] * lifted[near, 3:], axis=2) > -0.2 * side
+    covered = (distances[:, 0] < reach[near[:, 0]]) & facing[:, 0]
+    near, distances = near[covered], distances[covered]
+    usable = (groups[near] == groups[near[:, :1]]) & facing[covered]
+    shares = usable * np.exp(-3 * (distances / reach[near[:, :1]]) ** 2)
+    return points[covered], weights[covered], _sparse(shares / shares.sum(axis=1, keepdims=True), near, len(samples))
+
+
+def _sparse(values: np.ndarray, columns: np.ndarray, width: int) -> Any:
+    rows = np.broadcast_to(np.arange(len(values))[:, None], values.shape)
+    return csr_matrix((values[values > 0], (rows[values > 0], columns[values > 0])), shape=(len(values), width))

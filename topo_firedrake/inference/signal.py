@@ -1,0 +1,168 @@
+"""The signal of one small elliptical inclusion, at any place, size and shape."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ..model.polynomials import derivatives
+from ..model.shapes import ball_measure, unit_sphere_points
+from ..model.tissue import polarization
+from .sensitivities import Sensitivities, healthy_tensor, signal_weights
+
+_STEP = 1e-6
+
+
+@cache
+def shape_basis(dim: int) -> np.ndarray:
+    """Orthonormal symmetric matrices without trace. An inclusion is radius · exp(their sum) applied to the unit ball."""
+    axes = np.eye(dim)
+    shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
+    stretches = [np.diag([1.0] * count + [-count] + [0] * (dim - count - 1)) for count in range(1, dim)]
+    return np.array([matrix / np.linalg.norm(matrix) for matrix in shears + stretches])
+
+
+@cache
+def _cubature(dim: int) -> np.ndarray:
+    """Points whose mean is the mean over the unit ball, for cubics and for harmonic polynomials to degree 5."""
+    if dim == 2:
+        return unit_sphere_points(8, 2) * math.sqrt(1 / 2)
+    golden = (1 + math.sqrt(5)) / 2
+    corners = [np.roll([0, a, b * golden], turn) for a in (-1, 1) for b in (-1, 1) for turn in range(3)]
+    return np.array(corners) * math.sqrt(3 / 5 / (1 + golden**2))
+
+
+class Patch:
+    """U, the Neumann functions and the fibres near one point, as polynomials. Making one is collective; using it is not."""
+
+    def __init__(self, model: Sensitivities, center: np.ndarray, reach: float) -> None:
+        self.model, self.reach = model, reach
+        self.near = near = model.nodes.around(center, reach)
+        self.state = np.array([near.coefficients(channel.state) for channel in model.channels])
+        neumann = []
+        for channel in model.channels:
+            columns = near.coefficients(channel.neumann)
+            columns[0] += channel.offsets
+            neumann.append(channel.on_samples(columns))
+        self.neumann = np.array(neumann)
+        self.derivatives = (
+            derivatives(model.dim, near.degree) / np.array([1] + [near.radius] * model.dim)[:, None, None]
+        )
+        if model.cells is not None:
+            self.near_cells = model.cells.around(center, reach)
+            self.alignment = self.near_cells.coefficients(model.alignments)
+
+    def _outside(self, centers: np.ndarray) -> np.ndarray:
+        model = self.model
+        if model.cells is None:
+            return model.tissue.conductivity * np.eye(model.dim)
+        values, vectors = np.linalg.eigh(
+            (self.near_cells.monomials(centers) @ self.alignment).reshape(-1, model.dim, model.dim)
+        )
+        alignments = vectors * np.clip(values, 0, 1)[:, None] @ vectors.swapaxes(1, 2)
+        return healthy_tensor(model.tissue.conductivity, model.anisotropy, alignments)
+
+    @cached_property
+    def _round_polarization(self) -> np.ndarray:
+        return polarization(
+            self._outside(self.near.center), self.model.tissue.inclusion_conductivity, np.eye(self.model.dim)
+        )
+
+    def moments(self, centers: np.ndarray, radii: np.ndarray, shapes: np.ndarray | None) -> np.ndarray:
+        """For each inclusion and source, the coefficients that turn the Neumann polynomials into its signal.
+
+        The signal is the integral of s over the inclusion. That adds the leading effect of its extent to |ω| s(z).
+        """
+        model = self.model
+        if shapes is None and model.cells is None:
+            tensors = self._round_polarization
+        else:
+            shapes = np.eye(model.dim)[None] if shapes is None else shapes
+            tensors = polarization(self._outside(centers), model.tissue.inclusion_conductivity, shapes)[:, None, None]
+        arms = _cubature(model.dim) if shapes is None else _cubature(model.dim) @ shapes
+        basis = self.near.monomials(centers[:, None] + radii[:, None, None] * arms)
+        jets = (basis[:, None] @ self.derivatives).swapaxes(1, 2)  # inclusion, point, derivative, monomial
+        weights = signal_weights((jets @ self.state.T).swapaxes(2, 3), tensors, model.tissue.reaction)
+        measures = ball_measure(1, model.dim) * radii**model.dim
+        return np.mean(weights @ jets, axis=1) * measures[:, None, None]
+
+    def screening_length(self) -> float:
+        """The distance over which the reaction damps a change, for the strongest source."""
+        tissue = self.model.tissue
+        return math.sqrt(tissue.conductivity / (3 * tissue.reaction)) / max(np.abs(self.state[:, 0]).max(), 1e-100)
+
+
+@dataclass(frozen=True, eq=False)
+class Blob:
+    """An inclusion being fitted. Its parameters are the centre in domain radii, the log radius, and the `stretch`."""
+
+    patch: Patch
+    center: np.ndarray
+    radius: float
+    stretch: np.ndarray  # coefficients of shape_basis; empty for a disc or ball
+
+    @classmethod
+    def at(cls, model: Sensitivities, center: np.ndarray, radius: float) -> "Blob":
+        return cls(Patch(model, center, radius), center, radius, np.empty(0))
+
+    @property
+    def is_round(self) -> bool:
+        return not len(self.stretch)
+
+    @property
+    def size(self) -> int:
+        return len(self.center) + 1 + len(self.stretch)
+
+    @cached_property
+    def depth(self) -> float:
+        return float(self.patch.model.surface.depth(self.center[None])[0])
+
+    @cached_property
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The semi-axes, longest first, and their directions as rows."""
+        if self.is_round:
+            return np.full(len(self.center), self.radius), np.eye(len(self.center))
+        logs, vectors = np.linalg.eigh(np.tensordot(self.stretch, shape_basis(len(self.center)), 1))
+        return self.radius * np.exp(logs[::-1]), vectors.T[::-1]
+
+    def elliptical(self) -> "Blob":
+        return replace(self, stretch=np.zeros(len(shape_basis(len(self.center))))) if self.is_round else self
+
+    def rounded(self) -> "Blob":
+        return replace(self, stretch=np.empty(0))
+
+    def moved(self, step: np.ndarray) -> "Blob":
+        dim = len(self.center)
+        center = self.center + self.patch.model.surface.radius * step[:dim]
+        return Blob(self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :])
+
+    def recentred(self, slack: float) -> "Blob":
+        """The same inclusion, on a new patch if it has moved or grown by more than this fraction of its own."""
+        near, reach = self.patch.near, min(float(self.axes[0][0]), 1.5 * self.radius)
+        drift = np.linalg.norm(self.center - near.center) + abs(max(reach, near.finest) - near.radius)
+        return (
+            self if drift <= slack * near.radius else replace(self, patch=Patch(self.patch.model, self.center, reach))
+        )
+
+    @cached_property
+    def _signal_and_derivatives(self) -> np.ndarray:
+        dim, steps = len(self.center), _STEP * np.eye(self.size + 1, self.size, -1)
+        shapes = None
+        if not self.is_round:
+            logs, vectors = np.linalg.eigh(np.tensordot(self.stretch + steps[:, dim + 1 :], shape_basis(dim), 1))
+            shapes = vectors * np.exp(logs)[:, None] @ vectors.swapaxes(1, 2)
+        centers = self.center + self.patch.model.surface.radius * steps[:, :dim]
+        moments = self.patch.moments(centers, self.radius * np.exp(steps[:, dim]), shapes)
+        moments[1:] = (moments[1:] - moments[0]) / _STEP
+        return (moments.swapaxes(0, 1) @ self.patch.neumann).swapaxes(0, 1)
+
+    @property
+    def signal(self) -> np.ndarray:
+        return self._signal_and_derivatives[0]
+
+    @property
+    def derivatives(self) -> np.ndarray:
+        """Indexed by parameter, source and sample."""
+        return self._signal_and_derivatives[1:]

@@ -1,0 +1,97 @@
+"""Refining an imported mesh, and cutting it along an inclusion, by splitting edges.
+
+Each function takes and returns a mesh whose cell field "parent" names the original cell, so that
+tags and fibres follow. The original facets are kept, so the domain does not change.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from . import limits
+from .shapes import Shape
+from .simplices import SimplexMesh
+
+# A cut closer than this to an edge's end would leave a sliver; the end serves instead.
+_SLIVER = 0.05
+
+
+def with_parents(mesh: SimplexMesh) -> SimplexMesh:
+    return SimplexMesh(mesh.points, mesh.cells, {"parent": np.arange(len(mesh.cells))})
+
+
+def refine_uniformly(mesh: SimplexMesh) -> SimplexMesh:
+    edges = _edges(mesh.cells)
+    return _split(mesh, edges, np.full(len(edges), 0.5))
+
+
+def refine_to(mesh: SimplexMesh, size_at: Callable[[np.ndarray], np.ndarray]) -> SimplexMesh:
+    """Halve long edges until the cells are as small as size_at asks.
+
+    The size may vary by at most half the distance, which lets a large cell find a small spot inside it.
+    """
+    while (coarse := mesh.sizes > size_at(mesh.centroids)).any():
+        limits.require_at_most(len(mesh.cells) + 2 * coarse.sum(), limits.CELLS, "cells", "ask for a coarser mesh")
+        ends = mesh.cells[coarse][:, _pairs(mesh.cells)]
+        lengths = np.linalg.norm(mesh.points[ends[..., 0]] - mesh.points[ends[..., 1]], axis=2)
+        edges = _edges(ends[lengths > 0.87 * lengths.max(axis=1, keepdims=True)])
+        mesh = _split(mesh, edges, np.full(len(edges), 0.5))
+    return mesh
+
+
+def cut_along(mesh: SimplexMesh, shape: Shape) -> tuple[SimplexMesh, np.ndarray]:
+    """A mesh with facets that follow the shape, and which of its cells are inside."""
+    edges = _edges(mesh.cells)
+    exact, offset = shape.depth(mesh.points), 0.0
+    dim = mesh.dim
+    for _ in range(4):
+        level = exact + offset
+        crossed = edges[level[edges[:, 0]] * level[edges[:, 1]] < 0]
+        fractions = level[crossed[:, 0]] / (level[crossed[:, 0]] - level[crossed[:, 1]])
+        level[crossed[fractions < _SLIVER, 0]] = level[crossed[fractions > 1 - _SLIVER, 1]] = 0
+        needed = level[crossed].all(axis=1)
+        cut = _split(mesh, crossed[needed], fractions[needed])
+        inside = np.pad(level, (0, len(cut.points) - len(level)))[cut.cells].sum(axis=1) > 0
+        # Flat facets cut the shape's bulges off; moving them outwards restores its measure.
+        area = SimplexMesh(cut.points, cut.cells[inside]).surface.areas.sum() if inside.any() else 0
+        offset += (shape.measure - cut.volumes[inside].sum()) / max(area, shape.measure ** (1 - 1 / dim))
+    return cut, inside
+
+
+def _pairs(cells: np.ndarray) -> np.ndarray:
+    return np.array(list(combinations(range(cells.shape[1]), 2)))
+
+
+def _keys(cells: np.ndarray) -> np.ndarray:
+    ends = cells[:, _pairs(cells)].astype(np.int64)
+    return ends.min(axis=2) << 32 | ends.max(axis=2)
+
+
+def _edges(cells: np.ndarray) -> np.ndarray:
+    keys = np.unique(_keys(cells))
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
+def _split(mesh: SimplexMesh, edges: np.ndarray, fractions: np.ndarray) -> SimplexMesh:
+    """Split the edges, as _edges lists them. All cells take the longest first, so neighbours agree on their facets."""
+    if not len(edges):
+        return mesh
+    start, vectors = mesh.points[edges[:, 0]], mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
+    lengths = np.linalg.norm(vectors, axis=1)
+    priority = np.argsort(np.argsort(np.round(lengths / lengths.max(), 7), kind="stable"))
+    keys = _keys(edges)[:, 0]
+    cells, parents, finished = mesh.cells, mesh.cell_data["parent"], []
+    while len(cells):
+        own = _keys(cells)
+        index = np.minimum(np.searchsorted(keys, own), len(keys) - 1)
+        ranks = np.where(keys[index] == own, priority[index], -1)
+        pending = ranks.max(axis=1) >= 0
+        finished.append((cells[~pending], parents[~pending]))
+        choice, rows = ranks[pending].argmax(axis=1), np.arange(pending.sum())
+        halves = np.array([cells[pending]] * 2)
+        for side in (0, 1):
+            halves[side, rows, _pairs(cells)[choice, side]] = len(mesh.points) + index[pending][rows, choice]
+        cells, parents = np.concatenate(halves), np.tile(parents[pending], 2)
+    cells, parents = (np.concatenate(parts) for parts in zip(*finished, strict=True))
+    return SimplexMesh(np.vstack([mesh.points, start + fractions[:, None] * vectors]), cells, {"parent": parents})

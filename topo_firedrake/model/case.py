@@ -1,0 +1,198 @@
+"""A case: everything about an experiment except its readings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, located
+from . import checks, limits
+from .expressions import COORDINATES, Expression
+from .layouts import Electrodes
+from .shapes import Ball, Disc, Ellipse, Polygon, Shape
+from .simplices import SimplexMesh, regular_volume
+from .tissue import Tissue, as_expression
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A reading u has the standard deviation √((relative · u)² + absolute²)."""
+
+    relative: float = 0.0
+    absolute: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("relative", "absolute"):
+            checks.store(self, **{name: checks.non_negative(name, getattr(self, name))})
+
+
+@dataclass(frozen=True)
+class MeshOptions:
+    """None leaves the choice to the program. `refine` halves every edge of an imported mesh that many times."""
+
+    size: float | None = None
+    degree: int | None = None
+    curved: bool = True
+    refine: int = 0
+
+    def __post_init__(self) -> None:
+        if self.size is not None:
+            checks.positive("size", self.size)
+        if self.degree is not None:
+            checks.whole("degree", self.degree, 1, 5)
+        if not isinstance(self.curved, bool):
+            raise InputError(f"curved must be true or false, not {self.curved!r:.40}")
+        checks.whole("refine", self.refine, 0, 10)
+
+
+@dataclass(frozen=True)
+class Region:
+    """The cells of an imported mesh that carry `tag`, as an inclusion. `field` names the cell data to look in."""
+
+    tag: int
+    field: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.whole("tag", self.tag, -(2**31), 2**31)
+        if not isinstance(self.field, str | None):
+            raise InputError(f"field must be a name in quotes, not {self.field!r:.40}")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`domain` is a shape, the result of read_mesh, or a Firedrake mesh; with that, sources may be UFL.
+
+    `inclusions` is the truth. It feeds `simulate` and the figures, and never an estimate.
+    """
+
+    domain: Any
+    tissue: Tissue
+    sources: Mapping[str, Any]
+    inclusions: Sequence[Any] = ()
+    noise: Noise | None = None
+    mesh: MeshOptions = field(default_factory=MeshOptions)
+    electrodes: Electrodes = field(default_factory=Electrodes)
+
+    def __post_init__(self) -> None:
+        with located("[sources]"):
+            checks.store(self, sources=_parsed_sources(self.sources))
+        checks.store(self, inclusions=tuple(self.inclusions))
+        if not isinstance(self.domain, Shape):
+            if not hasattr(self.domain, "topology_dm"):
+                raise InputError("the domain must be a shape, the result of read_mesh, or a Firedrake mesh")
+            return  # checked once it has been described by a SimplexMesh
+        inside = self.domain.interior_points()
+        for name, source in self.sources.items():
+            with located(f"[sources] {name}"):
+                if not self._sampled(source, inside).any():
+                    raise InputError("the source is zero everywhere, which excites nothing; correct or remove it")
+        with located("[tissue] fibre"):
+            self._check_fibre(inside)
+        with located("[mesh]"):
+            self._check_mesh()
+        self._check_inclusions()
+
+    @property
+    def native_mesh(self) -> Any:
+        return getattr(self.domain, "native", None)
+
+    def _sampled(self, formula: Any, points: np.ndarray) -> np.ndarray:
+        if not isinstance(formula, Expression):
+            if self.native_mesh is None:
+                raise InputError("a UFL expression needs its Firedrake mesh as the domain; otherwise give it as text")
+            return np.ones(len(points))
+        values = formula(points)
+        undefined = ~(np.abs(values) < limits.MAGNITUDE)
+        if undefined.any():
+            place = checks.point_text(points[undefined.argmax()], 3)
+            raise InputError(
+                f"{formula.text!r:.80} is undefined or huge at {place}; make it finite in the whole domain"
+            )
+        return values
+
+    def _check_fibre(self, inside: np.ndarray) -> None:
+        fibre = self.tissue.fibre
+        if isinstance(fibre, str):
+            if not isinstance(self.domain, SimplexMesh):
+                raise InputError(
+                    'a field needs a mesh file; for this domain give a list of expressions, as in ["1", "0"]'
+                )
+            directions = self.domain.corner_vectors(fibre)
+        elif fibre is not None:
+            if len(fibre) != self.domain.dim:
+                raise InputError(f"give {self.domain.dim} components for a {self.domain.dim}D domain, not {len(fibre)}")
+            directions = np.array([self._sampled(component, inside) for component in fibre])
+        if fibre is not None and not directions.any():
+            raise InputError("the direction is zero everywhere; correct it")
+
+    def _check_mesh(self) -> None:
+        domain, options = self.domain, self.mesh
+        if self.native_mesh is not None and (options.size or options.refine):
+            raise InputError("a Firedrake mesh is used as it is; remove size and refine")
+        if options.size is not None:
+            cells = domain.measure / (regular_volume(domain.dim) * options.size**domain.dim)
+            limits.require_at_most(cells, limits.CELLS, "cells", "raise size")
+        if options.refine:
+            if not isinstance(domain, SimplexMesh):
+                raise InputError("refine applies to a mesh file; for a shape, set size")
+            cells = len(domain.cells) * 2 ** (domain.dim * options.refine)
+            limits.require_at_most(cells, limits.CELLS, "cells", "lower refine")
+
+    def _check_inclusions(self) -> None:
+        limits.require_at_most(len(self.inclusions), limits.INCLUSIONS, "inclusions", "use a tagged mesh")
+        domain, shapes = self.domain, {}
+        for number, inclusion in enumerate(self.inclusions, 1):
+            with located(f"inclusion {number}"):
+                if isinstance(inclusion, Region):
+                    if not isinstance(domain, SimplexMesh):
+                        raise InputError("a region needs a mesh file as the domain; use a shape instead")
+                    if domain.region(inclusion.tag, inclusion.field).all():
+                        raise InputError(f"every cell has the tag {inclusion.tag}, so no healthy tissue is left")
+                    continue
+                if not isinstance(inclusion, Disc | Ellipse | Polygon | Ball) or inclusion.dim != domain.dim:
+                    kinds = "a disc, an ellipse or a polygon" if domain.dim == 2 else "a ball"
+                    raise InputError(f"in a {domain.dim}D domain it must be {kinds}")
+                if not is_well_inside(inclusion, domain):
+                    raise InputError(
+                        "it touches or crosses the boundary, or lies outside; move it inwards or shrink it"
+                    )
+                shapes[number] = inclusion
+        for (first, a), (second, b) in combinations(shapes.items(), 2):
+            if not are_apart(a, b):
+                raise InputError(f"inclusions {first} and {second} touch or overlap; move them apart or join them")
+
+
+def _parsed_sources(sources: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(sources, Mapping) or not sources:
+        raise InputError('give at least one source, such as f1 = "x"')
+    limits.require_at_most(len(sources), limits.SOURCES, "sources", "split the case")
+    parsed = {}
+    for name, source in sources.items():
+        if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable() or "," in name:
+            raise InputError(f"{name!r:.40} cannot head a data column; use printable text without commas")
+        if name.lower() in (*COORDINATES, "electrode"):
+            raise InputError(f"{name!r} is a data file's own column; give the source another name")
+        with located(name):
+            parsed[name] = as_expression(source)
+    return parsed
+
+
+def _rim(shape: Shape) -> np.ndarray:
+    if isinstance(shape, SimplexMesh):
+        return shape.surface.vertices
+    points = shape.boundary_points(720)
+    return np.vstack([points, shape.vertices]) if isinstance(shape, Polygon) else points
+
+
+def is_well_inside(shape: Shape, domain: Shape, gap: float = 0.0) -> bool:
+    gap = max(gap, 1e-4 * shape.half_width)
+    return bool(domain.depth(_rim(shape)).min() > gap and not shape.contains(_rim(domain)).any())
+
+
+def are_apart(a: Shape, b: Shape, gap: float = 0.0) -> bool:
+    gap = max(gap, 1e-4 * min(a.half_width, b.half_width))
+    if (a.bounds[0] > b.bounds[1] + gap).any() or (b.bounds[0] > a.bounds[1] + gap).any():
+        return True
+    return bool(max(a.depth(_rim(b)).max(), b.depth(_rim(a)).max()) < -gap)

@@ -1,0 +1,54 @@
+"""Where `simulate` puts its samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from . import checks, limits
+from .measurements import Measurements
+from .shapes import Shape, Ventricle, along
+
+_PARTS = ("all", "endocardium", "epicardium")
+
+
+@dataclass(frozen=True)
+class Electrodes:
+    """`count` electrodes spread evenly over the boundary, or over one `surface` of a ventricle.
+
+    With `samples` above 1 each is a patch, and the patches together span the fraction `coverage` of the boundary.
+    """
+
+    count: int = 256
+    samples: int = 1
+    coverage: float = 0.25
+    surface: str = "all"
+
+    def __post_init__(self) -> None:
+        total = checks.whole("count", self.count, 1, limits.SAMPLES) * checks.whole("samples", self.samples, 1, 1000)
+        limits.require_at_most(total, limits.SAMPLES, "samples", "lower count or samples")
+        if checks.positive("coverage", self.coverage) >= 1:
+            raise InputError(f"coverage must be a fraction below 1, not {self.coverage}")
+        if self.surface not in _PARTS:
+            raise InputError(f"surface must be one of {', '.join(_PARTS)}, not {self.surface!r:.40}")
+
+    def _spread(self, domain: Shape, count: int) -> np.ndarray:
+        if isinstance(domain, Ventricle):
+            return domain.boundary_points(count, self.surface)
+        if self.surface != "all":
+            raise InputError(f"only a ventricle has an {self.surface}; remove surface, or give the places with --at")
+        return domain.boundary_points(count)
+
+    def on(self, domain: Shape) -> Measurements:
+        centers = self._spread(domain, self.count)
+        if self.samples == 1:
+            return Measurements(centers)
+        if domain.dim == 2:
+            fractions = np.arange(self.count)[:, None] + self.coverage * np.linspace(-0.5, 0.5, self.samples)
+            points = domain.project(along(domain.boundary_points(2**15), fractions.ravel() / self.count))
+        else:
+            from scipy.spatial import KDTree
+
+            fine = self._spread(domain, min(round(self.count * self.samples / self.coverage), limits.SAMPLES))
+            points = fine[KDTree(fine).query(centers, self.samples)[1].ravel()]
+        return Measurements(points, electrodes=np.repeat([f"E{i + 1}" for i in range(self.count)], self.samples))

@@ -1,0 +1,22 @@
+"""Sizes past which input is refused before anything is allocated. docs/formats.md lists them."""
+
+from ..errors import InputError
+
+CASE_BYTES = 2**20
+DATA_BYTES = 2**28
+MESH_BYTES = 2**32
+DETECTOR_BYTES = 2**35
+SAMPLES = 200_000
+SOURCES = 64
+CELLS = 20_000_000
+INCLUSIONS = 100
+POLYGON_VERTICES = 2_000
+FITTED_INCLUSIONS = 10
+EXPRESSION_LENGTH = 4_000
+EXPRESSION_DEPTH = 100
+MAGNITUDE = 1e50
+
+
+def require_at_most(amount: float, limit: float, what: str, remedy: str) -> None:
+    if amount > limit:
+        raise InputError(f"{amount:,.0f} {what} are more than the limit of {limit:,.0f}; {remedy}")

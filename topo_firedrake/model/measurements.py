@@ -1,0 +1,143 @@
+"""Potentials at points of the boundary."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from . import checks, limits
+from .shapes import Shape
+
+# Samples up to this fraction of the domain's half-width from its boundary are moved onto it.
+_FARTHEST = 0.05
+_UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/|_|,\s*|\s(?:in\s)?)\s*([mcuµμn]?[mv]))$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """`points` has a row per sample and `values` an array per source; NaN marks a dead electrode.
+
+    Samples with the same label in `electrodes` form one patch. `name` stands for the data in messages.
+    """
+
+    points: np.ndarray
+    values: Mapping[str, np.ndarray] = field(default_factory=dict)
+    electrodes: np.ndarray | None = None
+    name: str = "data"
+
+    def __post_init__(self) -> None:
+        points = _numbers("points", self.points)
+        if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+            raise InputError(f"points must have one row per sample and 2 or 3 columns, not the shape {points.shape}")
+        limits.require_at_most(len(points), limits.SAMPLES, "samples", "average neighbouring ones")
+        if np.isnan(points).any():
+            raise InputError(f"sample {np.isnan(points).any(axis=1).argmax() + 1} has no position; remove it")
+        if not isinstance(self.values, Mapping):
+            raise InputError("values must map each source's name to its readings, as in {'f1': array}")
+        values = {str(name): _numbers(f"the values of {name!r}", column) for name, column in self.values.items()}
+        electrodes = None if self.electrodes is None else np.asarray(self.electrodes).astype(str)
+        for name, column in [*values.items(), ("electrodes", electrodes)]:
+            if column is not None and column.shape != (len(points),):
+                raise InputError(
+                    f"{name!r} has the shape {column.shape}; give one entry for each of {len(points)} points"
+                )
+        checks.store(self, points=points, values=values, electrodes=electrodes)
+
+    def table(self, sources: Sequence[str]) -> np.ndarray:
+        """The readings, one row per source."""
+        names = list(self.values)
+        return np.array([self.values[names[find_column(source, names)]] for source in sources])
+
+    def points_in(self, dim: int) -> np.ndarray:
+        """The positions as a domain of this dimension needs them; a 2D one accepts a constant z."""
+        if self.points.shape[1] < dim:
+            raise InputError("the domain is 3D, but the samples have no z; add that column")
+        if self.points.shape[1] > dim and np.ptp(self.points[:, 2]) > 1e-6 * np.ptp(self.points, axis=0).max():
+            raise InputError("the domain is 2D, but the samples vary in z; check that the data belong to this case")
+        return self.points[:, :dim]
+
+
+def _numbers(what: str, values: Any) -> np.ndarray:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of real numbers") from None
+    if (np.abs(array) > limits.MAGNITUDE).any():
+        raise InputError(f"{what} hold an infinite or huge entry; use NaN for a dead electrode")
+    return array
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """A column's name without case or spacing, and the unit written after it."""
+    heading = unicodedata.normalize("NFKC", heading).strip()
+    unit = _UNIT.search(heading[-40:])
+    name = heading[: len(heading) - len(unit[0])] if unit else heading
+    return re.sub(r"[\s_]+", "", name).casefold(), (unit[1] or unit[2] or unit[3] or "").strip() if unit else ""
+
+
+def find_column(source: str, headings: Sequence[str]) -> int:
+    """The column of a source: its exact name, or else that name in another case, spacing or with a unit."""
+    plain = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", source)).casefold()
+    matches = [index for index, heading in enumerate(headings) if heading == source] or [
+        index
+        for index, heading in enumerate(headings)
+        if plain == split_unit(heading)[0] or source.lower() == heading.lower()
+    ]
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns could hold the source {source!r}; rename all but one")
+    if not matches:
+        raise InputError(
+            f"the source {source!r} has no data column (there are: {', '.join(headings) or 'none':.200}); "
+            "add the column, or choose the sources with --sources"
+        )
+    return matches[0]
+
+
+def place_on_boundary(domain: Shape, data: Measurements) -> tuple[np.ndarray, float]:
+    """The samples' closest boundary points, and the largest distance that one moved."""
+    points = data.points_in(domain.dim)
+    placed = domain.project(points)
+    distances = np.linalg.norm(placed - points, axis=1)
+    allowed = _FARTHEST * domain.half_width
+    if distances.max() > allowed:
+        worst = int(distances.argmax())
+        raise InputError(
+            f"sample {worst + 1} at {checks.point_text(points[worst])} is {distances[worst]:.3g} from the boundary "
+            f"({np.sum(distances > allowed)} of {len(points)} are farther than the allowed {allowed:.3g}); "
+            + _remedy(domain, points[:: 1 + len(points) // 50], allowed)
+        )
+    return placed, float(distances.max())
+
+
+def _remedy(domain: Shape, points: np.ndarray, allowed: float) -> str:
+    for size in (1e3, 1e1, 1e2, 1e6, 1e4, 25.4, 2.54):
+        for factor in (size, 1 / size):
+            scaled = factor * points
+            spread = np.ptp(scaled, axis=0).max()
+            if spread > 2 * allowed and np.linalg.norm(domain.project(scaled) - scaled, axis=1).max() < allowed:
+                return (
+                    f"the units look wrong: the positions fit when multiplied by {factor:g}. Convert them or the domain"
+                )
+    return "correct or remove it, and check that the data and the domain share their units and origin"
+
+
+def chosen_sources(available: Iterable[str], wanted: Sequence[str] | None) -> list[str]:
+    names = list(available)
+    if wanted is None:
+        return names
+    chosen = list(dict.fromkeys(wanted.split(",") if isinstance(wanted, str) else wanted))
+    unknown = [name for name in chosen if name not in names]
+    if unknown or not chosen:
+        raise InputError(f"there is no source {(unknown or [''])[0]!r}; choose among: {', '.join(names)}")
+    return chosen
+
+
+def with_noise(values: np.ndarray, level: float, random: "np.random.Generator") -> np.ndarray:
+    """The paper's noise, u (1 - p/2 + p · rand), whose relative standard deviation is p / √12."""
+    return values * (1 + level * (random.random(values.shape) - 0.5))

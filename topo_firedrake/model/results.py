@@ -1,0 +1,149 @@
+"""What the methods return."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .shapes import Ellipse, unit_sphere_points
+from .surface import Surface
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Inclusion:
+    """One estimate. What a method does not determine is None. docs/formats.md explains each field."""
+
+    center: np.ndarray
+    radius: float | None = None
+    center_covariance: np.ndarray | None = None
+    radius_interval: tuple[float, float] | None = None
+    semi_axes: np.ndarray | None = None
+    angle: float | None = None
+    axes: np.ndarray | None = None
+    significance: float | None = None
+    outline: np.ndarray | None = None
+    area: float | None = None
+
+    @property
+    def frame(self) -> np.ndarray:
+        """The semi-axes of the disc, ball or ellipsoid, as rows."""
+        if self.semi_axes is None:
+            return (self.radius or 0) * np.eye(len(self.center))
+        axes = Ellipse((1, 1), angle=self.angle or 0).rotation.T if self.axes is None else self.axes
+        return self.semi_axes[:, None] * axes
+
+    def boundary(self) -> np.ndarray:
+        """In 2D, points along the outline."""
+        return self.center + unit_sphere_points(120, 2) @ self.frame if self.outline is None else self.outline
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        if self.outline is not None:
+            return Surface.polygon(self.outline).depth(points) > 0
+        return np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1) < 1
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """A quantity at scattered points of the domain."""
+
+    name: str
+    points: np.ndarray
+    values: np.ndarray
+
+    def __call__(self) -> "Map":
+        """A map that is already computed serves wherever a function that computes one does."""
+        return self
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """A smooth mean of the nearest values, for display."""
+        from scipy.spatial import KDTree
+
+        distances, near = KDTree(self.points).query(places, range(1, min(12, len(self.points)) + 1))
+        weights = (1.001 - (distances / (distances[:, -1:] + 1e-300)) ** 2) ** 3
+        return np.sum(weights * self.values[near], axis=1) / weights.sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Fields at the points of a mesh of straight simplices, for ParaView."""
+
+    points: np.ndarray
+    cells: np.ndarray
+    fields: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """What a figure shows beside the estimates.
+
+    `indicator` computes the map behind them when called. `measured` and `fitted` have one row per source.
+    `volume` gathers the mesh's fields when called; under MPI all ranks must call it.
+    """
+
+    surface: Surface
+    samples: np.ndarray
+    indicator: Callable[[], Map] | None = None
+    sources: Sequence[str] = ()
+    measured: np.ndarray | None = None
+    fitted: np.ndarray | None = None
+    start: Sequence[np.ndarray] = ()
+    volume: Callable[[], Volume] | None = None
+    comm: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`details` holds the method's further JSON keys, and `fields` its Firedrake Functions by name."""
+
+    method: str
+    inclusions: Sequence[Inclusion]
+    warnings: Sequence[str]
+    details: Mapping[str, Any]
+    _scene: Scene = field(repr=False)
+    fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def detected(self) -> bool:
+        return bool(self.inclusions)
+
+    def to_json(self) -> str:
+        """One line of strict JSON."""
+        inclusions = [{k: v for k, v in asdict(found).items() if v is not None} for found in self.inclusions]
+        head = {"method": self.method, "detected": self.detected, "warnings": self.warnings, "inclusions": inclusions}
+        return json_line({**head, **self.details})
+
+
+def json_line(content: Mapping[str, Any]) -> str:
+    return json.dumps(_plain({"format": FORMAT, **content}), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Relative differences from pyadjoint's derivatives, and the orders of Taylor tests with the hand-derived ones."""
+
+    errors: Mapping[str, float]
+    orders: Mapping[str, float]
+    tolerance: float = 1e-8
+    least_order: float = 1.9
+
+    @property
+    def passed(self) -> bool:
+        agree = all(error <= self.tolerance for error in self.errors.values())
+        return agree and all(order >= self.least_order for order in self.orders.values())
+
+    def to_json(self) -> str:
+        return json_line({"method": "check", "passed": self.passed, **asdict(self)})

@@ -1,0 +1,318 @@
+"""Shapes of domains and inclusions."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ..errors import InputError
+from . import checks, limits
+from .surface import Surface
+
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+class Shape(ABC):
+    """A bounded region of the plane or of space."""
+
+    @property
+    @abstractmethod
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the bounding box."""
+
+    @property
+    @abstractmethod
+    def measure(self) -> float:
+        """Area or volume."""
+
+    @abstractmethod
+    def project(self, points: np.ndarray) -> np.ndarray:
+        """The closest points of the boundary."""
+
+    @abstractmethod
+    def contains(self, points: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def boundary_points(self, count: int) -> np.ndarray:
+        """Points spread evenly over the boundary; in order along it for a 2D shape."""
+
+    @property
+    def dim(self) -> int:
+        return self.bounds.shape[1]
+
+    @property
+    def half_width(self) -> float:
+        return float(np.ptp(self.bounds, axis=0).max()) / 2
+
+    def depth(self, points: np.ndarray) -> np.ndarray:
+        """Distance from the boundary: positive inside, negative outside."""
+        return np.linalg.norm(self.project(points) - points, axis=1) * np.where(self.contains(points), 1, -1)
+
+    def interior_points(self) -> np.ndarray:
+        """A few thousand points spread over the region, the same on every call."""
+        points = np.random.default_rng(0).uniform(*self.bounds, size=(8192, self.dim))
+        return points[self.contains(points)]
+
+
+@dataclass(frozen=True)
+class Round(Shape):
+    radius: float
+    center: tuple[float, ...]
+    _dim: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        center = checks.vector("center", self.center, self._dim)
+        checks.store(self, radius=checks.positive("radius", self.radius), center=center)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.add(self.center, [[-self.radius], [self.radius]])
+
+    @property
+    def measure(self) -> float:
+        return ball_measure(self.radius, self._dim)
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        offsets = points - self.center
+        offsets[~offsets.any(axis=1), 0] = self.radius
+        return self.center + self.radius * offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(points - self.center, axis=1) < self.radius
+
+    def boundary_points(self, count: int) -> np.ndarray:
+        return self.center + self.radius * unit_sphere_points(count, self._dim)
+
+
+@dataclass(frozen=True)
+class Disc(Round):
+    center: tuple[float, ...] = (0.0, 0.0)
+    _dim: ClassVar[int] = 2
+
+
+@dataclass(frozen=True)
+class Ball(Round):
+    center: tuple[float, ...] = (0.0, 0.0, 0.0)
+    _dim: ClassVar[int] = 3
+
+
+@dataclass(frozen=True)
+class Ellipse(Shape):
+    """`angle` is that of the first semi-axis, in degrees, anticlockwise from the x axis."""
+
+    semi_axes: tuple[float, ...]
+    center: tuple[float, ...] = (0.0, 0.0)
+    angle: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            semi_axes=checks.vector("semi_axes", self.semi_axes, 2, checks.positive),
+            center=checks.vector("center", self.center, 2),
+            angle=checks.number("angle", self.angle),
+        )
+
+    @property
+    def rotation(self) -> np.ndarray:
+        """The axes' directions, as columns."""
+        cos, sin = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
+        return np.array([[cos, -sin], [sin, cos]])
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self.center + np.outer([-1, 1], np.linalg.norm(self.rotation * self.semi_axes, axis=1))
+
+    @property
+    def measure(self) -> float:
+        return math.pi * math.prod(self.semi_axes)
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        local = (points - self.center) @ self.rotation
+        return self.center + np.copysign(_on_arc(np.abs(local), self.semi_axes, 0, np.pi / 2), local) @ self.rotation.T
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.linalg.norm((points - self.center) @ self.rotation / self.semi_axes, axis=1) < 1
+
+    def boundary_points(self, count: int) -> np.ndarray:
+        fine = self.center + (unit_sphere_points(4096, 2) * self.semi_axes) @ self.rotation.T
+        return self.project(evenly_along(fine, count))
+
+
+@dataclass(frozen=True)
+class Polygon(Shape):
+    vertices: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.vertices, list | tuple | np.ndarray):
+            raise InputError("vertices must be a list of [x, y] pairs")
+        limits.require_at_most(len(self.vertices), limits.POLYGON_VERTICES, "vertices", "simplify the polygon")
+        points = np.array([checks.vector("each of the vertices", vertex, 2) for vertex in self.vertices])
+        if len(points):
+            points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
+        if len(points) < 3:
+            raise InputError("a polygon needs at least three different vertices")
+        area = Surface.polygon(points).enclosed_measure
+        if crosses_itself(points) or abs(area) < 1e-9 * np.ptp(points, axis=0).max() ** 2:
+            raise InputError("the polygon crosses itself or has no area; list its vertices in order around it")
+        checks.store(self, vertices=tuple(map(tuple, (points if area > 0 else points[::-1]).tolist())))
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface.polygon(np.array(self.vertices))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return bounding_box(self.surface.vertices)
+
+    @property
+    def measure(self) -> float:
+        return self.surface.enclosed_measure
+
+    @property
+    def center(self) -> tuple[float, ...]:
+        """The centroid."""
+        surface, apex = self.surface, self.surface.vertices[0]
+        arms = surface.centroids - apex
+        return tuple((apex + np.sum(arms * surface.area_vectors, axis=1) @ arms / (3 * self.measure)).tolist())
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        return self.surface.nearest(points)[0]
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return self.surface.depth(points) > 0
+
+    def boundary_points(self, count: int) -> np.ndarray:
+        return evenly_along(self.surface.vertices, count)
+
+
+@dataclass(frozen=True)
+class Ventricle(Shape):
+    """The wall between two spheroids around the z axis (short and long semi-axis), cut off above z = base."""
+
+    inner: tuple[float, ...]
+    outer: tuple[float, ...]
+    base: float
+    center: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            inner=checks.vector("inner", self.inner, 2, checks.positive),
+            outer=checks.vector("outer", self.outer, 2, checks.positive),
+            base=checks.number("base", self.base),
+            center=checks.vector("center", self.center, 3),
+        )
+        if not np.less(self.inner, self.outer).all():
+            raise InputError("each of the inner semi-axes must be smaller than the outer one")
+        if abs(self.base) >= self.inner[1]:
+            raise InputError(f"base must cut the cavity: choose it between -{self.inner[1]:g} and {self.inner[1]:g}")
+
+    def _meridian(self, axes: tuple[float, ...], count: int) -> np.ndarray:
+        """Points (r, z) of one spheroid, from its apex to the base."""
+        angles = np.linspace(-np.pi / 2, math.asin(self.base / axes[1]), count)
+        return axes * np.column_stack([np.cos(angles), np.sin(angles)])
+
+    @property
+    def bounds(self) -> np.ndarray:
+        width = self.outer[0] * math.sqrt(1 - (min(self.base, 0) / self.outer[1]) ** 2)
+        return np.add(self.center, [[-width, -width, -self.outer[1]], [width, width, self.base]])
+
+    @property
+    def measure(self) -> float:
+        outer, inner = (a**2 * (self.base - self.base**3 / (3 * c**2) + 2 * c / 3) for a, c in (self.outer, self.inner))
+        return math.pi * (outer - inner)
+
+    def _cylindrical(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, y, z = (points - self.center).T
+        return np.column_stack([np.hypot(x, y), z]), np.arctan2(y, x)
+
+    def _revolved(self, profile: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        r, z = profile.T
+        return self.center + np.column_stack([r * np.cos(azimuth), r * np.sin(azimuth), z])
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        profile, azimuth = self._cylindrical(points)
+        walls = self.inner, self.outer
+        on_base = np.clip(profile, *(self._meridian(axes, 2)[-1] for axes in walls))
+        on_base[:, 1] = self.base
+        on_walls = [_on_arc(profile, axes, -np.pi / 2, math.asin(self.base / axes[1])) for axes in walls]
+        options = np.array([on_base, *on_walls])
+        best = np.linalg.norm(options - profile, axis=2).argmin(axis=0)
+        return self._revolved(options[best, np.arange(len(points))], azimuth)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        profile = self._cylindrical(points)[0]
+        inner, outer = (np.linalg.norm(profile / axes, axis=1) for axes in (self.inner, self.outer))
+        return (inner > 1) & (outer < 1) & (profile[:, 1] < self.base)
+
+    def boundary_points(self, count: int, part: str = "all") -> np.ndarray:
+        inner, outer = self._meridian(self.inner, 500), self._meridian(self.outer, 500)
+        rim = np.linspace(inner[-1], outer[-1], 50)
+        path = {"endocardium": inner, "epicardium": outer, "all": np.vstack([inner, rim, outer[::-1]])}[part]
+        strips = np.linalg.norm(np.diff(path, axis=0), axis=1) * (path[1:, 0] + path[:-1, 0])
+        area = np.append(0, np.cumsum(strips)) / strips.sum()
+        index = np.arange(count)
+        profile = np.column_stack([np.interp((index + 0.5) / count, area, column) for column in path.T])
+        return self.project(self._revolved(profile, GOLDEN_ANGLE * index))
+
+
+def ball_measure(radius: float, dim: int) -> float:
+    return math.pi * radius**2 if dim == 2 else 4 / 3 * math.pi * radius**3
+
+
+def equivalent_radius(measure: float | np.ndarray, dim: int) -> np.ndarray:
+    """The radius of the disc or ball of this measure."""
+    return np.power(measure / ball_measure(1, dim), 1 / dim)
+
+
+def bounding_box(points: np.ndarray) -> np.ndarray:
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def unit_sphere_points(count: int, dim: int) -> np.ndarray:
+    index = np.arange(count)
+    if dim == 2:
+        return np.column_stack([np.cos(2 * np.pi * index / count), np.sin(2 * np.pi * index / count)])
+    z = (2 * index + 1) / count - 1
+    ring = np.sqrt(1 - z**2)
+    return np.column_stack([ring * np.cos(GOLDEN_ANGLE * index), ring * np.sin(GOLDEN_ANGLE * index), z])
+
+
+def along(curve: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """The points at these fractions of a closed polyline's length."""
+    closed = np.vstack([curve, curve[:1]])
+    length = np.append(0, np.cumsum(np.linalg.norm(np.diff(closed, axis=0), axis=1)))
+    return np.column_stack([np.interp(fractions % 1 * length[-1], length, column) for column in closed.T])
+
+
+def evenly_along(curve: np.ndarray, count: int) -> np.ndarray:
+    return along(curve, np.arange(count) / count)
+
+
+def crosses_itself(curve: np.ndarray) -> bool:
+    """Whether two edges of a closed polyline that are not neighbours meet."""
+    start = curve @ [1, 1j]
+    end = np.roll(start, -1)
+    sides = [((ends - start[:, None]) * np.conj(end - start)[:, None]).imag for ends in (start, end)]
+    straddles = np.sign(sides[0]) * np.sign(sides[1]) <= 0
+    low, high = np.minimum(curve, np.roll(curve, -1, axis=0)), np.maximum(curve, np.roll(curve, -1, axis=0))
+    boxes_meet = (low[:, None] <= high).all(axis=2)
+    meet = np.triu(straddles & straddles.T & boxes_meet & boxes_meet.T, 2)
+    meet[0, -1] = False
+    return bool(meet.any())
+
+
+def _on_arc(points: np.ndarray, axes: tuple[float, ...], first: float, last: float) -> np.ndarray:
+    """The closest points of (a cos t, b sin t) for first <= t <= last, by bisection on the distance's slope."""
+    (a, b), (x, y) = axes, points.T
+    trial, step = np.linspace(first, last, 33, retstep=True)
+    nearest = trial[np.hypot(x[:, None] - a * np.cos(trial), y[:, None] - b * np.sin(trial)).argmin(axis=1)]
+    low, high = np.maximum(nearest - step, first), np.minimum(nearest + step, last)
+    for _ in range(50):
+        t = (low + high) / 2
+        rising = (b * b - a * a) * np.sin(t) * np.cos(t) + a * x * np.sin(t) - b * y * np.cos(t) > 0
+        low, high = np.where(rising, low, t), np.where(rising, t, high)
+    return np.column_stack([a * np.cos(low), b * np.sin(low)])

@@ -1,0 +1,166 @@
+"""A mesh of triangles or tetrahedra as plain arrays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggestion
+from .shapes import Shape, bounding_box, evenly_along
+from .surface import Surface
+
+# The facets of a positively oriented cell, each with its normal pointing outwards.
+_FACETS = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]}
+
+
+@dataclass(frozen=True, eq=False)
+class SimplexMesh(Shape):
+    """Cells are positively oriented. `native` is the user's Firedrake mesh, if these arrays describe one."""
+
+    points: np.ndarray
+    cells: np.ndarray
+    cell_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    point_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    native: Any = None
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        return bounding_box(self.points)
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        return signed_volumes(self.points, self.cells)
+
+    @property
+    def measure(self) -> float:
+        return float(self.volumes.sum())
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        return self.points[self.cells].mean(axis=1)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The edge of the regular simplex with each cell's measure."""
+        return (self.volumes / regular_volume(self.dim)) ** (1 / self.dim)
+
+    @cached_property
+    def facets(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every facet of every cell, and a number that two copies of the same facet share."""
+        facets = self.cells[:, _FACETS[self.dim]].reshape(-1, self.dim)
+        return facets, row_numbers(np.sort(facets, axis=1))
+
+    @cached_property
+    def surface(self) -> Surface:
+        facets, numbers = self.facets
+        used, renumbered = np.unique(facets[np.bincount(numbers)[numbers] == 1], return_inverse=True)
+        return Surface(self.points[used], renumbered.reshape(-1, self.dim))
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        closest, facet = self.surface.nearest(points)
+        if self.native is None or self.native.ufl_coordinate_element().embedded_superdegree == 1:
+            return closest
+        # A curved cell bulges past its straight facet, so a point this close may be on the boundary already.
+        bulge = 0.1 * self.surface.areas[facet] ** (1 / (self.dim - 1))
+        return np.where((np.linalg.norm(points - closest, axis=1) < bulge)[:, None], points, closest)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return self.surface.depth(points) > 0
+
+    def depth(self, points: np.ndarray) -> np.ndarray:
+        return self.surface.depth(points)
+
+    def interior_points(self) -> np.ndarray:
+        return self.centroids[:: 1 + len(self.cells) // 50_000]
+
+    def boundary_points(self, count: int) -> np.ndarray:
+        surface = self.surface
+        if self.dim == 2:
+            loops = surface.loops()
+            lengths = np.cumsum([0, *(surface.areas[loop].sum() for loop in loops)])
+            shares = np.diff(np.round(count * lengths / lengths[-1])).astype(int)
+            return np.vstack([evenly_along(surface.corners[loop, 0], n) for loop, n in zip(loops, shares, strict=True)])
+        options = surface.centroids
+        if len(options) < 4 * count:
+            random = np.random.default_rng(0)
+            facets = random.choice(len(options), 4 * count, p=surface.areas / surface.areas.sum())
+            options = np.einsum("fc,fcd->fd", random.dirichlet([1, 1, 1], len(facets)), surface.corners[facets])
+        return options[farthest_points(options, count)]
+
+    def region(self, tag: int, name: str | None) -> np.ndarray:
+        """Which cells carry the tag, in the named cell field or in the only one that has it."""
+        scalars = {key: values for key, values in self.cell_data.items() if values.ndim == 1}
+        if name is not None and name not in scalars:
+            raise InputError(f"the mesh has no cell tags named {name!r}; {suggestion(name, scalars or ['(none)'])}")
+        found = {key: values == tag for key, values in scalars.items() if name in (None, key) and tag in values}
+        if name is None and "gmsh:physical" in found:
+            return found["gmsh:physical"]
+        if not found:
+            known = "; ".join(f"{key}: {np.unique(values)[:8].tolist()}" for key, values in scalars.items())
+            raise InputError(f"no cell has the tag {tag}; the mesh has {known or 'no cell tags'}")
+        first, *others = found.values()
+        if any((other != first).any() for other in others):
+            raise InputError(f"the fields {', '.join(found)} all use the tag {tag}; choose one with the key 'field'")
+        return first
+
+    def corner_vectors(self, name: str) -> np.ndarray:
+        """A field of directions at each cell's corners, with signs that agree within the cell."""
+        vectors = {
+            **{key: values[self.cells] for key, values in self.point_data.items() if values.ndim == 2},
+            **{key: values[:, None] for key, values in self.cell_data.items() if values.ndim == 2},
+        }
+        if name in ("fibre", "fiber", "fibres", "fibers") and name not in vectors and ".lon" in vectors:
+            name = ".lon"
+        if name not in vectors or vectors[name].shape[2] < self.dim:
+            remedy = (
+                suggestion(name, vectors) if vectors else "it has none, so give the fibres as a list of expressions"
+            )
+            raise InputError(f"the mesh has no vector field {name!r}; {remedy}")
+        corners = np.broadcast_to(vectors[name][..., : self.dim], (*self.cells.shape, self.dim)).astype(float)
+        if not np.isfinite(corners).all():
+            raise InputError(f"the field {name!r} has undefined entries; use a zero vector where there is no fibre")
+        lengths = np.linalg.norm(corners, axis=2, keepdims=True)
+        corners /= np.where(lengths > 0, lengths, 1)
+        leading = np.take_along_axis(corners, lengths.argmax(axis=1, keepdims=True), axis=1)
+        return corners * np.where(np.sum(corners * leading, axis=2, keepdims=True) < 0, -1, 1)
+
+    def barycentric(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Coordinates of points[i, j] in cell cells[i]."""
+        corners = self.points[self.cells[cells]]
+        later = (points - corners[:, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        return np.concatenate([1 - later.sum(axis=2, keepdims=True), later], axis=2)
+
+
+def regular_volume(dim: int) -> float:
+    """The measure of the regular simplex with edges of length 1."""
+    return math.sqrt((dim + 1) / 2**dim) / math.factorial(dim)
+
+
+def signed_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) / math.factorial(points.shape[1])
+
+
+def oriented(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    swapped = cells[:, [1, 0, *range(2, cells.shape[1])]]
+    return np.where((signed_volumes(points, cells) < 0)[:, None], swapped, cells)
+
+
+def row_numbers(rows: np.ndarray) -> np.ndarray:
+    """A number for each row that equal rows share. Many times quicker than numpy.unique along an axis."""
+    order = np.lexsort(rows.T[::-1])
+    numbers = np.zeros(len(rows), int)
+    numbers[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
+    return numbers
+
+
+def farthest_points(points: np.ndarray, count: int) -> list[int]:
+    """Indices of points that are spread evenly: each is the farthest from those before it."""
+    chosen, distances = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        # Among equally far points take the first, whatever the rounding.
+        chosen.append(int(np.argmax(distances >= distances.max() * (1 - 1e-9))))
+    return chosen

@@ -1,0 +1,137 @@
+"""A closed boundary made of segments (2D) or triangles (3D), and distances to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+# Below this many point-facet pairs, comparing them all beats importing and building a search tree.
+_FEW_PAIRS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Facets are ordered so that their normals point out of the domain."""
+
+    vertices: np.ndarray
+    facets: np.ndarray
+
+    @classmethod
+    def polygon(cls, vertices: np.ndarray) -> "Surface":
+        """The closed curve through vertices that run anticlockwise."""
+        index = np.arange(len(vertices))
+        return cls(vertices, np.column_stack([index, np.roll(index, -1)]))
+
+    @property
+    def dim(self) -> int:
+        return self.vertices.shape[1]
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        return self.vertices[self.facets]
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        return self.corners.mean(axis=1)
+
+    @cached_property
+    def area_vectors(self) -> np.ndarray:
+        edges = self.corners[:, 1:] - self.corners[:, :1]
+        return edges[:, 0, ::-1] * [1, -1] if self.dim == 2 else np.cross(edges[:, 0], edges[:, 1]) / 2
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return np.linalg.norm(self.area_vectors, axis=1)
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        return self.area_vectors / self.areas[:, None]
+
+    @cached_property
+    def enclosed_measure(self) -> float:
+        return float(np.sum((self.centroids - self.vertices[0]) * self.area_vectors)) / self.dim
+
+    @cached_property
+    def radius(self) -> float:
+        """Half the longest side of the bounding box: the length against which others are judged."""
+        return float(np.ptp(self.vertices, axis=0).max()) / 2
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        return np.linalg.norm(self.corners - self.centroids[:, None], axis=2).max(axis=1)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.centroids)
+
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The closest point of the surface to each point, and its facet."""
+        blocks = [self._nearest(points[start : start + 4096]) for start in range(0, max(len(points), 1), 4096)]
+        return np.concatenate([block[0] for block in blocks]), np.concatenate([block[1] for block in blocks])
+
+    def _nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        owner, facet = self._nearby_facets(points)
+        closest = (_on_segments if self.dim == 2 else _on_triangles)(points[owner], self.corners[facet])
+        offsets = points[owner] - closest
+        # At an edge or a corner several facets tie; the one that faces the point tells inside from outside.
+        rank = np.linalg.norm(offsets, axis=1) - 1e-7 * np.abs(_dot(offsets, self.normals[facet]))
+        order = np.lexsort((rank, owner))
+        best = order[np.searchsorted(owner[order], np.arange(len(points)))]
+        return closest[best], facet[best]
+
+    def _nearby_facets(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs (point, facet) among which each point's nearest facet is sure to be."""
+        if len(points) <= 16 or len(points) * len(self.facets) < _FEW_PAIRS:
+            offsets = points[:, None] - self.centroids
+            distances = np.sqrt(_dot(offsets, offsets))
+            owner, facet = np.nonzero(distances - self._reach <= distances.min(axis=1, keepdims=True))
+            return owner, facet
+        bound = self._tree.query(points)[0]
+        lists = self._tree.query_ball_point(points, (bound + self._reach.max()) * (1 + 1e-9))
+        owner, facet = np.repeat(np.arange(len(points)), [len(found) for found in lists]), np.concatenate(lists)
+        near = np.linalg.norm(points[owner] - self.centroids[facet], axis=1) - self._reach[facet] <= bound[owner]
+        return owner[near], facet[near]
+
+    def depth(self, points: np.ndarray) -> np.ndarray:
+        """Distance from the surface: positive inside, negative outside."""
+        closest, facet = self.nearest(points)
+        offsets = closest - points
+        return np.copysign(np.linalg.norm(offsets, axis=1), _dot(offsets, self.normals[facet]))
+
+    def loops(self) -> list[np.ndarray]:
+        """In 2D, the facets of each closed curve in their order along it."""
+        leaving: dict[int, list[int]] = {}
+        for facet, start in enumerate(self.facets[:, 0].tolist()):
+            leaving.setdefault(start, []).append(facet)
+        loops = []
+        for vertex in list(leaving):
+            loop = []
+            while leaving.get(vertex):
+                loop.append(leaving[vertex].pop())
+                vertex = int(self.facets[loop[-1], 1])
+            if loop:
+                loops.append(np.array(loop))
+        return loops
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def _on_segments(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    start, edge = ends[..., 0, :], ends[..., 1, :] - ends[..., 0, :]
+    return start + np.clip(_dot(points - start, edge) / _dot(edge, edge), 0, 1)[..., None] * edge
+
+
+def _on_triangles(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    edges = np.roll(corners, -1, axis=1) - corners
+    normals = np.cross(edges[:, 0], edges[:, 1])
+    offsets = points[:, None] - corners
+    above_face = (_dot(np.cross(edges, offsets), normals[:, None]) >= 0).all(axis=1)
+    on_plane = points - normals * (_dot(offsets[:, 0], normals) / _dot(normals, normals))[:, None]
+    on_edges = _on_segments(points[:, None], corners[:, [[0, 1], [1, 2], [2, 0]]])
+    nearest_edge = np.linalg.norm(on_edges - points[:, None], axis=2).argmin(axis=1)
+    return np.where(above_face[:, None], on_plane, on_edges[np.arange(len(points)), nearest_edge])

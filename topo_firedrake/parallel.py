@@ -1,0 +1,60 @@
+"""Collective helpers. A communicator of None means one process, and never starts MPI."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .errors import ComputationError, InputError
+
+Comm = Any
+T = TypeVar("T")
+
+
+def is_serial(comm: Comm) -> bool:
+    return comm is None or comm.size == 1
+
+
+def is_root(comm: Comm) -> bool:
+    return comm is None or comm.rank == 0
+
+
+def total(comm: Comm, local: np.ndarray) -> np.ndarray:
+    """The sum over ranks, identical on each to the last bit so that all take the same branches."""
+    if is_serial(comm):
+        return local
+    result = np.empty(local.shape, local.dtype)
+    comm.Reduce(np.ascontiguousarray(local), result, root=0)
+    comm.Bcast(result, root=0)
+    return result
+
+
+def joined(comm: Comm, local: np.ndarray) -> np.ndarray:
+    """Every rank's rows, in rank order, on every rank."""
+    return local if is_serial(comm) else np.concatenate(comm.allgather(local))
+
+
+def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:
+    """Do the work on rank 0 alone. Its failure is raised on all ranks, so none is left waiting.
+
+    Without `share`, the other ranks get None.
+    """
+    if is_serial(comm):
+        return work()
+    result: Any = None
+    failure = None
+    if comm.rank == 0:
+        try:
+            result = work()
+        except (InputError, ComputationError) as error:
+            failure = error
+        except Exception as error:
+            failure = ComputationError(f"{type(error).__name__}: {error}")
+    failure, shared = comm.bcast((failure, result if share else None))
+    if failure is not None:
+        raise failure
+    return result if comm.rank == 0 else shared
+
+
+def any_rank(comm: Comm, flag: bool) -> bool:
+    return flag if is_serial(comm) else any(comm.allgather(flag))

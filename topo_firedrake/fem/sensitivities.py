@@ -11,7 +11,9 @@ from scipy.spatial import KDTree
 
 from ..inference.cloud import Cloud
 from ..inference.sensitivities import Channel, Sensitivities, polarization_at, signal_weights
+from ..model.expressions import Expression
 from ..model.simplices import SimplexMesh
+from ..model.sizing import roughness
 from ..model.tissue import Tissue
 from ..parallel import total
 from ..progress import Progress
@@ -111,18 +113,23 @@ class ChannelBuilder:
             neumann[:, block] = columns - offsets[block]
         # An error in the net source is divided by the small reaction, and shifts the whole potential.
         gross = total(grid.comm, np.abs(self.forward.load(name)).sum(keepdims=True))[0]
-        offset_error = self._integration_error * gross * float(np.linalg.norm(offsets)) / count**0.5
+        offset_error = self._integration_error(name) * gross * float(np.linalg.norm(offsets)) / count**0.5
         return Channel(
             samples(values), self._error(values), offset_error, values.copy(), neumann, offsets, signals, basis
         )
 
+    def _integration_error(self, name: str) -> float:
+        """The relative error of a source's integral: from rounding, the curved boundary, and the source's roughness."""
+        source, mesh, error = self.forward.case.sources[name], self.grid.simplices, 1e-8 + self._measure_error
+        if isinstance(source, Expression):
+            stride = 1 + len(mesh.cells) // 20_000
+            error += 0.3 * np.linalg.norm(roughness(source, mesh, self.grid.degree, slice(None, None, stride)))
+        return float(error)
+
     @cached_property
-    def _integration_error(self) -> float:
-        """The relative error of an integral over the mesh, judged by that of the domain's measure."""
-        domain, grid = self.forward.case.domain, self.grid
-        if isinstance(domain, SimplexMesh):
-            return 1e-7
-        return 1e-7 + abs(self.forward.measure() / domain.measure - 1) * (1 if grid.degree == 1 else 3)
+    def _measure_error(self) -> float:
+        domain = self.forward.case.domain
+        return 0.0 if isinstance(domain, SimplexMesh) else 3 * abs(self.forward.measure() / domain.measure - 1)
 
     def _error(self, values: np.ndarray) -> np.ndarray:
         """The discretisation error at the samples, judged by how far the space one degree lower falls short."""

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from .sensitivities import Sensitivities
-from .signal import Blob
+from .signal import Blob, coupled
 from .weights import Weights
 
 # A weak prior on the stretch keeps an ellipse finite where the data cannot fix its shape.
@@ -26,7 +26,7 @@ class Fit:
     blobs: Sequence[Blob] = ()
 
     def with_blobs(self, blobs: Sequence[Blob]) -> "Fit":
-        return replace(self, blobs=tuple(blobs))
+        return self if tuple(blobs) == self.blobs else replace(self, blobs=tuple(blobs))
 
     def replacing(self, old: Blob, *new: Blob) -> "Fit":
         return self.with_blobs([*(blob for blob in self.blobs if blob is not old), *new])
@@ -98,8 +98,8 @@ class Fit:
 
 
 def refined(fit: Fit) -> Fit:
-    """Levenberg-Marquardt, with each centre kept inside the domain."""
-    damping = 1e-4
+    """Levenberg-Marquardt, with each centre kept inside the domain. Patches and coupling follow each accepted step."""
+    fit, damping = fit.with_blobs(coupled(fit.blobs)), 1e-4
     for _ in range(_MOST_STEPS if fit.blobs else 0):
         scales = np.diag(fit.hessian) + 1e-12 * np.diag(fit.hessian).max() + 1e-300
         step = _bounded(fit, np.linalg.solve(fit.hessian + damping * np.diag(scales), fit.descent))
@@ -108,8 +108,8 @@ def refined(fit: Fit) -> Fit:
         blobs = [blob.moved(step[part]) for blob, part in zip(fit.blobs, fit.slices(), strict=True)]
         trial = fit.with_blobs(blobs)
         if all(map(_is_admissible, fit.blobs, blobs)) and trial.cost < fit.cost:
-            recentred = [blob.recentred(0.1) for blob in blobs]
-            fit, damping = trial if recentred == blobs else fit.with_blobs(recentred), max(damping / 20, 1e-10)
+            recentred = coupled([blob.recentred(0.1) for blob in blobs])
+            fit, damping = trial.with_blobs(recentred), max(damping / 20, 1e-10)
         elif (damping := max(damping * 10, 1e-4)) > 1e5:
             break
     return fit

@@ -19,18 +19,19 @@ from .weights import Weights
 # Without a fixed count, the search stops here: more would be fitting a wrong model.
 MOST_FOUND = 6
 # An ellipse rounder than this is reported as a disc.
-_LEAST_ASPECT = 1.03
+_LEAST_ASPECT = 1.05
 
 
 def expansion_error(blob: Blob) -> float:
     """The relative error of a disc's or an ellipse's signal: from the expansion, and from the mesh."""
     depth = max(blob.depth, 0.5 * blob.radius)
     near = blob.patch.near
-    truncation = (blob.radius / depth) ** len(blob.center) + (blob.radius / blob.patch.screening_length()) ** 2
-    return min(0.25 * truncation + 0.05 * (blob.radius / depth) ** 2 + 0.03 * (near.radius / depth) ** near.degree, 0.3)
+    ratio, screening = blob.radius / depth, blob.radius / blob.patch.screening_length()
+    truncation = 0.25 * ratio ** len(blob.center) + 0.05 * ratio**2 + 1.5 * screening**2
+    return min(truncation + 0.03 * (near.radius / depth) ** near.degree, 0.3)
 
 
-def _outline_error(blob: Blob) -> float:
+def outline_error(blob: Blob) -> float:
     """The relative error that corners and dents, which no ellipse has, may add."""
     return min(0.25 * blob.radius / max(blob.depth, blob.radius), 0.15)
 
@@ -92,7 +93,7 @@ class Search:
         allowance = self._least_error(simple)
         if len(rich.blobs) > len(simple.blobs):
             # An irregular outline can pass for a faint second inclusion, but then a like misfit remains.
-            irregular = simple.strengths @ [_outline_error(blob) for blob in simple.blobs]
+            irregular = simple.strengths @ [outline_error(blob) for blob in simple.blobs]
             allowance += min(irregular, 3 * math.sqrt(rich.chi_square))
         return significance(rich, gain - allowance - numerical)
 

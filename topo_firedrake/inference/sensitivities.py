@@ -36,11 +36,11 @@ class Channel:
 
     @cached_property
     def _squares(self) -> np.ndarray:
-        return self.signals**2
+        return self.on_samples(self.signals) ** 2
 
     def energies(self, weights: np.ndarray) -> np.ndarray:
         """Σ weights · s² over the samples, for each candidate."""
-        if self.basis is None:
+        if self.basis is None or len(weights) < 8 * self.basis.shape[1]:
             return self._squares @ weights
         return np.sum(self.signals @ (self.basis.T * weights @ self.basis) * self.signals, axis=1)
 

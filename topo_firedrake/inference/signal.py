@@ -1,15 +1,17 @@
 """The signal of one small elliptical inclusion, at any place, size and shape."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from ..model.polynomials import derivatives
 from ..model.shapes import ball_measure, unit_sphere_points
-from ..model.tissue import polarization
+from ..model.tissue import Tissue, polarization
 from .sensitivities import Sensitivities, healthy_tensor, signal_weights
 
 _STEP = 1e-6
@@ -34,6 +36,11 @@ def _cubature(dim: int) -> np.ndarray:
     return np.array(corners) * math.sqrt(3 / 5 / (1 + golden**2))
 
 
+@cache
+def _round_polarization(tissue: Tissue, dim: int) -> np.ndarray:
+    return polarization(tissue.conductivity * np.eye(dim), tissue.inclusion_conductivity, np.eye(dim))
+
+
 class Patch:
     """U, the Neumann functions and the fibres near one point, as polynomials. Making one is collective; using it is not."""
 
@@ -54,7 +61,7 @@ class Patch:
             self.near_cells = model.cells.around(center, reach)
             self.alignment = self.near_cells.coefficients(model.alignments)
 
-    def _outside(self, centers: np.ndarray) -> np.ndarray:
+    def outside(self, centers: np.ndarray) -> np.ndarray:
         model = self.model
         if model.cells is None:
             return model.tissue.conductivity * np.eye(model.dim)
@@ -64,29 +71,24 @@ class Patch:
         alignments = vectors * np.clip(values, 0, 1)[:, None] @ vectors.swapaxes(1, 2)
         return healthy_tensor(model.tissue.conductivity, model.anisotropy, alignments)
 
-    @cached_property
-    def _round_polarization(self) -> np.ndarray:
-        return polarization(
-            self._outside(self.near.center), self.model.tissue.inclusion_conductivity, np.eye(self.model.dim)
-        )
-
-    def moments(self, centers: np.ndarray, radii: np.ndarray, shapes: np.ndarray | None) -> np.ndarray:
-        """For each inclusion and source, the coefficients that turn the Neumann polynomials into its signal.
+    def weights(self, centers: np.ndarray, radii: np.ndarray, shapes: np.ndarray | None, incident: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The signal's weights at each inclusion's cubature points, and the monomials' jets there.
 
         The signal is the integral of s over the inclusion. That adds the leading effect of its extent to |ω| s(z).
+        `incident` is what other inclusions add to (U, grad U), by source.
         """
         model = self.model
         if shapes is None and model.cells is None:
-            tensors = self._round_polarization
+            tensors = _round_polarization(model.tissue, model.dim)
         else:
             shapes = np.eye(model.dim)[None] if shapes is None else shapes
-            tensors = polarization(self._outside(centers), model.tissue.inclusion_conductivity, shapes)[:, None, None]
+            tensors = polarization(self.outside(centers), model.tissue.inclusion_conductivity, shapes)[:, None, None]
         arms = _cubature(model.dim) if shapes is None else _cubature(model.dim) @ shapes
         basis = self.near.monomials(centers[:, None] + radii[:, None, None] * arms)
         jets = (basis[:, None] @ self.derivatives).swapaxes(1, 2)  # inclusion, point, derivative, monomial
-        weights = signal_weights((jets @ self.state.T).swapaxes(2, 3), tensors, model.tissue.reaction)
-        measures = ball_measure(1, model.dim) * radii**model.dim
-        return np.mean(weights @ jets, axis=1) * measures[:, None, None]
+        weights = signal_weights((jets @ self.state.T).swapaxes(2, 3) + incident, tensors, model.tissue.reaction)
+        shares = ball_measure(1, model.dim) * radii**model.dim / arms.shape[-2]
+        return weights * shares[:, None, None, None], jets
 
     def screening_length(self) -> float:
         """The distance over which the reaction damps a change, for the strongest source."""
@@ -102,6 +104,7 @@ class Blob:
     center: np.ndarray
     radius: float
     stretch: np.ndarray  # coefficients of shape_basis; empty for a disc or ball
+    incident: Any = 0.0  # as in Patch.weights
 
     @classmethod
     def at(cls, model: Sensitivities, center: np.ndarray, radius: float) -> "Blob":
@@ -136,7 +139,7 @@ class Blob:
     def moved(self, step: np.ndarray) -> "Blob":
         dim = len(self.center)
         center = self.center + self.patch.model.surface.radius * step[:dim]
-        return Blob(self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :])
+        return Blob(self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :], self.incident)
 
     def recentred(self, slack: float) -> "Blob":
         """The same inclusion, on a new patch if it has moved or grown by more than this fraction of its own."""
@@ -147,14 +150,28 @@ class Blob:
         )
 
     @cached_property
-    def _signal_and_derivatives(self) -> np.ndarray:
+    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the inclusion itself, then with each parameter nudged."""
         dim, steps = len(self.center), _STEP * np.eye(self.size + 1, self.size, -1)
         shapes = None
         if not self.is_round:
             logs, vectors = np.linalg.eigh(np.tensordot(self.stretch + steps[:, dim + 1 :], shape_basis(dim), 1))
             shapes = vectors * np.exp(logs)[:, None] @ vectors.swapaxes(1, 2)
         centers = self.center + self.patch.model.surface.radius * steps[:, :dim]
-        moments = self.patch.moments(centers, self.radius * np.exp(steps[:, dim]), shapes)
+        return self.patch.weights(centers, self.radius * np.exp(steps[:, dim]), shapes, self.incident)
+
+    def gradient_at(self, point: np.ndarray) -> np.ndarray:
+        """By source, the change of grad u at a point: the field of this inclusion's dipole in unbounded tissue."""
+        dim, dipoles = len(point), self._weights[0][0, :, :, 1:].sum(axis=0)
+        inverse = np.linalg.inv(self.patch.outside(self.center[None]).reshape(dim, dim))
+        arm = inverse @ (point - self.center)
+        square = max((point - self.center) @ arm, 2 * self.radius**2 * np.trace(inverse))
+        scale = math.sqrt(np.linalg.det(inverse) / square**dim) / (dim * ball_measure(1, dim))
+        return scale * dipoles @ (inverse - dim * np.outer(arm, arm) / square)
+
+    @cached_property
+    def _signal_and_derivatives(self) -> np.ndarray:
+        moments = np.sum(self._weights[0] @ self._weights[1], axis=1)
         moments[1:] = (moments[1:] - moments[0]) / _STEP
         return (moments.swapaxes(0, 1) @ self.patch.neumann).swapaxes(0, 1)
 
@@ -166,3 +183,11 @@ class Blob:
     def derivatives(self) -> np.ndarray:
         """Indexed by parameter, source and sample."""
         return self._signal_and_derivatives[1:]
+
+
+def coupled(blobs: Sequence[Blob]) -> list[Blob]:
+    """Each inclusion in the field of the others as well as the healthy one."""
+    if len(blobs) == 1:
+        return [blob if np.isscalar(blob.incident) else replace(blob, incident=0.0) for blob in blobs]
+    fields = [np.sum([other.gradient_at(blob.center) for other in blobs if other is not blob], axis=0) for blob in blobs]
+    return [replace(blob, incident=np.pad(field, ((0, 0), (1, 0)))) for blob, field in zip(blobs, fields, strict=True)]

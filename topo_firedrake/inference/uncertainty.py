@@ -11,7 +11,7 @@ from ..model.results import Inclusion
 from ..model.shapes import ball_measure
 from .fit import Fit
 from .scan import Scan
-from .selection import chi_square_threshold, expansion_error, noise_scale, significance
+from .selection import chi_square_threshold, expansion_error, noise_scale, outline_error, significance
 from .sensitivities import Sensitivities
 from .signal import Blob
 from .weights import Weights
@@ -41,7 +41,7 @@ class Assessment:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """Of all parameters. The model's error is not random, so it counts as if it all lay along each in turn."""
+        """Of all parameters. The model's error is not random, so it does not average out over the samples."""
         fit = self.fit
         scales = 1 / np.sqrt(np.diag(fit.hessian) + 1e-100)
         inverse = (
@@ -54,7 +54,7 @@ class Assessment:
         overstated = fit.jacobian * (1 - actual.ravel()) @ fit.jacobian.T
         numerical = trust * np.linalg.norm(fit.directions @ error)
         expansion = fit.strengths @ [expansion_error(blob) for blob in fit.blobs]
-        systematic = (numerical**2 + expansion**2) / (fit.model.dim + 1) + self.unexplained**2
+        systematic = (numerical**2 + (expansion / 2) ** 2 + self.unexplained**2) / (fit.model.dim + 1)
         return noise_scale(fit) ** 2 * (inverse - inverse @ overstated @ inverse) + systematic * inverse
 
     def scores_without(self, blob: Blob) -> np.ndarray:
@@ -100,7 +100,7 @@ class Assessment:
 
     def is_explained(self) -> bool:
         fit = self.fit
-        irregular = [expansion_error(blob) + 0.1 * blob.radius / max(blob.depth, blob.radius) for blob in fit.blobs]
+        irregular = [expansion_error(blob) + outline_error(blob) for blob in fit.blobs]
         allowed = float(np.linalg.norm(fit.weights.whiten(self.error))) + fit.strengths @ irregular
         return self.unexplained <= allowed
 
@@ -156,7 +156,7 @@ def _doubts(blob: Blob) -> list[str]:
     model, doubts = blob.patch.model, []
     remedy = "; the shape command recovers its outline" if model.dim == 2 else ""
     share = ball_measure(blob.radius, model.dim) / model.surface.enclosed_measure
-    if share > _LARGEST_SHARE or blob.radius > 0.5 * blob.patch.screening_length():
+    if share > _LARGEST_SHARE or blob.radius > 0.3 * blob.patch.screening_length():
         doubts.append(f"is too large for the small-inclusion expansion, so its place and size are rough{remedy}")
     elif blob.radius**model.dim > _SHALLOWEST * blob.depth**model.dim:
         doubts.append(f"is too shallow for the small-inclusion expansion, so its place and size are rough{remedy}")

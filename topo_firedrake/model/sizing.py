@@ -117,16 +117,18 @@ def _corner_spots(shape: Shape, size: float, *, every: bool = False) -> list[Spo
     return [Spot(tuple(vertex), 0, size / (20 if every else 100)) for vertex in shape.surface.vertices[sharp]]
 
 
-def source_spots(case: Case, mesh: SimplexMesh, degree: int) -> list[Spot]:
-    """Spots that halve the cells in which a source is far from a polynomial, such as those under a narrow stimulus."""
+def roughness(source: Expression, mesh: SimplexMesh, degree: int, cells: slice = slice(None)) -> np.ndarray:
+    """For each cell, ∫ |f - the nearest polynomial| as a share of ∫ |f| over the domain."""
     inner = np.random.default_rng(0).dirichlet(np.ones(mesh.dim + 1), 3 * math.comb(degree + mesh.dim, degree))
     basis = np.linalg.qr(monomials(inner[:, 1:], degree))[0]
-    points = inner @ mesh.points[mesh.cells]
-    rough = np.zeros(len(mesh.cells))
-    for source in case.sources.values():
-        values = np.nan_to_num(source(points))
-        errors = mesh.volumes * np.abs(values - values @ basis @ basis.T).mean(axis=1)
-        rough = np.maximum(rough, errors / max(mesh.volumes @ np.abs(values).mean(axis=1), 1e-300))
+    values, volumes = np.nan_to_num(source(inner @ mesh.points[mesh.cells[cells]])), mesh.volumes[cells]
+    errors = volumes * np.abs(values - values @ basis @ basis.T).mean(axis=1)
+    return errors / max(volumes @ np.abs(values).mean(axis=1), 1e-300)
+
+
+def source_spots(case: Case, mesh: SimplexMesh, degree: int) -> list[Spot]:
+    """Spots that halve the cells in which a source is far from a polynomial, such as those under a narrow stimulus."""
+    rough = np.max([roughness(source, mesh, degree) for source in case.sources.values()], axis=0)
     worst = np.argsort(-rough)[:200]
     worst = worst[rough[worst] > {2: 2e-7, 3: 1e-4}[mesh.dim]]
     return [Spot(tuple(mesh.centroids[cell]), mesh.sizes[cell] / 2, mesh.sizes[cell] / 2) for cell in worst]

@@ -153,14 +153,14 @@ def _draw_inclusions(
             else shape.boundary_points(400)
         )
         if curve is not None:
-            ax.plot(*closed(curve), color=TRUTH, linewidth=1.6, label="true outline")
+            ax.plot(*closed(curve), color=TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
     for found in inclusions:
         if found.radius is None:
             ax.plot(*found.center[plane], "+", color=ESTIMATE, markersize=12, markeredgewidth=2, label="estimate")
         elif (
             curve := _slice(found.center, found.frame, origin, plane) if found.outline is None else found.outline
         ) is not None:
-            ax.plot(*closed(curve), "--", color=ESTIMATE, linewidth=1.6, label="estimate")
+            ax.plot(*closed(curve), "--", color=ESTIMATE, linewidth=1.6, zorder=3, label="estimate")
 
 
 def _close_up(ax: Any, found: Inclusion, truth: Sequence[Shape], axes: Sequence[int], reach: float = 0.0) -> None:

@@ -1,0 +1,73 @@
+"""The library on several ranks against itself on one. test_parallel.py runs this file under mpiexec."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+import pytest
+from support import box_mesh, reference, unit_disc
+
+import topo_firedrake as tf
+from topo_firedrake.model.simplices import SimplexMesh, oriented
+
+pytestmark = pytest.mark.parallel([2, 3])
+COARSE = tf.MeshOptions(0.2)
+BOTH = fd.COMM_WORLD, fd.COMM_SELF
+
+
+def numbers(result):
+    parts = [(found.center, found.radius or 0, found.center_covariance if found.radius_interval else 0) for found in result.inclusions]
+    return np.hstack([np.ravel(part) for found in parts for part in found])
+
+
+def test_seeded_simulation_where_some_ranks_own_no_sample_and_no_inclusion():
+    case = unit_disc(tf.Disc(0.05, (0.7, 0)), mesh=COARSE)
+    places = case.domain.boundary_points(200)[:3]
+    shared, alone = (tf.simulate(case, at=places, noise=0.02, seed=3, comm=comm).table(list(case.sources)) for comm in BOTH)
+    assert shared == pytest.approx(alone, abs=1e-9)
+
+
+@pytest.mark.parametrize(("name", "method"), [("two-discs", "fit"), ("fibres", "fit"), ("disc-b", "gradient"), ("arcs-8", "gradient")])
+def test_locate(name, method):
+    case, data = reference(name)
+    options = {"margin": 0.2} if name == "arcs-8" else {}
+    shared, alone = (tf.locate(replace(case, mesh=COARSE), data, method=method, comm=comm, **options) for comm in BOTH)
+    assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-7)
+    field = next(iter(shared.fields.values()))
+    assert len(field.dat.data_ro) < field.function_space().dim()
+
+
+def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(tmp_path):
+    points, cells = box_mesh(5, 5, 5)
+    domain = SimplexMesh(points, oriented(points, cells), point_data={"a": points + 1})
+    sources, truth = {"f1": "x - 0.5", "f2": "y - 0.5"}, tf.Ball(0.12, (0.55, 0.45, 0.5))
+    case = tf.Case(domain, tf.Tissue(1, 0.1, 1, 2, "a"), sources, [truth], mesh=tf.MeshOptions(0.4, 2), electrodes=tf.Electrodes(60))
+    data = tf.simulate(case)
+    shared, alone = (tf.prepare(case, data, comm=comm) for comm in BOTH)
+    path = Path(fd.COMM_WORLD.bcast(str(tmp_path / "detector.npz")))
+    shared.save(path)
+    for prepared in (shared, tf.Detector.load(path)):
+        assert numbers(prepared.locate(data, count=1)) == pytest.approx(numbers(alone.locate(data, count=1)), abs=1e-6)
+
+
+def test_a_firedrake_mesh():
+    data = tf.simulate(unit_disc(tf.Disc(0.03, (0.6, 0.35)), domain=tf.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)])))
+    shared, alone = (tf.locate(unit_disc(domain=fd.UnitSquareMesh(10, 10, comm=comm)), data, sources=["f1", "f2"]) for comm in BOTH)
+    assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-6)
+
+
+def test_shape_and_resolution():
+    case, data = reference("large-l")
+    case = replace(case, mesh=COARSE)
+    shared, alone = (tf.recover_shape(case, data, sources=["f1", "f2"], max_solves=3, comm=comm) for comm in BOTH)
+    assert shared.inclusions[0].outline == pytest.approx(alone.inclusions[0].outline, abs=1e-3)
+    shared, alone = (tf.resolution(case, data, sources=["f1"], comm=comm) for comm in BOTH)
+    assert shared.position_error == pytest.approx(alone.position_error, rel=1e-4)
+
+
+def test_a_failure_on_rank_0_is_raised_on_all(tmp_path):
+    (tmp_path / "file").touch()
+    case, data = reference("disc-b")
+    with pytest.raises(tf.InputError, match="cannot write"):
+        tf.save(tf.locate(replace(case, mesh=COARSE), data, sources=["f1"]), tmp_path / "file" / "folder")

@@ -1,0 +1,89 @@
+"""What several test files share."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import topo_firedrake as tf
+from topo_firedrake.cli.main import run
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+SOURCES = {"f1": "x", "f2": "y", "f3": "x*y", "f4": "0.5*(x^2 - y^2)"}
+
+
+def files(name, data="data.csv"):
+    return CASES / name / "case.toml", CASES / name / data
+
+
+def reference(name, data="data.csv"):
+    case, table = files(name, data)
+    return tf.read_case(case), tf.read_data(table)
+
+
+def unit_disc(*inclusions, **changes):
+    return replace(tf.Case(tf.Disc(1.0), tf.Tissue(), SOURCES, inclusions), **changes)
+
+
+@cache
+def detector(name):
+    """The detector for a reference case's sources, electrodes and noise."""
+    return tf.prepare(*files(name))
+
+
+def error(found, truth):
+    return float(np.linalg.norm(found.center - truth.center))
+
+
+def nearest(result, truth):
+    return min(result.inclusions, key=lambda found: error(found, truth))
+
+
+def overlap(result, truths):
+    """Intersection over union, on a fine grid."""
+    grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 161) + 0.001] * 2), -1).reshape(-1, 2)
+    found, true = (np.any([shape.contains(grid) for shape in shapes], axis=0) for shapes in (result.inclusions, truths))
+    return (found & true).sum() / (found | true).sum()
+
+
+def cli(capsys, *arguments):
+    """Run a command in this process: its status, output and errors."""
+    status = run([str(argument) for argument in arguments])
+    return status, *capsys.readouterr()
+
+
+def strict_json(line):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(line, parse_constant=refuse)
+
+
+def process(*arguments, env=(), **options):
+    # os.environ lacks what MPI has since added to this process, which would confuse a child's MPI.
+    environment = {**os.environ, "PYTHONPATH": str(ROOT), **dict(env)}
+    command = [str(argument) for argument in arguments]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=400, **options)
+
+
+def program(*arguments, ranks=1, python=(), **options):
+    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    return process(*launcher, sys.executable, *python, "-m", "topo_firedrake", *arguments, **options)
+
+
+def box_mesh(*divisions):
+    """Points and cells of the unit square or cube, half of them inverted."""
+    from itertools import permutations
+
+    shape = np.add(divisions, 1)
+    points = np.indices(shape).reshape(len(shape), -1).T / divisions
+    corners = np.indices(divisions).reshape(len(shape), -1).T
+    steps = np.eye(len(shape), dtype=int)
+    paths = [np.cumsum([0 * steps[0], *steps[list(order)]], axis=0) for order in permutations(range(len(shape)))]
+    return points, np.vstack([np.ravel_multi_index(tuple((corners[:, None] + path).T), shape).T for path in paths])

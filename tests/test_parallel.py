@@ -1,0 +1,57 @@
+"""Under mpiexec. Each test starts its own job, since Open MPI cannot launch from a process that has started MPI."""
+
+import csv
+import sys
+
+import pytest
+from support import ROOT, files, process, program, strict_json
+
+import topo_firedrake as tf
+
+CASE, DATA = files("disc-b")
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_library(ranks):
+    tests = ["-x", "-p", "no:cacheprovider", "-m", f"parallel[{ranks}]", ROOT / "tests" / "on_ranks.py"]
+    done = process("mpiexec", "-n", ranks, sys.executable, "-m", "pytest", *tests)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert " passed" in done.stdout
+
+
+def test_commands_print_and_write_once(tmp_path):
+    done = program("simulate", CASE, "--at", DATA, "-o", tmp_path / "data.csv", "-q", ranks=2)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    assert tf.read_data(tmp_path / "data.csv").values["f3"] == pytest.approx(tf.read_data(DATA).values["f3"], abs=1e-6)
+    done = program("locate", CASE, DATA, "--json", "-o", tmp_path / "out", ranks=3)
+    assert strict_json(done.stdout)["inclusions"][0]["center"] == pytest.approx(tf.locate(CASE, DATA).inclusions[0].center, abs=1e-7)
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["fields.vtu", "figure.png", "inclusions.vtu", "result.json"]
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_check(ranks):
+    done = program("check", *files("arcs-8"), "--json", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert strict_json(done.stdout)["passed"]
+
+
+@pytest.mark.parametrize(("arguments", "status"), [(["missing.csv"], 2), ([DATA, "--petsc", "snes_max_it=1"], 1)])
+def test_an_error_ends_all_ranks_with_one_message(arguments, status):
+    done = program("locate", CASE, *arguments, ranks=3)
+    assert done.returncode == status
+    assert done.stderr.count("error: ") == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_paper_is_shared_out_and_gives_the_serial_tables(tmp_path):
+    tables = {}
+    for ranks in (1, 2):
+        done = program("paper", "L", "4", "--draws", "3", "-o", tmp_path / str(ranks), ranks=ranks)
+        assert done.stdout.count("### Table 4") == 1, done.stderr
+        tables[ranks] = [(tmp_path / str(ranks) / name).read_text() for name in ("table-4.md", "l-shape.md")]
+    assert tables[1] == tables[2]
+    first = next(csv.DictReader((tmp_path / "2" / "table-4.csv").read_text().splitlines()))
+    assert float(first["printed mean error"]) == 0.026
+    assert float(first["fit mean error"]) < 0.02
+    assert float(first["gradient mean error"]) < 0.06
+    assert (tmp_path / "2" / "table-4.png").exists()

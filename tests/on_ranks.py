@@ -17,18 +17,25 @@ BOTH = fd.COMM_WORLD, fd.COMM_SELF
 
 
 def numbers(result):
-    parts = [(found.center, found.radius or 0, found.center_covariance if found.radius_interval else 0) for found in result.inclusions]
+    parts = [
+        (found.center, found.radius or 0, found.center_covariance if found.radius_interval else 0)
+        for found in result.inclusions
+    ]
     return np.hstack([np.ravel(part) for found in parts for part in found])
 
 
 def test_seeded_simulation_where_some_ranks_own_no_sample_and_no_inclusion():
     case = unit_disc(tf.Disc(0.05, (0.7, 0)), mesh=COARSE)
     places = case.domain.boundary_points(200)[:3]
-    shared, alone = (tf.simulate(case, at=places, noise=0.02, seed=3, comm=comm).table(list(case.sources)) for comm in BOTH)
+    shared, alone = (
+        tf.simulate(case, at=places, noise=0.02, seed=3, comm=comm).table(list(case.sources)) for comm in BOTH
+    )
     assert shared == pytest.approx(alone, abs=1e-9)
 
 
-@pytest.mark.parametrize(("name", "method"), [("two-discs", "fit"), ("fibres", "fit"), ("disc-b", "gradient"), ("arcs-8", "gradient")])
+@pytest.mark.parametrize(
+    ("name", "method"), [("two-discs", "fit"), ("fibres", "fit"), ("disc-b", "gradient"), ("arcs-8", "gradient")]
+)
 def test_locate(name, method):
     case, data = reference(name)
     options = {"margin": 0.2} if name == "arcs-8" else {}
@@ -42,7 +49,14 @@ def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(tmp_path):
     points, cells = box_mesh(5, 5, 5)
     domain = SimplexMesh(points, oriented(points, cells), point_data={"a": points + 1})
     sources, truth = {"f1": "x - 0.5", "f2": "y - 0.5"}, tf.Ball(0.12, (0.55, 0.45, 0.5))
-    case = tf.Case(domain, tf.Tissue(1, 0.1, 1, 2, "a"), sources, [truth], mesh=tf.MeshOptions(0.4, 2), electrodes=tf.Electrodes(60))
+    case = tf.Case(
+        domain,
+        tf.Tissue(1, 0.1, 1, 2, "a"),
+        sources,
+        [truth],
+        mesh=tf.MeshOptions(0.4, 2),
+        electrodes=tf.Electrodes(60),
+    )
     data = tf.simulate(case)
     shared, alone = (tf.prepare(case, data, comm=comm) for comm in BOTH)
     path = Path(fd.COMM_WORLD.bcast(str(tmp_path / "detector.npz")))
@@ -53,7 +67,9 @@ def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(tmp_path):
 
 def test_a_firedrake_mesh():
     data = tf.simulate(unit_disc(tf.Disc(0.03, (0.6, 0.35)), domain=tf.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)])))
-    shared, alone = (tf.locate(unit_disc(domain=fd.UnitSquareMesh(10, 10, comm=comm)), data, sources=["f1", "f2"]) for comm in BOTH)
+    shared, alone = (
+        tf.locate(unit_disc(domain=fd.UnitSquareMesh(10, 10, comm=comm)), data, sources=["f1", "f2"]) for comm in BOTH
+    )
     assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-6)
 
 

@@ -34,7 +34,11 @@ SECOND = '\n[[inclusions]]\nshape = "disc"\ncenter = [0.45, 0.3]\nradius = 0.04\
         ("radius = 1.0", "radius = 1000.0", "the units look wrong: the positions fit when multiplied by 1000"),
         ("format = 1", "format = 2", "this version reads format = 1"),
         ("format = 1", "format = 1\n[mesh]\nsize = 1e-5", "more than the limit"),
-        ('shape = "disc"\nradius = 1.0', 'shape = "polygon"\nvertices = [[0, 0], [1, 1], [1, 0], [0, 1]]', "crosses itself"),
+        (
+            'shape = "disc"\nradius = 1.0',
+            'shape = "polygon"\nvertices = [[0, 0], [1, 1], [1, 0], [0, 1]]',
+            "crosses itself",
+        ),
     ],
 )
 def test_bad_input_exits_2_with_one_message(capsys, tmp_path, old, new, message):
@@ -88,9 +92,25 @@ def test_simulate_then_locate_with_names_that_look_like_markup(capsys, tmp_path)
     (tmp_path / "case.toml").write_text(CASE.read_text().replace("f1 =", f"'{name}' ="), encoding="utf-16")
     assert cli(capsys, "simulate", tmp_path / "case.toml", "-o", tmp_path / "new" / "data.csv")[0] == 0
     for method, field, distance in [("fit", "score", 0.001), ("gradient", "G", 0.04)]:
-        status, output, _ = cli(capsys, "locate", tmp_path / "case.toml", tmp_path / "new" / "data.csv", "--json", "--method", method, "-o", tmp_path / method)
+        status, output, _ = cli(
+            capsys,
+            "locate",
+            tmp_path / "case.toml",
+            tmp_path / "new" / "data.csv",
+            "--json",
+            "--method",
+            method,
+            "-o",
+            tmp_path / method,
+        )
         result = strict_json(output)
-        assert (status, result["format"], result["method"], result["detected"], result["warnings"]) == (0, 1, method, True, [])
+        assert (status, result["format"], result["method"], result["detected"], result["warnings"]) == (
+            0,
+            1,
+            method,
+            True,
+            [],
+        )
         assert result["inclusions"][0]["center"] == pytest.approx([0.4, 0.3], abs=distance)
         assert (tmp_path / method / "result.json").read_text() == output
         assert {field, f"U {name}"} <= set(meshio.read(tmp_path / method / "fields.vtu").point_data)

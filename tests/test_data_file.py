@@ -63,7 +63,14 @@ def test_workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["notes only"])
     sheet = book.create_sheet("run")
-    for row in (["Title"], [], [None, "X", "Y", "f1 (mV)"], [None, 1, 0, 0.25], [None, -0.6, 0.8, "-1,5e-3"], [None, 0, 1]):
+    for row in (
+        ["Title"],
+        [],
+        [None, "X", "Y", "f1 (mV)"],
+        [None, 1, 0, 0.25],
+        [None, -0.6, 0.8, "-1,5e-3"],
+        [None, 0, 1],
+    ):
         sheet.append(row)
     book.save(tmp_path / "data.xlsx")
     np.testing.assert_array_equal(tf.read_data(tmp_path / "data.xlsx", ["f1"]).values["f1"], [*VALUES, np.nan])

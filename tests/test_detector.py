@@ -20,7 +20,13 @@ def saved(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("prepared_for", "name", "distance"),
-    [("disc-b", "disc-c", 1e-4), ("disc-b", "ellipse-a", 2e-4), ("disc-b", "two-discs", 1e-3), ("arcs-8", "arcs-8", 6e-4), ("fibres", "fibres", 3e-4)],
+    [
+        ("disc-b", "disc-c", 1e-4),
+        ("disc-b", "ellipse-a", 2e-4),
+        ("disc-b", "two-discs", 1e-3),
+        ("arcs-8", "arcs-8", 6e-4),
+        ("fibres", "fibres", 3e-4),
+    ],
 )
 def test_a_stored_detector_matches_the_direct_run(tmp_path, prepared_for, name, distance):
     detector(prepared_for).save(tmp_path / "detector")
@@ -71,7 +77,14 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         header = {**json.loads(archive["header"].tobytes()), "format": 2}
         np.savez(tmp_path / "newer.npz", **{**archive, "header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
         np.savez(tmp_path / "misshapen.npz", **{**archive, "depths": np.ones(2)})
-    messages = {"cut": "cut short", "flipped": "damaged", "foreign": "not a prepared", "pickled": "not a prepared", "newer": "format 2.*upgrade", "misshapen": "wrong shape"}
+    messages = {
+        "cut": "cut short",
+        "flipped": "damaged",
+        "foreign": "not a prepared",
+        "pickled": "not a prepared",
+        "newer": "format 2.*upgrade",
+        "misshapen": "wrong shape",
+    }
     for name, message in messages.items():
         with pytest.raises(tf.InputError, match=message):
             tf.Detector.load(tmp_path / f"{name}.npz")
@@ -89,7 +102,17 @@ def test_format_1_still_opens():
 
 def test_one_bad_recording_does_not_lose_the_batch(saved, capsys, tmp_path):
     (tmp_path / "bad.csv").write_text("x,y\n")
-    status, output, errors = cli(capsys, "locate", saved, files("disc-a")[1], tmp_path / "bad.csv", files("healthy")[1], "--json", "-o", tmp_path / "out")
+    status, output, errors = cli(
+        capsys,
+        "locate",
+        saved,
+        files("disc-a")[1],
+        tmp_path / "bad.csv",
+        files("healthy")[1],
+        "--json",
+        "-o",
+        tmp_path / "out",
+    )
     first, bad, last = map(strict_json, output.splitlines())
     assert (status, first["detected"], last["detected"]) == (2, True, False)
     assert bad["error"] in errors

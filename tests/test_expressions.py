@@ -66,7 +66,12 @@ def test_refusals(text, message):
         Expression(text)
 
 
-@given(st.lists(st.sampled_from([*"xyz+-*/^(),. 019e_'[", "sin", "exp(", "max(", "pi", "\ud800"]), max_size=14).map("".join) | st.text())
+@given(
+    st.lists(st.sampled_from([*"xyz+-*/^(),. 019e_'[", "sin", "exp(", "max(", "pi", "\ud800"]), max_size=14).map(
+        "".join
+    )
+    | st.text()
+)
 def test_any_text_is_evaluated_or_refused(text):
     try:
         expression = Expression(text)

@@ -129,7 +129,9 @@ def test_dead_repeated_and_displaced_electrodes():
 def test_no_answer_depends_on_the_unit_or_the_origin(unit, origin):
     def located(unit, origin):
         x, y = (f"(({axis} - {origin})/{20 * unit})" for axis in "xy")
-        case = tf.Case(tf.Disc(20 * unit, (origin, origin)), tf.Tissue(400 * unit**2, 40 * unit**2, 1), {"f1": x, "f2": y})
+        case = tf.Case(
+            tf.Disc(20 * unit, (origin, origin)), tf.Tissue(400 * unit**2, 40 * unit**2, 1), {"f1": x, "f2": y}
+        )
         moved = replace(data, points=origin + 20 * unit * data.points)
         fit, gradient = (tf.locate(case, moved, method=method).inclusions[0] for method in ("fit", "gradient"))
         spread = np.trace(fit.center_covariance) ** 0.5

@@ -24,13 +24,16 @@ def test_a_manufactured_solution_converges_at_the_expected_order(degree):
         mesh = u.function_space().mesh()
         x, y = fd.SpatialCoordinate(mesh)
         squared = x**2 + y**2
-        errors.append(fd.assemble((u - 2 * squared + squared**2 - x * (3 - squared) / 2) ** 2 * fd.dx(degree=10)) ** 0.5)
+        errors.append(
+            fd.assemble((u - 2 * squared + squared**2 - x * (3 - squared) / 2) ** 2 * fd.dx(degree=10)) ** 0.5
+        )
         sizes.append(mesh.num_cells() ** -0.5)
     assert np.log(errors[0] / errors[1]) / np.log(sizes[0] / sizes[1]) == pytest.approx(degree + 1, abs=0.35)
 
 
 @pytest.mark.parametrize(
-    ("name", "tolerance"), [("disc-b", 1e-7), ("ellipse-a", 1e-7), ("arcs-8", 1e-7), ("fibres", 1e-6), ("small-l", 3e-6)]
+    ("name", "tolerance"),
+    [("disc-b", 1e-7), ("ellipse-a", 1e-7), ("arcs-8", 1e-7), ("fibres", 1e-6), ("small-l", 3e-6)],
 )
 def test_simulation_reproduces_an_independent_solver(name, tolerance):
     case, data = reference(name)
@@ -40,8 +43,12 @@ def test_simulation_reproduces_an_independent_solver(name, tolerance):
 
 def test_newton_converges_for_weak_strong_and_zero_mean_sources_at_high_contrast():
     shapes = {"odd": "x", "even": "x*y", "negative": "-1 - x^2", "stimulus": "1 - exp(-0.3^2/(x^2 + y^2))"}
-    sources = {f"{name} {amplitude}": f"{amplitude}*({text})" for name, text in shapes.items() for amplitude in (1e-3, 1, 1e3)}
-    case = unit_disc(tf.Disc(0.2, (0.3, 0.1)), tissue=tf.Tissue(1, 1e-4, 1), sources=sources, mesh=tf.MeshOptions(0.2, 3))
+    sources = {
+        f"{name} {amplitude}": f"{amplitude}*({text})" for name, text in shapes.items() for amplitude in (1e-3, 1, 1e3)
+    }
+    case = unit_disc(
+        tf.Disc(0.2, (0.3, 0.1)), tissue=tf.Tissue(1, 1e-4, 1), sources=sources, mesh=tf.MeshOptions(0.2, 3)
+    )
     with Runtime().forward(case, simulation_sizing(case), case.inclusions) as forward:
         for name in sources:
             residual = fd.assemble(forward.residual_form(name, forward.solve(name), fd.TestFunction(forward.space)))
@@ -49,7 +56,11 @@ def test_newton_converges_for_weak_strong_and_zero_mean_sources_at_high_contrast
 
 
 def test_inclusions_are_subdomains_of_the_right_size():
-    inclusions = [tf.Disc(0.1, (0.5, 0)), tf.Ellipse((0.05, 0.2), (-0.4, 0.1), 30), tf.Polygon([(0, -0.5), (0.2, -0.5), (0, -0.3)])]
+    inclusions = [
+        tf.Disc(0.1, (0.5, 0)),
+        tf.Ellipse((0.05, 0.2), (-0.4, 0.1), 30),
+        tf.Polygon([(0, -0.5), (0.2, -0.5), (0, -0.3)]),
+    ]
     for domain in (tf.Ellipse((0.9, 1.2), angle=10), tf.Polygon([(-1, -1), (1, -1), (1, 1), (0, 0.5), (-1, 1)])):
         case = unit_disc(*inclusions, domain=domain)
         with Runtime().forward(case, simulation_sizing(case), inclusions) as forward:
@@ -78,7 +89,9 @@ def test_probes_agree_with_a_vertex_only_mesh():
 
 def test_noise_is_the_papers_and_follows_the_seed():
     case = unit_disc(sources={"f": "1 + x"}, electrodes=tf.Electrodes(2000), mesh=tf.MeshOptions(0.3))
-    clean, first, again, other = (tf.simulate(case, noise=p, seed=seed).values["f"] for p, seed in [(0, 1), (0.1, 1), (0.1, 1), (0.1, 2)])
+    clean, first, again, other = (
+        tf.simulate(case, noise=p, seed=seed).values["f"] for p, seed in [(0, 1), (0.1, 1), (0.1, 1), (0.1, 2)]
+    )
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
     assert np.quantile(first / clean, [0, 0.25, 0.5, 1]) == pytest.approx([0.95, 0.975, 1, 1.05], abs=3e-3)
@@ -87,7 +100,9 @@ def test_noise_is_the_papers_and_follows_the_seed():
 def test_multigrid_through_solver_options_matches_the_direct_solver():
     case, data = reference("disc-b")
     case = replace(case, mesh=tf.MeshOptions(0.2))
-    direct, iterative = (tf.locate(case, data, sources=["f1"], solver_options=options) for options in (None, {"pc_type": "gamg"}))
+    direct, iterative = (
+        tf.locate(case, data, sources=["f1"], solver_options=options) for options in (None, {"pc_type": "gamg"})
+    )
     assert iterative.inclusions[0].center == pytest.approx(direct.inclusions[0].center, abs=1e-6)
     with pytest.raises(tf.ComputationError, match="solver options"):
         tf.solve(case, solver_options={"pc_type": "nonsense"})

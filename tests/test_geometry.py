@@ -64,7 +64,9 @@ def test_refining_and_cutting_keep_the_mesh_conforming(inclusion):
 def test_polarization_of_an_ellipse(a, b, angle, inside):
     rotation, k = tf.Ellipse((a, b), angle=angle).rotation, 2.0
     own = (k - inside) * k * np.diag([(a + b) / (k * a + inside * b), (a + b) / (k * b + inside * a)])
-    assert polarization(k * np.eye(2), inside, rotation * [a, b]) == pytest.approx(rotation @ own @ rotation.T, abs=1e-9)
+    assert polarization(k * np.eye(2), inside, rotation * [a, b]) == pytest.approx(
+        rotation @ own @ rotation.T, abs=1e-9
+    )
 
 
 def test_polarization_of_a_ball_a_spheroid_and_a_disc_among_fibres():

@@ -77,7 +77,17 @@ def test_pyadjoint_confirms_the_adjoint(name):
 )
 def test_a_wrong_adjoint_is_caught(monkeypatch, capsys, wrong):
     monkeypatch.setattr(forms, "adjoint_operator", wrong(forms.adjoint_operator))
-    status, output, _ = cli(capsys, "check", *files("disc-b"), "--sources", "f1", "--petsc", "pc_type=lu", "--petsc", "pc_factor_mat_solver_type=petsc")
+    status, output, _ = cli(
+        capsys,
+        "check",
+        *files("disc-b"),
+        "--sources",
+        "f1",
+        "--petsc",
+        "pc_type=lu",
+        "--petsc",
+        "pc_factor_mat_solver_type=petsc",
+    )
     assert status == 1
     assert "MISMATCH" in output
 

@@ -39,7 +39,9 @@ def test_lower_cells_are_dropped_and_tags_follow_their_cells(tmp_path):
     points, cells = box_mesh(2, 2, 2)
     tags = 1 + (points[cells].mean(axis=1)[:, 0] > 0.5)
     blocks = [("triangle", cells[:3, :3]), ("tetra", cells[:20]), ("line", cells[:1, :2]), ("tetra", cells[20:])]
-    mesh = tf.read_mesh(written(tmp_path / "a.vtu", points, blocks, cell_data={"part": [[2] * 3, tags[:20], [2], tags[20:]]}))
+    mesh = tf.read_mesh(
+        written(tmp_path / "a.vtu", points, blocks, cell_data={"part": [[2] * 3, tags[:20], [2], tags[20:]]})
+    )
     assert np.array_equal(mesh.region(2, None), mesh.centroids[:, 0] > 0.5)
     with pytest.raises(tf.InputError, match=r"no cell has the tag 7.*part: \[1, 2\]"):
         mesh.region(7, None)
@@ -70,9 +72,13 @@ def test_unusable_meshes_say_why(tmp_path):
     points, cells = box_mesh(1, 1, 1)
     flat = np.vstack([points, [0.5, 0.5, 0]])
     for message, path in {
-        "hexahedron are not supported": written(tmp_path / "a.vtu", points, [("hexahedron", [[0, 4, 6, 2, 1, 5, 7, 3]])]),
+        "hexahedron are not supported": written(
+            tmp_path / "a.vtu", points, [("hexahedron", [[0, 4, 6, 2, 1, 5, 7, 3]])]
+        ),
         "only a surface": written(tmp_path / "b.vtu", points, [("triangle", cells[:, :3])]),
-        "2 separate pieces": written(tmp_path / "c.vtu", np.vstack([points, points + 2]), [("tetra", np.vstack([cells, cells + 8]))]),
+        "2 separate pieces": written(
+            tmp_path / "c.vtu", np.vstack([points, points + 2]), [("tetra", np.vstack([cells, cells + 8]))]
+        ),
         "no volume": written(tmp_path / "d.vtu", flat, [("tetra", np.vstack([cells, [0, 2, 4, 8]]))]),
         "points that the file lacks": written(tmp_path / "e.vtu", points, [("tetra", cells + 1)]),
         "cannot open": tmp_path / "missing.vtu",

@@ -33,7 +33,9 @@ def test_ball_with_its_figure_and_fields(tmp_path):
     assert not result.warnings
     tf.save(result, tmp_path, truth=case.inclusions)
     fields = meshio.read(tmp_path / "fields.vtu")
-    assert fields.points[fields.point_data["inclusion"] == 1].mean(axis=0) == pytest.approx(case.inclusions[0].center, abs=0.03)
+    assert fields.points[fields.point_data["inclusion"] == 1].mean(axis=0) == pytest.approx(
+        case.inclusions[0].center, abs=0.03
+    )
     assert tf.read_mesh(tmp_path / "fields.vtu").measure == pytest.approx(case.domain.measure, rel=0.01)
 
 
@@ -73,7 +75,10 @@ def test_a_file_of_the_disc_with_fibres_at_its_points_inverts_independent_data(t
 
 
 def test_a_cut_and_a_tagged_inclusion_give_the_signal_of_a_meshed_one(tmp_path):
-    square, truth = tf.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)]), tf.Polygon([(0.5, 0.3), (0.7, 0.3), (0.7, 0.5), (0.5, 0.5)])
+    square, truth = (
+        tf.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)]),
+        tf.Polygon([(0.5, 0.3), (0.7, 0.3), (0.7, 0.5), (0.5, 0.5)]),
+    )
     points, cells = box_mesh(20, 20)
     tags = 1 + truth.contains(points[cells].mean(axis=1))
     domain = mesh_file(tmp_path / "square.vtu", points, cells, cell_data={"tag": [tags]})
@@ -81,7 +86,9 @@ def test_a_cut_and_a_tagged_inclusion_give_the_signal_of_a_meshed_one(tmp_path):
 
     def signal(domain, *inclusions):
         case = unit_disc(domain=domain, sources=PLANAR)
-        with_them, without = (tf.simulate(replace(case, inclusions=given), at=places).table(list(PLANAR)) for given in (inclusions, ()))
+        with_them, without = (
+            tf.simulate(replace(case, inclusions=given), at=places).table(list(PLANAR)) for given in (inclusions, ())
+        )
         return with_them - without
 
     for on_file, on_shape in [(disc, disc), (tf.Region(2), truth)]:

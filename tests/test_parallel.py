@@ -24,8 +24,15 @@ def test_commands_print_and_write_once(tmp_path):
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert tf.read_data(tmp_path / "data.csv").values["f3"] == pytest.approx(tf.read_data(DATA).values["f3"], abs=1e-6)
     done = program("locate", CASE, DATA, "--json", "-o", tmp_path / "out", ranks=3)
-    assert strict_json(done.stdout)["inclusions"][0]["center"] == pytest.approx(tf.locate(CASE, DATA).inclusions[0].center, abs=1e-7)
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["fields.vtu", "figure.png", "inclusions.vtu", "result.json"]
+    assert strict_json(done.stdout)["inclusions"][0]["center"] == pytest.approx(
+        tf.locate(CASE, DATA).inclusions[0].center, abs=1e-7
+    )
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "fields.vtu",
+        "figure.png",
+        "inclusions.vtu",
+        "result.json",
+    ]
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

@@ -95,6 +95,8 @@ def test_the_shape_derivative_agrees_with_pyadjoint_and_a_taylor_test():
             taped_solve(forward, forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
             reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), ad.Control(shift))
             with ad.stop_annotating():
-                assert reduced.derivative().dat.data_ro.ravel() @ motions == pytest.approx(ours, abs=1e-8 * np.abs(ours).max())
+                assert reduced.derivative().dat.data_ro.ravel() @ motions == pytest.approx(
+                    ours, abs=1e-8 * np.abs(ours).max()
+                )
                 along = fd.Function(shift.function_space(), val=(motions @ direction).reshape(-1, 2))
                 assert ad.taylor_test(reduced, shift, along, dJdm=ours @ direction) > 1.9

@@ -33,7 +33,9 @@ def test_table_4_reaches_the_cramer_rao_bound_with_honest_regions(level, stated,
     offsets = np.array([fit.center - CENTER for fit in fits])
     assert np.linalg.norm(offsets, axis=1).mean() <= mean
     assert np.sqrt(np.sum(offsets**2) / 200) <= 1.2 * bound
-    distances = [offset @ np.linalg.solve(fit.center_covariance, offset) for offset, fit in zip(offsets, fits, strict=True)]
+    distances = [
+        offset @ np.linalg.solve(fit.center_covariance, offset) for offset, fit in zip(offsets, fits, strict=True)
+    ]
     assert 0.9 <= np.mean(np.less(distances, 5.991)) <= 0.99
     assert np.mean([fit.radius_interval[0] < 0.04 < fit.radius_interval[1] for fit in fits]) >= 0.88
 
@@ -59,13 +61,21 @@ def test_table_5_is_undetermined(count):
 
 def test_noise_is_estimated():
     noise = detector("disc-b").locate(files("noisy")[1]).details["noise"]
-    assert noise == {"relative": pytest.approx(0.005774, rel=0.1), "absolute": pytest.approx(0, abs=1e-4), "estimated": True}
+    assert noise == {
+        "relative": pytest.approx(0.005774, rel=0.1),
+        "absolute": pytest.approx(0, abs=1e-4),
+        "estimated": True,
+    }
 
 
 def test_repeated_readings_shrink_the_error_bars():
     data = reference("noisy", "clean.csv")[1]
-    fourfold = tf.Measurements(np.tile(data.points, (4, 1)), {name: np.tile(column, 4) for name, column in data.values.items()})
-    once, four = (np.trace(detector("noisy").locate(given).inclusions[0].center_covariance) for given in (data, fourfold))
+    fourfold = tf.Measurements(
+        np.tile(data.points, (4, 1)), {name: np.tile(column, 4) for name, column in data.values.items()}
+    )
+    once, four = (
+        np.trace(detector("noisy").locate(given).inclusions[0].center_covariance) for given in (data, fourfold)
+    )
     assert once / four == pytest.approx(4, rel=0.1)
 
 
@@ -76,5 +86,7 @@ def test_the_resolution_map_predicts_errors_and_detections():
     assert maps.position_error[here] == pytest.approx(0.015, rel=0.15)
     prepared = tf.prepare(case, clean())
     for factor, low, high in [(1, 0.85, 1), (0.5, 0, 0.2)]:
-        data = tf.simulate(replace(case, inclusions=[tf.Disc(factor * maps.detectable_radius[here], maps.points[here])]))
+        data = tf.simulate(
+            replace(case, inclusions=[tf.Disc(factor * maps.detectable_radius[here], maps.points[here])])
+        )
         assert low <= np.mean([prepared.locate(draw).detected for draw in noisy_draws(data, 0.02, 60, seed=5)]) <= high

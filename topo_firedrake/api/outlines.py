@@ -94,13 +94,13 @@ def _summary(located: Result, start: Sequence[Outline], run: Reconstruction, unf
     scene = replace(located._scene, start=[outline.vertices for outline in start])
     if best is None:
         return Result("shape", [], warnings, details, scene)
+    strength = np.linalg.norm(run.weights.whiten(best.signal))
     if unfinished:
         warnings.append(f"the reconstruction is unfinished, as {unfinished}; this is its best iterate")
-    elif unexplained(run.fit.model, run.weights, best.residual, 0) > 0.01 * np.linalg.norm(
-        run.weights.whiten(best.signal)
-    ):
+    elif unexplained(run.fit.model, run.weights, best.residual, 0) > 0.01 * strength:
         warnings.append(
-            "the outlines do not explain the data: the misfit is more than noise. Check the tissue, the sources and any stated noise"
+            "the outlines do not explain the data: the misfit is more than noise. "
+            "Check the tissue, the sources and any stated noise"
         )
     inclusions = [
         Inclusion(

@@ -100,10 +100,8 @@ def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result]
     from ..api.inputs import Runtime, as_case
     from ..api.location import GradientOptions, Locator
 
-    case, gradient = (
-        as_case(options.case),
-        GradientOptions(options.weights, options.ellipse, options.margin, options.settle),
-    )
+    case = as_case(options.case)
+    gradient = GradientOptions(options.weights, options.ellipse, options.margin, options.settle)
     locator = Locator(
         case, Runtime(**_runtime(options, comm)), options.method, gradient=gradient, **_fit_options(options)
     )
@@ -148,12 +146,8 @@ def resolution(options: Namespace, comm: Comm) -> int:
 
     _check_output(options, comm)
     chosen = {name: getattr(options, name) for name in ("radius", "sources", "false_alarm_rate")}
-    _deliver(
-        resolution(options.case, options.points, **chosen, **_runtime(options, comm)),
-        text.resolution,
-        options,
-        options.output,
-    )
+    maps = resolution(options.case, options.points, **chosen, **_runtime(options, comm))
+    _deliver(maps, text.resolution, options, options.output)
     return 0
 
 
@@ -180,8 +174,6 @@ def prepare(options: Namespace, comm: Comm) -> int:
     detector = prepare(options.case, options.points, sources=options.sources, **_runtime(options, comm))
     detector.save(options.output)
     if not options.quiet:
-        print(
-            f"Wrote a detector for {len(detector.points)} electrodes and {', '.join(detector.sources)} to {options.output}.",
-            file=sys.stderr,
-        )
+        content = f"{len(detector.points)} electrodes and {', '.join(detector.sources)}"
+        print(f"Wrote a detector for {content} to {options.output}.", file=sys.stderr)
     return 0

@@ -69,7 +69,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="topo-firedrake",
         description="Find small, poorly conducting inclusions in heart tissue from potentials on its boundary.",
-        epilog="Start with 'topo-firedrake demo'. Exit status: 0 for an answer, 2 for bad input, 1 for a failed computation or check.",
+        epilog="Start with 'topo-firedrake demo'. "
+        "Exit status: 0 for an answer, 2 for bad input, 1 for a failed computation or check.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)

@@ -51,13 +51,11 @@ def result(found: Result, named: bool = False) -> str:
     if "noise" in details:
         noise = details["noise"]
         level = " and ".join(f"{noise[kind]:.2g} {kind}" for kind in ("relative", "absolute") if noise[kind]) or "none"
-        lines.append(
-            f"Noise {'estimated' if noise['estimated'] else 'stated'}: {level}. Misfit: {details['misfit']:.2f} of the errors allowed for."
-        )
+        origin = "estimated" if noise["estimated"] else "stated"
+        lines.append(f"Noise {origin}: {level}. Misfit: {details['misfit']:.2f} of the errors allowed for.")
     elif "misfit" in details:
-        lines.append(
-            f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{'' if details['finished'] else ' (unfinished)'}."
-        )
+        state = "" if details["finished"] else " (unfinished)"
+        lines.append(f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{state}.")
     return f"{details['data']}: " * named + "\n".join(lines)
 
 

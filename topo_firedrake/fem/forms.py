@@ -76,25 +76,8 @@ def _power(a: Any, b: Any) -> Any:
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **ARITHMETIC,
-    **{
-        name: getattr(ufl, name)
-        for name in [
-            "sin",
-            "cos",
-            "tan",
-            "sinh",
-            "cosh",
-            "tanh",
-            "exp",
-            "ln",
-            "sqrt",
-            "sign",
-            "asin",
-            "acos",
-            "atan",
-            "atan2",
-        ]
-    },
+    **{name: getattr(ufl, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "ln", "sqrt", "sign")},
+    **{name: getattr(ufl, name) for name in ("asin", "acos", "atan", "atan2")},
     "/": _divide,
     "^": _power,
     "abs": abs,

@@ -106,7 +106,8 @@ class Forward:
         u.array[:] = constant if start is None else start.dat.data_ro
         if not self._newton.solve(right, u):
             raise ComputationError(
-                f"Newton's method did not converge for the source {name!r}; check the units of the source and of [tissue]"
+                f"Newton's method did not converge for the source {name!r}; "
+                "check the units of the source and of [tissue]"
             )
         return self.grid.function(u.array_r, name)
 

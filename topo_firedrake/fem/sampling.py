@@ -140,9 +140,3 @@ def _invert(geometry: Any, nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
             break
     reference[pending] = -1
     return reference
-
-
-def local_rows(matrix: Any) -> Any:
-    """This rank's rows of a PETSc matrix, with global column numbers."""
-    starts, columns, values = matrix.getValuesCSR()
-    return csr_matrix((values, columns, starts), shape=(len(starts) - 1, matrix.getSize()[1]))

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -67,9 +68,7 @@ def _aligned(rows: Rows) -> Rows:
         raise InputError("there are no samples below the header; add one row per sample")
     limits.require_at_most(len(body) - 1, limits.SAMPLES, "samples", "average neighbouring ones")
     if header[-1] and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body):
-        first = [cells[0] for _, cells in body]
-        if len(set(first)) == len(first) > 1 and all(cell.isdigit() or _number(cell) is None for cell in first):
-            header = ["", *header]
+        header = ["", *header] if _is_index([cells[0] for _, cells in body]) else header
     width = max(index for index, heading in enumerate(header) if heading) + 1
     for line, cells in body:
         if len(cells) < width or any(cells[len(header) :]):
@@ -78,6 +77,13 @@ def _aligned(rows: Rows) -> Rows:
                 f"line {line} has {len(cells)} cells, but the header has {width}; {remedy}, or mend the row"
             )
     return Rows(header[:width], body)
+
+
+def _is_index(cells: list[str]) -> bool:
+    """Whether these are rising row numbers or distinct row names, as R writes them."""
+    if all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return len(cells) > 1 and all(int(a) < int(b) for a, b in pairwise(cells))
+    return len(set(cells)) == len(cells) > 1 and all(_number(cell) is None for cell in cells)
 
 
 def _own_columns(header: list[str]) -> dict[str, int]:

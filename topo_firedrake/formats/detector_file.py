@@ -92,7 +92,8 @@ def read_detector(path: Path) -> tuple[Sensitivities, Noise | None, dict[str, An
                     raise InputError("this is not a prepared detector; make one with the prepare command")
                 if header["format"] != FORMAT:
                     raise InputError(
-                        f"it has format {header['format']!r:.20}, and this version reads {FORMAT}; upgrade topo_firedrake"
+                        f"it has format {header['format']!r:.20}, and this version reads {FORMAT}; "
+                        "upgrade topo_firedrake"
                     )
                 return _model(archive, header), header["noise"] and Noise(**header["noise"]), dict(header["notes"])
         except InputError:

@@ -20,6 +20,9 @@ _MOST_TITLE_ROWS = 1000
 _MOST_COLUMNS = 2000
 _MOST_ROWS = 3 * limits.SAMPLES
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_MOST_CELL_LINES = 20
+_OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
+_CLOSED_CELL = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
 _NO_HEADER = "found no header with the columns x and y; start the table with a row such as x,y,f1"
 
 Row = tuple[int, list[str]]
@@ -85,9 +88,23 @@ def _with_units_attached(words: list[str]) -> list[str]:
     return cells
 
 
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A quoted cell may continue over a few of them; a quote that is never closed joins none."""
+    lines, start = text.split("\n"), 0
+    while start < len(lines):
+        end = start + 1
+        if lines[start].count('"') % 2 and _OPEN_CELL.search(lines[start]) and not lines[start].startswith("#"):
+            following = enumerate(lines[end : end + _MOST_CELL_LINES], end)
+            last = next((index for index, line in following if line.count('"') % 2), None)
+            if last is not None and _CLOSED_CELL.match(lines[last]):
+                end = last + 1
+        yield start + 1, " ".join(lines[start:end])
+        start = end
+
+
 def _text_rows(text: str) -> Rows:
     limits.require_at_most(text.count("\n"), _MOST_ROWS, "lines", f"keep to {limits.SAMPLES:,} samples")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip().strip(',;\t|" ')]
+    lines = [(number, line) for number, line in _lines(text) if line.strip().strip(',;\t|" ')]
     # A title or a comment may mention x and y too, so the header is the last such line above the numbers.
     found = None
     for position, (_, line) in enumerate(lines[:_MOST_TITLE_ROWS]):

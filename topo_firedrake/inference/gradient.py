@@ -67,14 +67,8 @@ class MinimumSearch:
     def __init__(
         self, domain: Shape, mesh: SimplexMesh, degree: int, nodes: np.ndarray, options: GradientOptions, comm: Comm
     ) -> None:
-        self.domain, self.mesh, self.degree, self.nodes, self.options, self.comm = (
-            domain,
-            mesh,
-            degree,
-            nodes,
-            options,
-            comm,
-        )
+        self.domain, self.mesh, self.degree = domain, mesh, degree
+        self.nodes, self.options, self.comm = nodes, options, comm
         self.allowed: Any = domain.depth(nodes) >= options.margin if options.margin else slice(None)
         if not any_rank(comm, len(nodes[self.allowed]) > 0):
             raise InputError(f"a margin of {options.margin:g} leaves nothing of the domain; lower it")

@@ -34,7 +34,7 @@ def outline_weights(fit: Fit, noise: Noise | None, spread: np.ndarray) -> Weight
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Noise with the density exp(-|r / width|^power) and the standard deviation `scale`. `cost` is -2 log likelihood."""
+    """Noise with the density exp(-|r / width|^power) and standard deviation `scale`. `cost` is -2 log likelihood."""
 
     power: int
     width: float

@@ -38,7 +38,7 @@ class Stopped(Exception):  # noqa: N818 (it is no error)
 
 @dataclass
 class Reconstruction:
-    """`best` only ever improves, so a longer run is never worse. `report` is called after each solve and may stop it."""
+    """`best` only improves, so a longer run is never worse. `report` is called after each solve and may stop it."""
 
     model: OutlineModel
     domain: Shape
@@ -169,7 +169,7 @@ class Reconstruction:
                     yield [*without(outline), *halves]
 
     def _additions(self, current: Iterate) -> Iterator[list[Outline]]:
-        """The outlines and a new disc, where the topological derivative at this state promises more than noise could."""
+        """The outlines and a new disc, where the topological derivative at this state beats the noise."""
         model = self.fit.model
         room = np.min(
             [model.depths, *(-o.polygon.depth(model.candidates) - 0.2 * o.size for o in current.outlines)], axis=0

@@ -19,7 +19,7 @@ _STEP = 1e-6
 
 @cache
 def shape_basis(dim: int) -> np.ndarray:
-    """Orthonormal symmetric matrices without trace. An inclusion is radius · exp(their sum) applied to the unit ball."""
+    """Orthonormal, symmetric, traceless matrices. An inclusion is radius · exp(their sum) applied to the unit ball."""
     axes = np.eye(dim)
     shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
     stretches = [np.diag([1.0] * count + [-count] + [0] * (dim - count - 1)) for count in range(1, dim)]
@@ -42,7 +42,7 @@ def _round_polarization(tissue: Tissue, dim: int) -> np.ndarray:
 
 
 class Patch:
-    """U, the Neumann functions and the fibres near one point, as polynomials. Making one is collective; using it is not."""
+    """U, the Neumann functions and the fibres near one point, as polynomials. Only making one is collective."""
 
     def __init__(self, model: Sensitivities, center: np.ndarray, reach: float) -> None:
         self.model, self.reach = model, reach
@@ -71,7 +71,9 @@ class Patch:
         alignments = vectors * np.clip(values, 0, 1)[:, None] @ vectors.swapaxes(1, 2)
         return healthy_tensor(model.tissue.conductivity, model.anisotropy, alignments)
 
-    def weights(self, centers: np.ndarray, radii: np.ndarray, shapes: np.ndarray | None, incident: Any) -> tuple[np.ndarray, np.ndarray]:
+    def weights(
+        self, centers: np.ndarray, radii: np.ndarray, shapes: np.ndarray | None, incident: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The signal's weights at each inclusion's cubature points, and the monomials' jets there.
 
         The signal is the integral of s over the inclusion. That adds the leading effect of its extent to |ω| s(z).
@@ -139,7 +141,9 @@ class Blob:
     def moved(self, step: np.ndarray) -> "Blob":
         dim = len(self.center)
         center = self.center + self.patch.model.surface.radius * step[:dim]
-        return Blob(self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :], self.incident)
+        return Blob(
+            self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :], self.incident
+        )
 
     def recentred(self, slack: float) -> "Blob":
         """The same inclusion, on a new patch if it has moved or grown by more than this fraction of its own."""
@@ -189,5 +193,7 @@ def coupled(blobs: Sequence[Blob]) -> list[Blob]:
     """Each inclusion in the field of the others as well as the healthy one."""
     if len(blobs) == 1:
         return [blob if np.isscalar(blob.incident) else replace(blob, incident=0.0) for blob in blobs]
-    fields = [np.sum([other.gradient_at(blob.center) for other in blobs if other is not blob], axis=0) for blob in blobs]
+    fields = [
+        np.sum([other.gradient_at(blob.center) for other in blobs if other is not blob], axis=0) for blob in blobs
+    ]
     return [replace(blob, incident=np.pad(field, ((0, 0), (1, 0)))) for blob, field in zip(blobs, fields, strict=True)]

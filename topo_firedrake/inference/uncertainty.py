@@ -48,7 +48,7 @@ class Assessment:
             scales * np.linalg.inv(scales * fit.hessian * scales[:, None] + 1e-12 * np.eye(fit.size)) * scales[:, None]
         )
         error = fit.weights.whiten(self.error)
-        # Little of the discretisation error can hide in the fit, so a far smaller residual shows its estimate is too high.
+        # Little discretisation error can hide in the fit, so a far smaller residual shows that it is overestimated.
         trust = min(1, 2 * math.sqrt(fit.chi_square / (error @ error + 1e-300))) if fit.freedom > 20 else 1
         actual = fit.weights.noise_share + trust**2 * fit.weights.model_share
         overstated = fit.jacobian * (1 - actual.ravel()) @ fit.jacobian.T

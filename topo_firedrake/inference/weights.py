@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Arrays are indexed by source and sample. Errors are independent, but for an offset that a source's samples share."""
+    """Arrays are indexed by source and sample. Errors are independent, but for one offset per source."""
 
     roots: np.ndarray  # 1 / standard deviation, and 0 for a dead electrode
     offset_errors: np.ndarray
@@ -85,7 +85,7 @@ class NoiseModel:
     def _estimate(
         self, levels: np.ndarray, peaks: np.ndarray, residual: np.ndarray, fitted: int
     ) -> tuple[float, np.ndarray]:
-        """The likeliest mix of relative noise with absolute noise, common to the sources or in step with their peaks."""
+        """The likeliest mix of relative and absolute noise, common to the sources or in step with their peaks."""
         alive, counts = self.alive, np.maximum(self.alive.sum(axis=1, keepdims=True), 1)
         means = np.sum(residual * alive, axis=1, keepdims=True) / counts
         centred = (residual - means) * alive

@@ -1,0 +1,102 @@
+"""The set-up scripts, and the package as installed."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, process, strict_json
+
+
+def executable(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    path.chmod(0o755)
+
+
+@pytest.fixture
+def bare_machine(tmp_path):
+    """The variables of a machine with a shell's basic tools, but no apt, Python or Firedrake."""
+    (tmp_path / "bin").mkdir()
+    for tool in ("bash", "cp", "date", "dirname", "flock", "gcc", "mkdir", "nproc", "rm", "sleep", "tail"):
+        (tmp_path / "bin" / tool).symlink_to(shutil.which(tool) or shutil.which("true"))
+    variables = {
+        "PATH": tmp_path / "bin",
+        "TOPO_FIREDRAKE_ENV": tmp_path / "env",
+        "VIRTUAL_ENV": "",
+        "CONDA_PREFIX": "",
+    }
+    return {name: str(value) for name, value in variables.items()}
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("another checkout")
+    for name in ("topo_firedrake", "scripts"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    first = folder / "topo_firedrake" / "__init__.py"
+    first.write_text(first.read_text().replace('__version__ = "', '__version__ = "99'))
+    return folder
+
+
+def test_without_apt_the_packages_are_named(bare_machine):
+    done = process(ROOT / "scripts" / "run", "demo", env=bare_machine)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "libmumps-dev" in done.stderr
+    assert "TOPO_FIREDRAKE_SKIP_APT=1" in done.stderr
+
+
+def test_a_failed_stage_says_what_to_do_and_the_next_run_resumes_there(bare_machine, tmp_path):
+    executable(
+        tmp_path / "bin" / "python3",
+        f"""#!/usr/bin/env bash
+        [[ $2 == venv ]] && mkdir -p "$3/bin" && cp "$0" "$3/bin/"
+        [[ $* == *petsc4py* && ! -e "{tmp_path}/mended" ]] && echo "no compiler" && exit 1
+        exit 0""",
+    )
+    variables = {**bare_machine, "TOPO_FIREDRAKE_SKIP_APT": "1"}
+    failed = process(ROOT / "scripts" / "setup", env=variables)
+    assert failed.returncode == 1
+    assert "[3/5] petsc4py and h5py failed. Look for" in failed.stdout
+    assert "no compiler" in (tmp_path / "env" / "setup.log").read_text()
+    (tmp_path / "mended").touch()
+    resumed = process(ROOT / "scripts" / "setup", env=variables)
+    assert resumed.returncode == 0
+    assert [f"[{stage}/5]" in resumed.stdout for stage in range(1, 6)] == [False, False, True, True, True]
+    assert process(ROOT / "scripts" / "setup", env=variables).stdout.endswith("is ready.\n")
+
+
+def test_an_active_environment_is_used_and_nothing_is_built(bare_machine, tmp_path):
+    executable(tmp_path / "own" / "bin" / "python3", '#!/usr/bin/env bash\necho "own python: $*"')
+    (tmp_path / "own" / "lib" / "python3.12" / "site-packages" / "firedrake-2026.10.0.dist-info").mkdir(parents=True)
+    done = process(ROOT / "scripts" / "run", "demo", env={**bare_machine, "VIRTUAL_ENV": str(tmp_path / "own")})
+    assert (done.stdout, done.stderr) == ("own python: -P -m topo_firedrake demo\n", "")
+    assert not (tmp_path / "env").exists()
+
+
+def test_each_checkout_runs_its_own_code(checkout):
+    assert " 99" in process(checkout / "scripts" / "run", "--version", cwd=ROOT).stdout
+    assert " 99" not in process(ROOT / "scripts" / "run", "--version", cwd=checkout).stdout
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_installed_package_runs_the_demo(checkout, tmp_path, origin):
+    if origin == "wheel":
+        built = process(sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, checkout)
+        assert built.returncode == 0, built.stderr
+        (requirement,) = tmp_path.glob("*.whl")
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+        for step in (["init"], ["add", "."], [*identity, "commit", "-m", "Test"]):
+            assert process("git", *step, cwd=checkout).returncode == 0
+        requirement = f"git+{checkout.as_uri()}"
+    target = tmp_path / "site"
+    options = ["--no-index", "--no-deps", "--no-build-isolation", "--target", target]
+    installed = process(sys.executable, "-m", "pip", "install", *options, requirement)
+    assert installed.returncode == 0, installed.stderr
+    assert (target / "topo_firedrake" / "py.typed").exists()
+    done = process(target / "bin" / "topo-firedrake", "demo", "--json", env={"PYTHONPATH": str(target)}, cwd=tmp_path)
+    assert strict_json(done.stdout)["inclusions"][0]["center"] == pytest.approx([0.4, 0.3], abs=1e-3)
+    assert Path(tmp_path, "topo-firedrake-demo", "figure.png").exists()

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import meshio
 import numpy as np
 import pytest
@@ -93,3 +95,17 @@ def test_foreign_content_is_refused(tmp_path, ending, content):
     (tmp_path / f"a.{ending}").write_text(content)
     with pytest.raises(tf.InputError, match=f"a.{ending}"):
         tf.read_mesh(tmp_path / f"a.{ending}")
+
+
+@pytest.mark.parametrize(
+    ("name", "file_format"), [("a.msh", "gmsh"), ("a.vtk", "vtk"), ("a.vtk", "vtk42"), ("a.vol", None)]
+)
+def test_a_file_cut_anywhere_is_whole_or_refused(tmp_path, name, file_format):
+    points, cells = box_mesh(1, 1, 2)
+    path = written(tmp_path / name, points, [("tetra", cells)], file_format)
+    content, counts = path.read_bytes(), set()
+    for end in range(0, len(content), 4):
+        path.write_bytes(content[:end])
+        with suppress(tf.InputError):
+            counts.add(len(tf.read_mesh(path).cells))
+    assert counts <= {len(cells)}

@@ -42,7 +42,7 @@ def _save_result(result: Result, volume: Volume | None, folder: Path, truth: Seq
         fields["inclusion"] = np.zeros(len(points), np.int32)
         for number, found in enumerate(result.inclusions, 1):
             fields["inclusion"][found.contains(points)] = number
-    write_vtu(folder / "fields.vtu", points, volume and volume.cells, fields)
+    write_vtu(folder / "fields.vtu", points, None if volume is None else volume.cells, fields)
     if result.inclusions:
         write_inclusions(folder / "inclusions.vtu", result.inclusions)
     else:  # one from an earlier run would pass for this result's

@@ -45,9 +45,10 @@ def simulate(
         )
     if seed is not None:
         checks.whole("seed", seed, 0, 2**63)
-    with located("[electrodes]"):
-        layout = case.electrodes.on(case.domain) if at is None else None
-    layout = layout or as_points(at)
+    if at is None:
+        with located("[electrodes]"):
+            at = case.electrodes.on(case.domain)
+    layout = as_points(at)
     placed = Placement.of(case.domain, layout).points
     runtime = Runtime(comm, solver_options, progress)
     with runtime.forward(case, simulation_sizing(case), case.inclusions) as forward:

@@ -46,7 +46,7 @@ class MeshedOutlines:
             for name, state in self.states(forward):
                 readings.append(samples(state.dat.data_ro))
                 derivatives.append(samples(state_derivatives(forward, name, state, motions)))
-            return np.array(readings), np.moveaxis(derivatives, 2, 0)
+            return np.array(readings), np.array(derivatives).transpose(2, 0, 1)
 
     def signals(self, outlines: Sequence[Outline], candidates: np.ndarray) -> list[np.ndarray]:
         with self.build([outline.polygon for outline in outlines]) as forward:

@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import mmap
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -34,7 +36,7 @@ _READERS = {
 _SURFACE_FORMATS = (".stl", ".obj", ".ply", ".off", ".vtp")
 _SURFACE_ONLY = "the mesh is only a surface; fill it with tetrahedra first, with Gmsh or TetGen for example"
 # Second-order cells list their corners first, and only those are kept.
-_SIMPLICES = {2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}
+_NODES = {"triangle": 3, "triangle6": 6, "tetra": 4, "tetra10": 10}
 
 
 def read_mesh(path: PathLike, scale: float = 1.0) -> SimplexMesh:
@@ -63,12 +65,27 @@ def _load(path: Path) -> Any:
         _require_tetgen_pair(path)
     try:
         with _quiet():
-            return getattr(meshio, _READERS[ending]).read(str(path))
+            raw = getattr(meshio, _READERS[ending]).read(str(path))
+        if not _is_whole(raw, path):
+            raise ValueError("the file is cut short")
+        return raw
     except Exception as error:  # the readers let whatever went wrong escape
         cause = f"{type(error).__name__}: {error}".strip(": ")
         raise InputError(
             f"cannot read this as a {ending} mesh ({cause:.200}); export it again, for example as VTU"
         ) from None
+
+
+def _is_whole(raw: Any, path: Path) -> bool:
+    """Some readers return what they have when a file ends early."""
+    if path.suffix.lower() == ".vtk":
+        with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            declared = re.findall(rb"\nCELL_TYPES +(\d+)", content)
+        if declared and int(declared[0]) > sum(map(len, raw.cells)):
+            return False
+    return np.ndim(raw.points) == 2 and all(
+        np.shape(block.data)[1:] == (nodes,) for block in raw.cells if (nodes := _NODES.get(block.type)) and len(block)
+    )
 
 
 def _require_tetgen_pair(path: Path) -> None:
@@ -102,7 +119,7 @@ def _tidied(raw: Any, scale: float) -> SimplexMesh:
         extent = np.ptp(points[every], axis=0)
         if extent[2] > 1e-6 * extent.max():
             raise InputError(_SURFACE_ONLY + "; a 2D mesh must have a constant z")
-    if others := {raw.cells[index].type for index in blocks} - set(_SIMPLICES[dim]):
+    if others := {raw.cells[index].type for index in blocks} - set(_NODES):
         raise InputError(
             f"cells of the kind {', '.join(sorted(others))} are not supported; use triangles or tetrahedra"
         )

@@ -99,10 +99,14 @@ def _along_curves(surface: Surface, samples: np.ndarray, groups: np.ndarray, spa
 
 
 def _wide(gaps: np.ndarray, perimeter: float) -> np.ndarray:
-    """Gaps far beyond their neighbours' spacing. Irregular sampling earns more room than a regular one."""
+    """Gaps far beyond the spacing, both nearby and overall. Irregular sampling earns more room than a regular one."""
+
+    def room(others: np.ndarray) -> np.ndarray:
+        median = np.median(others, axis=0)
+        return 3.5 * median + 16 * np.median(np.abs(others - median), axis=0)
+
     nearby = np.array([np.roll(gaps, shift) for shift in range(-8, 9) if shift])
-    median = np.median(nearby, axis=0)
-    unusual = gaps > 3.5 * median + 12 * np.median(np.abs(nearby - median), axis=0)
+    unusual = gaps > np.maximum(room(nearby), room(gaps))
     return (unusual & (gaps > 0.01 * perimeter)) | (gaps > 0.2 * perimeter)
 
 

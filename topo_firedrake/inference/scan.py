@@ -94,7 +94,7 @@ class Scan:
 
 def separate_peaks(model: Sensitivities, scores: np.ndarray, count: int) -> list[int]:
     """The best candidate, then the best ones that are not near a better one."""
-    peaks, remaining = [], scores.copy()
+    peaks, remaining = list[int](), scores.copy()
     while len(peaks) < count and np.isfinite(remaining.max()):
         peaks.append(int(remaining.argmax()))
         distances = np.linalg.norm(model.candidates - model.candidates[peaks[-1]], axis=1)

@@ -10,7 +10,8 @@ from .limits import MAGNITUDE
 
 
 def number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= MAGNITUDE:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_real and abs(value) <= MAGNITUDE):
         hint = " without quotes" if isinstance(value, str) else ""
         raise InputError(f"{name} must be a finite number{hint}, not {value!r:.40}")
     return float(value)

@@ -65,7 +65,7 @@ def _numbers(what: str, values: Any) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
+        array: np.ndarray = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be an array of real numbers") from None
     if (np.abs(array) > limits.MAGNITUDE).any():

@@ -53,7 +53,7 @@ class Shape(ABC):
 
     def interior_points(self) -> np.ndarray:
         """A few thousand points spread over the region, the same on every call."""
-        points = np.random.default_rng(0).uniform(*self.bounds, size=(8192, self.dim))
+        points = np.random.default_rng(0).uniform(self.bounds[0], self.bounds[1], size=(8192, self.dim))
         return points[self.contains(points)]
 
 
@@ -213,7 +213,7 @@ class Ventricle(Shape):
     def _meridian(self, axes: tuple[float, ...], count: int) -> np.ndarray:
         """Points (r, z) of one spheroid, from its apex to the base."""
         angles = np.linspace(-np.pi / 2, math.asin(self.base / axes[1]), count)
-        return axes * np.column_stack([np.cos(angles), np.sin(angles)])
+        return np.column_stack([np.cos(angles), np.sin(angles)]) * axes
 
     @property
     def bounds(self) -> np.ndarray:

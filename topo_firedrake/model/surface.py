@@ -130,8 +130,8 @@ def _on_triangles(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     edges = np.roll(corners, -1, axis=1) - corners
     normals = np.cross(edges[:, 0], edges[:, 1])
     offsets = points[:, None] - corners
-    above_face = (_dot(np.cross(edges, offsets), normals[:, None]) >= 0).all(axis=1)
+    above_face = _dot(np.cross(edges, offsets), normals[:, None]).min(axis=1, keepdims=True) >= 0
     on_plane = points - normals * (_dot(offsets[:, 0], normals) / _dot(normals, normals))[:, None]
     on_edges = _on_segments(points[:, None], corners[:, [[0, 1], [1, 2], [2, 0]]])
     nearest_edge = np.linalg.norm(on_edges - points[:, None], axis=2).argmin(axis=1)
-    return np.where(above_face[:, None], on_plane, on_edges[np.arange(len(points)), nearest_edge])
+    return np.where(above_face, on_plane, on_edges[np.arange(len(points)), nearest_edge])

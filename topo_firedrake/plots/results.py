@@ -107,7 +107,8 @@ def draw_plan(ax: Any, result: Result, truth: Sequence[Shape], field: Map | None
 def _spatial(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple[Figure, list[Any]]:
     assert field is not None
     scene, figure = result._scene, new_figure(13, 8.6)
-    top, bottom = (row.subgridspec(1, 3) for row in figure.add_gridspec(2, 1))
+    rows = figure.add_gridspec(2, 1)
+    top, bottom = rows[0].subgridspec(1, 3), rows[1].subgridspec(1, 3)
     body = figure.add_subplot(top[0], projection="3d")
     draw_body(body, scene.surface, scene.samples)
     for found in result.inclusions:
@@ -186,8 +187,8 @@ def _close_up(ax: Any, found: Inclusion, truth: Sequence[Shape], axes: Sequence[
     _draw_inclusions(ax, [found], truth, found.center, plane)
     ax.set(
         aspect="equal",
-        xlim=center[0] + [-reach, reach] * np.ones(2),
-        ylim=center[1] + [-reach, reach] * np.ones(2),
+        xlim=(center[0] - reach, center[0] + reach),
+        ylim=(center[1] - reach, center[1] + reach),
         xlabel="x",
         ylabel="y",
         title="close-up",

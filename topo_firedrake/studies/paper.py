@@ -37,7 +37,7 @@ def run_paper(tables: Sequence[str], folder: Path, seed: int, draws: int | None,
     def write() -> str:
         from .report import write_table
 
-        outcomes = []
+        outcomes: list[Outcome] = []
         for _, result in sorted((item for share in shares for item in share.items()), key=lambda item: item[0]):
             if isinstance(result, ComputationError):
                 raise result

@@ -15,7 +15,9 @@ from ..model.measurements import split_unit
 from .files import decode
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//", "```")
+# A spreadsheet's errors, its #### for a narrow column, and a label such as #12 are cells.
+_HASH_CELL = re.compile(r'#N/A|#(?:NV|[^\W_a-z][^\sa-z,;]*[!?])"?(?:[,;\t]|$| +[-+\d])|#(?:\d+|##+)"?[,;\t] ?"?[-+.\d]')
 _MOST_TITLE_ROWS = 1000
 _MOST_COLUMNS = 2000
 _MOST_ROWS = 3 * limits.SAMPLES
@@ -47,9 +49,8 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 
 def _is_comment(text: str) -> bool:
-    # A spreadsheet's #N/A and a label such as #12 are cells.
     text = text.lstrip(' "\t')
-    return text.startswith(_COMMENT_MARKS) and not re.match(r"#N/A|#\d+[,;\t]", text)
+    return text.startswith(_COMMENT_MARKS) and not _HASH_CELL.match(text)
 
 
 def _split(line: str, separator: str) -> list[str]:

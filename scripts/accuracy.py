@@ -1,0 +1,73 @@
+"""The errors of `locate` and `shape` on the reference cases, as Markdown tables. Run it with scripts/python."""
+
+import argparse
+import math
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import topo_firedrake as tf
+
+CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
+LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-?", "arcs-??", "noisy", "fibres", "ball", "ventricle"]
+OWN_SHAPES = {
+    "triangle": tf.Polygon([(0.1, 0.2), (0.6, 0.2), (0.35, 0.63)]),
+    "rotated ellipse": tf.Ellipse((0.27, 0.13), (0.2, -0.35), 35),
+}
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_head(*headings: str) -> None:
+    print()
+    print_row(*headings)
+    print_row(*["---"] * len(headings))
+
+
+def print_located(folder: Path, baseline: Path | None) -> None:
+    case = tf.read_case(folder / "case.toml")
+    found = tf.locate(case, folder / "data.csv", baseline=baseline).inclusions
+    centres, radii = [], []
+    for truth in case.inclusions if found else ():
+        nearest = min(found, key=lambda inclusion: math.dist(inclusion.center, truth.center))
+        measure = {2: math.pi, 3: 4 / 3 * math.pi}[truth.dim] * nearest.radius**truth.dim
+        centres.append(math.dist(nearest.center, truth.center))
+        radii.append(abs((measure / truth.measure) ** (1 / truth.dim) - 1))
+    name, count = folder.name + ", with baseline" * bool(baseline), f"{len(found)} of {len(case.inclusions)}"
+    print_row(name, count, f"{max(centres, default=math.nan):.1e}", f"{max(radii, default=math.nan):.2%}")
+
+
+def print_outlined(name: str, case: tf.Case, data: tf.Measurements | Path) -> None:
+    start = time.perf_counter()
+    result = tf.recover_shape(case, data)
+    seconds = time.perf_counter() - start
+    grid = np.stack(np.meshgrid(*np.linspace(*case.domain.bounds, 500).T), axis=-1).reshape(-1, 2)
+    found, true = (np.any([s.contains(grid) for s in side], axis=0) for side in (result.inclusions, case.inclusions))
+    overlap, count = np.sum(found & true) / np.sum(found | true), f"{len(result.inclusions)} of {len(case.inclusions)}"
+    print_row(name, count, f"{overlap:.2f}", result.details["solves"], f"{seconds:.0f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*", type=Path, help="further cases to locate, with case.toml and data.csv")
+    further = parser.parse_args().folders
+    del sys.argv[1:]  # Firedrake would hand them to PETSc
+    print_head("Case", "Found", "Error of the centre", "Error of the radius")
+    for folder in [*(folder for pattern in LOCATED for folder in sorted(CASES.glob(pattern))), *further]:
+        for baseline in [None, *folder.glob("baseline.csv")]:
+            print_located(folder, baseline)
+    print_head("Case", "Found", "Intersection over union", "Solves", "Seconds")
+    for name in ("disc-and-bar", "large-l"):
+        print_outlined(name, tf.read_case(CASES / name / "case.toml"), CASES / name / "data.csv")
+    for name, shape in OWN_SHAPES.items():
+        case = replace(tf.read_case(CASES / "large-l" / "case.toml"), inclusions=[shape])
+        print_outlined(name, case, tf.simulate(case, noise=0.01, seed=1))
+
+
+if __name__ == "__main__":
+    main()

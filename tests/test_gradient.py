@@ -109,14 +109,15 @@ def test_check_leaves_the_callers_tape_alone():
 @pytest.mark.parametrize(("axes", "angle"), [((1, 1), 0), ((1.6, 0.6), 35)], ids=["disc", "rotated ellipse"])
 def test_g_is_the_limit_of_the_difference_quotient(axes, angle):
     """This sees the polarization tensor, which pyadjoint cannot."""
-    center, case = (0.3, -0.2), unit_disc(sources={"f": "x + 2*y + 0.3"})
+    center = (0.3, -0.2)
+    case = unit_disc(sources={"f": "x + 2*y + 0.3"}, mesh=tf.MeshOptions(0.05), electrodes=tf.Electrodes(1024))
     healthy = tf.simulate(case)
     x, y = healthy.points.T
     measured = healthy.values["f"] + 0.1 * (x - y + x * y)
     result = tf.locate(case, replace(healthy, values={"f": measured}), method="gradient", ellipse=(*axes, angle))
     gradient = fd.PointEvaluator(result.fields["G"].function_space().mesh(), [center]).evaluate(result.fields["G"])[0]
     errors, perturbations = [], []
-    for size in (0.08, 0.04, 0.02):
+    for size in (0.04, 0.02, 0.01):
         inclusion = tf.Ellipse(size * np.array(axes), center, angle)
         u = tf.simulate(replace(case, inclusions=[inclusion])).values["f"]
         change = np.pi * np.mean((u - measured) ** 2 - (healthy.values["f"] - measured) ** 2)

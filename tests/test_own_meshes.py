@@ -11,6 +11,7 @@ from support import box_mesh, error, files, reference, unit_disc
 import topo_firedrake as tf
 from topo_firedrake.fem import geometry
 from topo_firedrake.model.sizing import Sizing
+from topo_firedrake.model.trees import search_tree
 
 PLANAR = {"f1": "x - 0.5", "f2": "y - 0.5"}
 
@@ -62,6 +63,12 @@ def test_a_tetrahedral_file_with_fibres(tmp_path):
     assert error(found, truth) < 0.02
     assert found.radius == pytest.approx(0.08, rel=0.05)
     assert tf.check(case, data, sources=["f1"]).passed
+
+
+def test_points_on_a_coordinate_plane_can_be_searched_once_a_kernel_is_loaded():
+    fd.assemble(1 * fd.dx(fd.UnitSquareMesh(1, 1)))
+    points = np.column_stack([np.arange(100) > 90, np.linspace(0, 0.5, 100)])
+    assert search_tree(points).query(points)[1].tolist() == list(range(100))
 
 
 def test_a_file_of_the_disc_with_fibres_at_its_points_inverts_independent_data(tmp_path):

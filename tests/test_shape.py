@@ -64,7 +64,7 @@ def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
 def test_an_interrupted_run_writes_its_best_iterate(monkeypatch, capsys, tmp_path):
     from topo_firedrake.fem.outlines import MeshedOutlines
 
-    predict = MeshedOutlines.predict
+    predict, handler = MeshedOutlines.predict, signal.getsignal(signal.SIGINT)
 
     def interrupted(self, outlines):
         os.kill(os.getpid(), signal.SIGINT)
@@ -77,7 +77,7 @@ def test_an_interrupted_run_writes_its_best_iterate(monkeypatch, capsys, tmp_pat
     assert "unfinished" in errors
     assert len(written["inclusions"][0]["outline"]) > 20
     assert (tmp_path / "figure.png").exists()
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_the_shape_derivative_agrees_with_pyadjoint_and_a_taylor_test():

@@ -17,6 +17,7 @@ from ..inference.uncertainty import Assessment
 from ..model import checks, limits
 from ..model.case import Noise
 from ..model.results import Result
+from ..model.trees import search_tree
 from .inputs import Data, Readings
 
 # Positions closer than this fraction of the domain's radius are one electrode, written with fewer digits.
@@ -112,9 +113,7 @@ def match_samples(model: Sensitivities, points: np.ndarray) -> np.ndarray:
     if len(points) * len(samples) < 4_000_000:  # quicker than importing scipy
         nearest = sum((a[:, None] - b) ** 2 for a, b in zip(points.T, samples.T, strict=True)).argmin(axis=1)  # type: ignore[union-attr]
     else:
-        from scipy.spatial import KDTree
-
-        nearest = KDTree(samples).query(points)[1]
+        nearest = search_tree(samples).query(points)[1]
     return np.where(np.linalg.norm(points - samples[nearest], axis=1) < tolerance, nearest, -1)
 
 

@@ -104,7 +104,7 @@ class Forward:
         u, right = self.jacobian.createVecs()
         right.array[:] = load
         u.array[:] = constant if start is None else start.dat.data_ro
-        if not self._newton.solve(right, u):
+        if not self._newton.solve(right, u, abs(constant)):
             raise ComputationError(
                 f"Newton's method did not converge for the source {name!r}; "
                 "check the units of the source and of [tissue]"

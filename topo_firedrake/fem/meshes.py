@@ -9,7 +9,6 @@ import firedrake as fd
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
 from netgen import meshing
-from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..model import bisection
@@ -17,6 +16,7 @@ from ..model.case import Case, Region
 from ..model.shapes import Shape
 from ..model.simplices import SimplexMesh, oriented, row_numbers
 from ..model.sizing import Sizing, source_spots
+from ..model.trees import search_tree
 from ..parallel import Comm, joined, on_root
 from . import geometry
 from .geometry import INCLUSION, Frame
@@ -51,7 +51,7 @@ class Discretisation:
 
     @cached_property
     def tree(self) -> Any:
-        return KDTree(self.simplices.centroids)
+        return search_tree(self.simplices.centroids)
 
     @cached_property
     def cell_numbers(self) -> np.ndarray:

@@ -6,10 +6,10 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..inference.outline import MOTIONS, PARAMETERS, Outline
 from ..model.shapes import Shape
+from ..model.trees import search_tree
 from ..parallel import joined
 from .forward import Forward
 from .sampling import probe
@@ -37,7 +37,7 @@ class MeshedOutlines:
             state = forward.solve(name, grid.function(self._last[1][name][nearest]) if self._last else None)
             solved[name] = joined(grid.comm, state.dat.data_ro.copy())
             yield name, state
-        self._last = KDTree(joined(grid.comm, grid.nodes)), solved
+        self._last = search_tree(joined(grid.comm, grid.nodes)), solved
 
     def predict(self, outlines: Sequence[Outline]) -> tuple[np.ndarray, np.ndarray]:
         with self.build([outline.polygon for outline in outlines]) as forward:

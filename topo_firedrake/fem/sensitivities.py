@@ -7,7 +7,6 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 from scipy.sparse import csr_matrix, identity, kron
-from scipy.spatial import KDTree
 
 from ..inference.cloud import Cloud
 from ..inference.sensitivities import Channel, Sensitivities, polarization_at, signal_weights
@@ -15,6 +14,7 @@ from ..model.expressions import Expression
 from ..model.simplices import SimplexMesh
 from ..model.sizing import roughness
 from ..model.tissue import Tissue
+from ..model.trees import search_tree
 from ..parallel import total
 from ..progress import Progress
 from .forward import Forward
@@ -64,7 +64,7 @@ def compute_sensitivities(
 def scan_grid(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
     """A regular grid inside the domain, and its points' depths."""
     spacing = (mesh.measure / _CANDIDATES[mesh.dim]) ** (1 / mesh.dim)
-    tree, (low, high) = KDTree(mesh.centroids), mesh.bounds
+    tree, (low, high) = search_tree(mesh.centroids), mesh.bounds
     for _ in range(6):
         # The odd shift keeps points off planes of symmetry, where rounding would choose between cells.
         axes = [np.arange(start + 0.4817 * spacing, end, spacing) for start, end in zip(low, high, strict=True)]
@@ -81,7 +81,7 @@ def scan_grid(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
 def nearest_others(points: np.ndarray) -> np.ndarray:
     # Stretching slightly breaks the ties between equally spaced samples in the same way in any unit.
     stretched = (points - points.mean(axis=0)) * (1 + 1e-4 * np.arange(points.shape[1]))
-    return KDTree(stretched).query(stretched, 2)[1][:, 1] % len(points)
+    return search_tree(stretched).query(stretched, 2)[1][:, 1] % len(points)
 
 
 class ChannelBuilder:

@@ -18,7 +18,9 @@ _BLOCK_COLUMNS = 64
 # Newton stops on the size of its step: a nearly singular Jacobian hides large errors behind a small residual.
 _STEP_TOLERANCE = 1e-7
 _ROUNDING_STEP = 1e-5
+# A factorisation is stale after this many CG iterations, or once the reaction has grown or shrunk by this factor.
 _STALE_ITERATIONS = 8
+_STALE_FACTOR = 100
 
 
 def preset(matrix: Any, dim: int) -> dict[str, Any]:
@@ -41,7 +43,8 @@ class LinearSolver:
     def __init__(self, matrix: Any, dim: int, options: Options | None = None) -> None:
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self.matrix, self.is_ready = matrix, False
+        self.matrix = matrix
+        self._factorised_level: float | None = None
         self.options = OptionsManager({**preset(matrix, dim), **(options or {})}, None)
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
@@ -57,6 +60,17 @@ class LinearSolver:
             cause = str(error).strip().splitlines()[-1]
             raise ComputationError(f"PETSc failed: {cause}; check any solver options, and the free memory") from None
 
+    def _level(self) -> float:
+        """The sum of all entries. Diffusion adds nothing to it, so it measures the reaction."""
+        return abs(float(self.matrix.getRowSum().sum()))
+
+    def is_stale(self) -> bool:
+        """The iteration count alone misses a changed reaction: the old factor then makes CG see only the constant."""
+        if self._factorised_level is None or self.ksp.getIterationNumber() > _STALE_ITERATIONS:
+            return True
+        low, high = sorted([self._factorised_level, self._level()])
+        return high > _STALE_FACTOR * low
+
     def refresh(self) -> None:
         """Factorise the matrix as it is now."""
         pc = self.ksp.getPC()
@@ -64,7 +78,7 @@ class LinearSolver:
             pc.setReusePreconditioner(False)
             pc.setUp()
             pc.setReusePreconditioner(True)
-        self.is_ready = True
+        self._factorised_level = self._level()
         if self.matrix.comm.tompi4py().allreduce(abs(pc.getFailedReason())):
             raise ComputationError(
                 "the linearised problem is singular to rounding, as the reaction is negligible beside the diffusion; "
@@ -104,7 +118,8 @@ class Newton:
         self, solver: LinearSolver, apply: Callable[[Any, Any], None], form_jacobian: Callable[[], None]
     ) -> None:
         self.solver, self._form_jacobian = solver, form_jacobian
-        self.steps: list[float] = []
+        self._steps: list[float] = []
+        self._typical = 0.0
         self.snes = PETSc.SNES().create(solver.matrix.comm)
         self.snes.setKSP(solver.ksp)
         self.snes.setFunction(lambda _, u, result: apply(u, result), solver.matrix.createVecLeft())
@@ -114,8 +129,9 @@ class Newton:
         with solver.guarded():
             self.snes.setFromOptions()
 
-    def solve(self, right: Any, u: Any) -> bool:
-        self.steps = []
+    def solve(self, right: Any, u: Any, typical: float) -> bool:
+        """`typical` is the size expected of u in healthy tissue."""
+        self._steps, self._typical = [], typical
         self.solver.ksp.setTolerances(rtol=1e-3)
         with self.solver.guarded():
             self.snes.solve(right, u)
@@ -123,13 +139,15 @@ class Newton:
 
     def _update(self, *_: Any) -> None:
         self._form_jacobian()
-        if not self.solver.is_ready or self.solver.ksp.getIterationNumber() > _STALE_ITERATIONS:
+        if self.solver.is_stale():
             self.solver.refresh()
 
     def _converged(self, _: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        steps = self.steps
+        steps = self._steps
         if iteration:
-            steps.append(norms[1] / max(norms[0], 1e-300))
+            # In an insulating inclusion u can be thousands of times its typical size, which must not set the scale.
+            size = min(norms[0], self._typical * self.solver.matrix.getSize()[0] ** 0.5)
+            steps.append(norms[1] / max(size, 1e-300))
             stalled = len(steps) > 1 and steps[-2] / 2 < steps[-1] < _ROUNDING_STEP
             if steps[-1] < _STEP_TOLERANCE or stalled:
                 return PETSc.SNES.ConvergedReason.CONVERGED_SNORM_RELATIVE

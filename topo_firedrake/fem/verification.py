@@ -8,10 +8,10 @@ from typing import Any
 import firedrake as fd
 import firedrake.adjoint as ad
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..errors import ComputationError
 from ..model.results import Verification
+from ..model.trees import search_tree
 from ..parallel import joined, total
 from ..progress import Progress
 from . import forms
@@ -52,7 +52,7 @@ class PointMisfit:
         unique, self._copies = np.unique(self.points, axis=0, return_inverse=True)
         self._cloud = fd.VertexOnlyMesh(grid.mesh, unique)
         self._space = fd.FunctionSpace(self._cloud, "DG", 0)
-        self._order = KDTree(unique).query(self._cloud.coordinates.dat.data_ro.reshape(-1, unique.shape[1]))[1]
+        self._order = search_tree(unique).query(self._cloud.coordinates.dat.data_ro.reshape(-1, unique.shape[1]))[1]
 
     def __call__(self, u: Any, weights: np.ndarray, residual: np.ndarray) -> Any:
         """The misfit to the data from which u now differs by `residual`."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags, vstack
-from scipy.spatial import KDTree
 
 from ..model.shapes import Shape
 from ..model.surface import Surface
+from ..model.trees import search_tree
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -118,9 +118,9 @@ def _over_facets(surface: Surface, samples: np.ndarray, groups: np.ndarray) -> R
     side = 0.15 * surface.radius
     lifted = np.column_stack([samples, side * surface.normals[surface.nearest(samples)[1]]])
     by_patch = np.column_stack([samples, 100 * surface.radius * groups])
-    spacings = KDTree(by_patch).query(by_patch, [2, 3, 4])[0]
+    spacings = search_tree(by_patch).query(by_patch, [2, 3, 4])[0]
     reach = np.where(spacings < 50 * surface.radius, spacings, 0).max(axis=1)
-    near = KDTree(lifted).query(np.column_stack([points, side * normals]), range(1, min(6, len(samples)) + 1))[1]
+    near = search_tree(lifted).query(np.column_stack([points, side * normals]), range(1, min(6, len(samples)) + 1))[1]
     distances = np.linalg.norm(points[:, None] - samples[near], axis=2)
     facing = np.sum(normals[:, None] * lifted[near, 3:], axis=2) > -0.2 * side
     covered = (distances[:, 0] < reach[near[:, 0]]) & facing[:, 0]

@@ -80,14 +80,16 @@ class Assessment:
         for blob, part, strength in zip(fit.blobs, fit.slices(), fit.strengths, strict=True):
             block = self.covariance[part, part]
             covariance = self._center_covariance(blob, block[:dim, :dim] * fit.model.surface.radius**2, strength)
-            factor = math.exp(min(math.sqrt(REGION_95[1] * max(block[dim, dim], 0)), 20))
+            reach = min(math.sqrt(REGION_95[1] * max(block[dim, dim], 0)), 20)
+            # The signal is linear in the measure, which bounds it from below; from above it trades off against depth.
+            low, high = max(1 - dim * reach, 1e-6) ** (1 / dim), math.exp(reach)
             semi_axes, axes = blob.axes
             found.append(
                 Inclusion(
                     center=blob.center,
                     radius=float(blob.radius),
                     center_covariance=(covariance + covariance.T) / 2,
-                    radius_interval=(blob.radius / factor, min(blob.radius * factor, fit.model.surface.radius)),
+                    radius_interval=(blob.radius * low, min(blob.radius * high, fit.model.surface.radius)),
                     semi_axes=None if blob.is_round else semi_axes,
                     angle=None
                     if blob.is_round or dim == 3

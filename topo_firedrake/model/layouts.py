@@ -8,6 +8,7 @@ from ..errors import InputError
 from . import checks, limits
 from .measurements import Measurements
 from .shapes import Shape, Ventricle, along
+from .trees import search_tree
 
 _PARTS = ("all", "endocardium", "epicardium")
 
@@ -47,8 +48,6 @@ class Electrodes:
             fractions = np.arange(self.count)[:, None] + self.coverage * np.linspace(-0.5, 0.5, self.samples)
             points = domain.project(along(domain.boundary_points(2**15), fractions.ravel() / self.count))
         else:
-            from scipy.spatial import KDTree
-
             fine = self._spread(domain, min(round(self.count * self.samples / self.coverage), limits.SAMPLES))
-            points = fine[KDTree(fine).query(centers, self.samples)[1].ravel()]
+            points = fine[search_tree(fine).query(centers, self.samples)[1].ravel()]
         return Measurements(points, electrodes=np.repeat([f"E{i + 1}" for i in range(self.count)], self.samples))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .shapes import Ellipse, unit_sphere_points
 from .surface import Surface
+from .trees import search_tree
 
 FORMAT = 1
 
@@ -60,9 +61,7 @@ class Map:
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """A smooth mean of the nearest values, for display."""
-        from scipy.spatial import KDTree
-
-        distances, near = KDTree(self.points).query(places, range(1, min(12, len(self.points)) + 1))
+        distances, near = search_tree(self.points).query(places, range(1, min(12, len(self.points)) + 1))
         weights = (1.001 - (distances / (distances[:, -1:] + 1e-300)) ** 2) ** 3
         return np.sum(weights * self.values[near], axis=1) / weights.sum(axis=1)
 

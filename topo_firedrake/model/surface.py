@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .trees import search_tree
+
 # Below this many point-facet pairs, comparing them all beats importing and building a search tree.
 _FEW_PAIRS = 200_000
 
@@ -63,9 +65,7 @@ class Surface:
 
     @cached_property
     def _tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        return KDTree(self.centroids)
+        return search_tree(self.centroids)
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The closest point of the surface to each point, and its facet."""

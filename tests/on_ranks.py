@@ -11,7 +11,7 @@ from support import box_mesh, reference, unit_disc
 import topo_firedrake as tf
 from topo_firedrake.model.simplices import SimplexMesh, oriented
 
-pytestmark = pytest.mark.parallel([2, 3])
+pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)
 BOTH = fd.COMM_WORLD, fd.COMM_SELF
 

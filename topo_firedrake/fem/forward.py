@@ -28,7 +28,8 @@ class Forward:
             outside = forms.fibre_conductivity(outside, fd.Constant(tissue.anisotropy), self.fibre)
         inside, reaction = fd.Constant(tissue.inclusion_conductivity), fd.Constant(tissue.reaction)
         self.medium = forms.Medium(outside, inside, reaction, grid.indicator())
-        self.dx = fd.dx(domain=mesh, degree=2 * grid.degree + (case.domain.dim == 2))
+        # On tetrahedra the rule of degree 5 is symmetric, so the partition's ordering of the vertices does not show.
+        self.dx = fd.dx(domain=mesh, degree=2 * grid.degree + 1 if case.domain.dim == 2 else max(2 * grid.degree, 5))
         self.source_dx = fd.dx(domain=mesh, degree=2 * grid.degree + {2: 4, 3: 2}[case.domain.dim])
         # One form holds every source, and the constant 1 that measures the mesh.
         self._sources = fd.as_vector([*(forms.to_ufl(source, mesh) for source in case.sources.values()), 1.0])

@@ -14,7 +14,7 @@ from ..progress import Progress
 from . import forms
 from .forward import Forward
 from .sampling import Probe, probe
-from .solvers import LinearSolver, column_blocks, multiply
+from .solvers import LinearSolver, multiply
 
 
 class Adjoint:
@@ -86,7 +86,7 @@ class GradientMethod:
         self.adjoint.linearise(state)
         misfits, fluxes = patches.misfits(residual), patches.fluxes(residual)
         weights, sums = np.zeros(patches.count), np.zeros((2, len(self.grid.nodes)))
-        for block in column_blocks(patches.count):
+        for block in self.adjoint.projection.blocks(patches.count):
             adjoints = self.adjoint.solve(boundary, fluxes[:, block])
             gradients = self.adjoint.gradients(adjoints)
             weights[block] = self.search.weights(misfits[block], gradients)

@@ -14,7 +14,11 @@ from ..model.sizing import typical_potential
 from ..parallel import any_rank, total
 from . import forms
 from .meshes import Discretisation
-from .solvers import LinearSolver, Newton, Options
+from .newton import Newton
+from .solvers import LinearSolver, Options, chooses_preconditioner
+
+# Past these many unknowns in 3D, Newton's few solves do not repay a factorisation of the whole space.
+_TWO_LEVEL_UNKNOWNS = 30_000
 
 
 class Forward:
@@ -45,7 +49,10 @@ class Forward:
         self._stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
         self.jacobian = self._stiffness.duplicate(copy=True)
         self.solver = LinearSolver(self.jacobian, case.domain.dim, options)
-        self._newton = Newton(self.solver, self._apply, self._form_jacobian)
+        stepper, large = self.solver, case.domain.dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
+        if large and grid.degree > 1 and not chooses_preconditioner(options):
+            stepper = LinearSolver(self.jacobian, 3, options, grid.embedding)
+        self._newton = Newton(stepper, self._apply, self._form_jacobian)
 
     def __enter__(self) -> "Forward":
         return self
@@ -53,6 +60,7 @@ class Forward:
     def __exit__(self, *_: object) -> None:
         """Free the factorisation now. Under MPI, PETSc would otherwise keep it until its next collection."""
         self._newton.snes.destroy()
+        self._newton.solver.ksp.destroy()
         self.solver.ksp.destroy()
 
     @cached_property

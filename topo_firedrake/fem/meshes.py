@@ -44,6 +44,17 @@ class Discretisation:
         return positions(self.space).dat.data_ro.copy()
 
     @cached_property
+    def embedding(self) -> Any:
+        """The PETSc matrix that takes the space one degree lower into this one."""
+        lower = fd.FunctionSpace(self.mesh, "CG", self.degree - 1, variant="equispaced")
+        full = fd.assemble(fd.interpolate(fd.TrialFunction(lower), self.space)).petscmat
+        # Most stored entries are zero, and would fill in every product.
+        starts, columns, values = full.getValuesCSR()
+        kept = np.abs(values) > 1e-12
+        starts = np.append(0, np.cumsum(kept))[starts].astype(starts.dtype)
+        return fd.PETSc.Mat().createAIJ(full.getSizes(), csr=(starts, columns[kept], values[kept]), comm=full.comm)
+
+    @cached_property
     def _corners(self) -> tuple[Any, np.ndarray]:
         """A broken linear space, and the positions of its nodes on each local cell."""
         space = fd.FunctionSpace(self.mesh, "DG", 1, variant="equispaced")

@@ -14,7 +14,7 @@ from ..parallel import joined
 from .forward import Forward
 from .sampling import probe
 from .sensitivities import ChannelBuilder
-from .solvers import column_blocks, multiply
+from .solvers import multiply
 
 
 class MeshedOutlines:
@@ -55,7 +55,7 @@ class MeshedOutlines:
             for _, state in self.states(forward):
                 solver, signal = forward.linearise(state), builder.signal_probe(state)
                 signals.append(
-                    np.hstack([signal(solver.solve(loads[:, block])) for block in column_blocks(loads.shape[1])])
+                    np.hstack([signal(solver.solve(loads[:, block])) for block in solver.blocks(loads.shape[1])])
                 )
             return signals
 

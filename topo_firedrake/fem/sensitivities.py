@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import firedrake as fd
 import numpy as np
 from scipy.sparse import csr_matrix, identity, kron
 
@@ -19,7 +18,7 @@ from ..parallel import total
 from ..progress import Progress
 from .forward import Forward
 from .sampling import Probe, probe
-from .solvers import LinearSolver, column_blocks, multiply
+from .solvers import LinearSolver, multiply
 
 _CANDIDATES = {2: 900, 3: 5000}
 # With more samples than this, a basis for their signals is cheaper than a Neumann function for each.
@@ -106,11 +105,11 @@ class ChannelBuilder:
         width = count if basis is None else basis.shape[1]
         neumann = np.empty((len(values), width), np.float32)
         offsets, signals = np.empty(width), np.empty((len(self.tensors), width))
-        for block in column_blocks(width):
+        for block in solver.blocks(width):
             columns = solver.solve(loads[:, block] if basis is None else loads @ basis[:, block])
             offsets[block] = total(grid.comm, columns.sum(axis=0)) / grid.space.dim()
             signals[:, block] = signal(columns)
-            neumann[:, block] = columns - offsets[block]
+            np.subtract(columns, offsets[block], out=neumann[:, block], casting="same_kind")
         # An error in the net source is divided by the small reaction, and shifts the whole potential.
         gross = total(grid.comm, np.abs(self.forward.load(name)).sum(keepdims=True))[0]
         offset_error = self._integration_error(name) * gross * float(np.linalg.norm(offsets)) / count**0.5
@@ -137,20 +136,22 @@ class ChannelBuilder:
         if grid.degree == 1:
             readings = self.samples(values)
             return (readings - readings.mean()) * (np.median(grid.simplices.sizes) / grid.simplices.half_width) ** 2
-        embedding, matrix, solver = self._coarse
-        projected = multiply(embedding, solver.solve(multiply(matrix, values[:, None])))[:, 0]
+        embedding, (energy, solver) = grid.embedding, self._coarse
+        right, left = energy.createVecs()
+        right.array[:] = values
+        energy.mult(right, left)
+        restricted = embedding.createVecRight()
+        embedding.multTranspose(left, restricted)
+        projected = multiply(embedding, solver.solve(restricted.array_r[:, None]))[:, 0]
         return _ERROR_SHARE.get(grid.degree, 1.0) * self.samples(values - projected)
 
     @cached_property
-    def _coarse(self) -> tuple[Any, Any, LinearSolver]:
+    def _coarse(self) -> tuple[Any, LinearSolver]:
         """The Ritz projection onto the lower degree. The first source's Jacobian serves as the energy for all."""
-        grid = self.grid
-        lower = fd.FunctionSpace(grid.mesh, "CG", grid.degree - 1, variant="equispaced")
-        embedding = fd.assemble(fd.interpolate(fd.TrialFunction(lower), grid.space)).petscmat
-        matrix = embedding.transpose(fd.PETSc.Mat()).matMult(self.forward.jacobian)
-        solver = LinearSolver(matrix.matMult(embedding), grid.simplices.dim)
+        energy = self.forward.jacobian.copy()
+        solver = LinearSolver(energy.ptap(self.grid.embedding), self.grid.simplices.dim)
         solver.refresh()
-        return embedding, matrix, solver
+        return energy, solver
 
 
 def _signal_basis(solver: LinearSolver, samples: Probe, signal: Probe) -> np.ndarray | None:

@@ -1,6 +1,6 @@
 """PETSc solvers for symmetric positive definite systems, chosen by size. The user's options override the choice."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,12 +14,10 @@ Options = Mapping[str, Any]
 
 # Past these many unknowns, by dimension, a factorisation needs more memory than multigrid saves time.
 _LARGEST_DIRECT = {2: 10_000_000, 3: 1_000_000}
+_MOST_REPLICAS = 8
 _BLOCK_COLUMNS = 64
-# Newton stops on the size of its step: a nearly singular Jacobian hides large errors behind a small residual.
-_STEP_TOLERANCE = 1e-7
-_ROUNDING_STEP = 1e-5
-# A factorisation is stale after this many CG iterations, or once the reaction has grown or shrunk by this factor.
-_STALE_ITERATIONS = 8
+# A factorisation is stale once CG takes this many iterations more than at best, or the reaction changes by this factor.
+_STALE_ITERATIONS = 7
 _STALE_FACTOR = 100
 
 
@@ -31,25 +29,63 @@ def preset(matrix: Any, dim: int) -> dict[str, Any]:
         "ksp_type": "cg",
         "ksp_max_it": 1000,
     }
-    if matrix.getSize()[0] > _LARGEST_DIRECT[dim]:
-        return {**options, "pc_type": "gamg"}
-    package = "cholmod" if matrix.comm.size == 1 else "mumps"
-    return {**options, "pc_type": "cholesky", "pc_factor_mat_solver_type": package, "mat_cholmod_print": 0}
+    return {**options, **_preconditioner(matrix.getSize()[0], matrix.comm.size, dim)}
+
+
+def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, Any]:
+    if unknowns > _LARGEST_DIRECT[dim]:
+        return {"pc_type": "gamg"}
+    package = "cholmod" if ranks == 1 else "mumps"
+    return {"pc_type": "cholesky", "pc_factor_mat_solver_type": package, "mat_cholmod_print": 0}
+
+
+def _tuned_preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, Any]:
+    plain = _preconditioner(unknowns, ranks, dim)
+    if 1 < ranks <= _MOST_REPLICAS and unknowns * ranks <= 1.5 * _LARGEST_DIRECT[dim]:
+        return {**plain, "pc_type": "python", "pc_python_type": f"{__package__}.replicated.ReplicatedCholesky"}
+    return plain
+
+
+def _two_level(embedding: Any, dim: int) -> dict[str, Any]:
+    coarse = _tuned_preconditioner(embedding.getSize()[1], embedding.comm.size, dim)
+    return {
+        "pc_type": "mg",
+        "pc_mg_levels": 2,
+        "pc_mg_galerkin": "both",
+        "mg_levels_ksp_max_it": 3,
+        "mg_levels_pc_type": "jacobi",
+        **{f"mg_coarse_{name}": value for name, value in coarse.items()},
+    }
+
+
+def chooses_preconditioner(options: Options | None) -> bool:
+    return any(name.startswith(("pc_", "mat_")) for name in options or ())
 
 
 class LinearSolver:
-    """Solves with a matrix whose entries may change. Until `refresh`, the last factorisation preconditions CG."""
+    """Solves with a matrix whose entries may change. Until `refresh`, the last factorisation preconditions CG.
 
-    def __init__(self, matrix: Any, dim: int, options: Options | None = None) -> None:
+    With the `embedding` of a coarser space, only that space is factorised, and a smoother does the rest.
+    """
+
+    def __init__(self, matrix: Any, dim: int, options: Options | None = None, embedding: Any = None) -> None:
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self.matrix = matrix
+        self.matrix, chosen = matrix, preset(matrix, dim)
         self._factorised_level: float | None = None
-        self.options = OptionsManager({**preset(matrix, dim), **(options or {})}, None)
+        self._fresh_iterations: int | None = None
+        if embedding is not None:
+            chosen |= _two_level(embedding, dim)
+        elif not chooses_preconditioner(options):
+            chosen |= _tuned_preconditioner(matrix.getSize()[0], matrix.comm.size, dim)
+        self._is_replicated = chosen["pc_type"] == "python"
+        self.options = OptionsManager({**chosen, **(options or {})}, None)
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
         with self.guarded():
             self.options.set_from_options(self.ksp)
+        if embedding is not None:
+            self.ksp.getPC().setMGInterpolation(1, embedding)
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -66,7 +102,11 @@ class LinearSolver:
 
     def is_stale(self) -> bool:
         """The iteration count alone misses a changed reaction: the old factor then makes CG see only the constant."""
-        if self._factorised_level is None or self.ksp.getIterationNumber() > _STALE_ITERATIONS:
+        if self._factorised_level is None:
+            return True
+        iterations = self.ksp.getIterationNumber()
+        self._fresh_iterations = min(self._fresh_iterations or iterations, iterations)
+        if iterations > self._fresh_iterations + _STALE_ITERATIONS:
             return True
         low, high = sorted([self._factorised_level, self._level()])
         return high > _STALE_FACTOR * low
@@ -87,10 +127,15 @@ class LinearSolver:
 
     def solve(self, columns: Any) -> np.ndarray:
         """The solutions for this rank's rows of dense or sparse right-hand sides, with the matrix as last refreshed."""
-        solutions = np.empty(columns.shape)
-        for block in column_blocks(columns.shape[1]):
+        solutions = np.empty(columns.shape, order="F")
+        for block in self.blocks(columns.shape[1]):
             self._solve_block(columns[:, block], solutions[:, block])
         return solutions
+
+    def blocks(self, count: int) -> list[slice]:
+        """Groups of columns that are efficient to solve together, and small enough to hold."""
+        width = _BLOCK_COLUMNS * (self.matrix.comm.size if self._is_replicated else 1)
+        return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
     def _solve_block(self, columns: Any, solutions: np.ndarray) -> None:
         sizes = (self.matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1]))
@@ -99,7 +144,7 @@ class LinearSolver:
         right.assemble()
         left.assemble()
         with self.guarded():
-            if self.ksp.getPC().getType() in ("cholesky", "lu"):
+            if self._is_replicated or self.ksp.getPC().getType() in ("cholesky", "lu"):
                 self.ksp.getPC().matApply(right, left)
             else:
                 self.ksp.setTolerances(rtol=1e-11)
@@ -111,49 +156,6 @@ class LinearSolver:
         left.destroy()
 
 
-class Newton:
-    """SNES for A(u) = b. `apply` evaluates A, and `form_jacobian` updates the solver's matrix at the last u applied."""
-
-    def __init__(
-        self, solver: LinearSolver, apply: Callable[[Any, Any], None], form_jacobian: Callable[[], None]
-    ) -> None:
-        self.solver, self._form_jacobian = solver, form_jacobian
-        self._steps: list[float] = []
-        self._typical = 0.0
-        self.snes = PETSc.SNES().create(solver.matrix.comm)
-        self.snes.setKSP(solver.ksp)
-        self.snes.setFunction(lambda _, u, result: apply(u, result), solver.matrix.createVecLeft())
-        self.snes.setJacobian(self._update, solver.matrix)
-        self.snes.setConvergenceTest(self._converged)
-        self.snes.setOptionsPrefix(solver.options.options_prefix)
-        with solver.guarded():
-            self.snes.setFromOptions()
-
-    def solve(self, right: Any, u: Any, typical: float) -> bool:
-        """`typical` is the size expected of u in healthy tissue."""
-        self._steps, self._typical = [], typical
-        self.solver.ksp.setTolerances(rtol=1e-3)
-        with self.solver.guarded():
-            self.snes.solve(right, u)
-        return self.snes.getConvergedReason() > 0
-
-    def _update(self, *_: Any) -> None:
-        self._form_jacobian()
-        if self.solver.is_stale():
-            self.solver.refresh()
-
-    def _converged(self, _: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        steps = self._steps
-        if iteration:
-            # In an insulating inclusion u can be thousands of times its typical size, which must not set the scale.
-            size = min(norms[0], self._typical * self.solver.matrix.getSize()[0] ** 0.5)
-            steps.append(norms[1] / max(size, 1e-300))
-            stalled = len(steps) > 1 and steps[-2] / 2 < steps[-1] < _ROUNDING_STEP
-            if steps[-1] < _STEP_TOLERANCE or stalled:
-                return PETSc.SNES.ConvergedReason.CONVERGED_SNORM_RELATIVE
-        return PETSc.SNES.ConvergedReason.ITERATING
-
-
 def multiply(matrix: Any, columns: np.ndarray) -> np.ndarray:
     """This rank's rows of a PETSc matrix times columns, of which each rank has its rows."""
     right, left = matrix.createVecs()
@@ -163,7 +165,3 @@ def multiply(matrix: Any, columns: np.ndarray) -> np.ndarray:
         matrix.mult(right, left)
         product[:, index] = left.array_r
     return product
-
-
-def column_blocks(count: int) -> list[slice]:
-    return [slice(start, min(start + _BLOCK_COLUMNS, count)) for start in range(0, count, _BLOCK_COLUMNS)]

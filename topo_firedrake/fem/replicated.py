@@ -1,0 +1,67 @@
+"""A PETSc preconditioner for a few ranks: each holds the whole Cholesky factor, and they share out the columns.
+
+On few ranks MUMPS factorises no faster than CHOLMOD does on one, and PETSc takes longer to redistribute its solutions
+than MUMPS takes to find them.
+"""
+
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+
+class ReplicatedCholesky:
+    def __init__(self) -> None:
+        self._whole: Any = None
+
+    def setUp(self, pc: Any) -> None:
+        matrix, first = pc.getOperators()[1], self._whole is None
+        self._comm, self._rows = pc.comm.tompi4py(), matrix.getOwnershipRanges()
+        self._whole = matrix.getRedundantMatrix(self._comm.size, PETSc.COMM_SELF, self._whole)
+        if first:
+            self._whole.setOption(PETSc.Mat.Option.SPD, True)
+            self._whole.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            self._factor = PETSc.PC().create(PETSc.COMM_SELF)
+            self._factor.setOptionsPrefix(pc.getOptionsPrefix())
+            self._factor.setType("cholesky")
+            self._factor.setFactorSolverType("cholmod")
+            self._factor.setOperators(self._whole)
+        self._factor.setUp()
+        pc.setFailedReason(self._factor.getFailedReason())
+
+    def destroy(self, _: Any) -> None:
+        if self._whole is not None:
+            self._factor.destroy()
+            self._whole.destroy()
+
+    def apply(self, _: Any, right: Any, left: Any) -> None:
+        gathered, solution = self._whole.createVecs()
+        self._comm.Allgatherv(right.array_r, (gathered.array, np.diff(self._rows)))
+        self._factor.apply(gathered, solution)
+        left.array[:] = solution.array_r[slice(*left.getOwnershipRange())]
+
+    def matApply(self, _: Any, right: Any, left: Any) -> None:  # noqa: N802
+        comm, given, results = self._comm, right.getDenseArray(readonly=True), left.getDenseArray()
+        count = given.shape[1]
+        width = len(range(comm.rank, count, comm.size))
+        gathered, solutions = (
+            PETSc.Mat().createDense((self._rows[-1], width), comm=PETSc.COMM_SELF).setUp() for _ in range(2)
+        )
+        # Column by column, the pieces are contiguous and need no copy.
+        whole = gathered.getDenseArray()
+        for column in range(count):
+            comm.Gatherv(given[:, column], self._pieces(whole, column), root=column % comm.size)
+        if width:
+            gathered.assemble()
+            solutions.assemble()
+            self._factor.matApply(gathered, solutions)
+        whole = solutions.getDenseArray()
+        for column in range(count):
+            comm.Scatterv(self._pieces(whole, column), results[:, column], root=column % comm.size)
+        gathered.destroy()
+        solutions.destroy()
+
+    def _pieces(self, whole: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """The buffer and the ranks' row counts, on the rank that solves this column."""
+        index, owner = divmod(column, self._comm.size)
+        return (whole[:, index], np.diff(self._rows)) if owner == self._comm.rank else None

@@ -9,7 +9,9 @@ import pytest
 from support import box_mesh, reference, unit_disc
 
 import topo_firedrake as tf
+from topo_firedrake.fem import geometry
 from topo_firedrake.model.simplices import SimplexMesh, oriented
+from topo_firedrake.model.sizing import Sizing
 
 pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)
@@ -63,6 +65,21 @@ def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(tmp_path):
     shared.save(path)
     for prepared in (shared, tf.Detector.load(path)):
         assert numbers(prepared.locate(data, count=1)) == pytest.approx(numbers(alone.locate(data, count=1)), abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"pc_factor_mat_solver_type": "mumps"}, {"pc_type": "gamg"}], ids=str)
+def test_the_solvers_for_many_ranks(options):
+    case, data = reference("disc-b")
+    case, data = replace(case, mesh=COARSE), tf.Measurements(data.points[::8], {"f1": data.values["f1"][::8]})
+    chosen, default = (tf.locate(case, data, sources=["f1"], solver_options=given) for given in (options, None))
+    assert numbers(chosen) == pytest.approx(numbers(default), abs=1e-6)
+
+
+def test_a_mesh_file_that_the_samples_curve():
+    case, data = reference("disc-b")
+    faceted = geometry.as_simplices(geometry.generate(case.domain, [], Sizing(0.1, 1)), geometry.Frame.of(case.domain))
+    shared, alone = (tf.locate(replace(case, domain=faceted), data, comm=comm) for comm in BOTH)
+    assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-6)
 
 
 def test_a_firedrake_mesh():

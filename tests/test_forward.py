@@ -97,6 +97,13 @@ def test_noise_is_the_papers_and_follows_the_seed():
     assert np.quantile(first / clean, [0, 0.25, 0.5, 1]) == pytest.approx([0.95, 0.975, 1, 1.05], abs=3e-3)
 
 
+def test_two_level_newton_steps_match_direct_ones(monkeypatch):
+    case = tf.Case(tf.Ball(1), tf.Tissue(1, 1e-4, 1), {"f": "x"}, [tf.Ball(0.4, (0.2, 0, 0))], mesh=tf.MeshOptions(0.6))
+    direct = tf.simulate(case, solver_options={"pc_type": "cholesky"})
+    monkeypatch.setattr("topo_firedrake.fem.forward._TWO_LEVEL_UNKNOWNS", 0)
+    assert tf.simulate(case).values["f"] == pytest.approx(direct.values["f"], abs=1e-8)
+
+
 def test_multigrid_through_solver_options_matches_the_direct_solver():
     case, data = reference("disc-b")
     case = replace(case, mesh=tf.MeshOptions(0.2))

@@ -9,7 +9,9 @@ import pytest
 from support import box_mesh, error, files, reference, unit_disc
 
 import topo_firedrake as tf
+from topo_firedrake.api.inputs import Placement
 from topo_firedrake.fem import geometry
+from topo_firedrake.model.simplices import SimplexMesh, oriented
 from topo_firedrake.model.sizing import Sizing
 from topo_firedrake.model.trees import search_tree
 
@@ -78,7 +80,21 @@ def test_a_file_of_the_disc_with_fibres_at_its_points_inverts_independent_data(t
     fibres = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * (-1) ** np.arange(len(angles))[:, None]
     domain = mesh_file(tmp_path / "disc.vtu", disc.points, disc.cells, point_data={"fibre": fibres})
     (found,) = tf.locate(replace(case, domain=domain, tissue=replace(case.tissue, fibre="fibre")), data).inclusions
-    assert error(found, *case.inclusions) < 0.02
+    assert error(found, *case.inclusions) < 0.003
+
+
+def test_a_faceted_mesh_is_curved_only_where_the_samples_show_a_smooth_body():
+    for body, size in [(tf.Disc(2), 0.3), (tf.Ball(2), 0.5)]:
+        case = unit_disc(domain=meshed(body, size))
+        smooth = Placement.of(case, tf.Measurements(body.boundary_points(50)))
+        bulge = Placement.of(replace(case, mesh=tf.MeshOptions(curved=False)), tf.Measurements(smooth.points)).distance
+        assert smooth.case.domain.smooth
+        assert smooth.distance < 0.03 * bulge
+        for on_facets_or_misplaced in (case.domain.boundary_points(50), 1.02 * body.boundary_points(50)):
+            assert not Placement.of(case, tf.Measurements(on_facets_or_misplaced)).case.domain.smooth
+    points, cells = box_mesh(4, 4, 4)
+    box = SimplexMesh(points, oriented(points, cells), smooth=True)
+    assert box.project(box.surface.centroids) == pytest.approx(box.surface.centroids)
 
 
 def test_a_cut_and_a_tagged_inclusion_give_the_signal_of_a_meshed_one(tmp_path):

@@ -59,7 +59,7 @@ def test_a_failed_stage_says_what_to_do_and_the_next_run_resumes_there(bare_mach
     variables = {**bare_machine, "TOPO_FIREDRAKE_SKIP_APT": "1"}
     failed = process(ROOT / "scripts" / "setup", env=variables)
     assert failed.returncode == 1
-    assert "[3/5] petsc4py and h5py failed. Look for" in failed.stdout
+    assert "[3/5] petsc4py and libsupermesh failed. Look for" in failed.stdout
     assert "no compiler" in (tmp_path / "env" / "setup.log").read_text()
     (tmp_path / "mended").touch()
     resumed = process(ROOT / "scripts" / "setup", env=variables)

@@ -13,6 +13,7 @@ from ..formats.data_file import read_data
 from ..formats.files import PathLike
 from ..model.measurements import Measurements, chosen_sources, place_on_boundary
 from ..model.shapes import Shape
+from ..model.smoothing import shows_smoothness
 from ..parallel import Comm, is_root
 from ..progress import Progress
 
@@ -88,18 +89,24 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The samples moved onto the boundary, the farthest by `distance`."""
+    """The samples moved onto the boundary, the farthest by `distance`. `case` has the boundary that they lie on."""
 
+    case: "Case"
     points: np.ndarray
     distance: float
     warnings: list[str]
 
     @classmethod
-    def of(cls, domain: Shape, data: Measurements) -> "Placement":
+    def of(cls, case: "Case", data: Measurements) -> "Placement":
+        domain = case.domain
         with located(data.name):
             points, distance = place_on_boundary(domain, data)
+            if distance > 0 and case.may_be_smoothed and shows_smoothness(domain.surface, data.points_in(domain.dim)):
+                case = replace(case, domain=replace(domain, smooth=True))
+                points, distance = place_on_boundary(case.domain, data)
         moved = distance > _NEGLIGIBLE_MOVE * domain.half_width
-        return cls(points, distance, [f"samples were projected onto the boundary, by up to {distance:.3g}"] * moved)
+        warnings = [f"samples were projected onto the boundary, by up to {distance:.3g}"] * moved
+        return cls(case, points, distance, warnings)
 
 
 class Runtime:

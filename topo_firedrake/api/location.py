@@ -74,8 +74,8 @@ class Locator:
 
     def _by_gradient(self, readings: Readings) -> Result:
         case, data = self.case, readings.data
-        placement = Placement.of(case.domain, data)
-        with self.runtime.forward(case, default_sizing(case)) as forward:
+        placement = Placement.of(case, data)
+        with self.runtime.forward(placement.case, default_sizing(case)) as forward:
             from ..fem.adjoint import GradientMethod, total_weight
 
             method, grid = GradientMethod(forward, self.gradient), forward.grid
@@ -174,12 +174,11 @@ def check(
     """Compare the hand-derived adjoint with pyadjoint's, for the paper's weighted misfit of these data."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     readings = Readings.of(data, case.sources, sources)
-    placed = Placement.of(case.domain, readings.data).points
-    with runtime.forward(case, default_sizing(case)) as forward:
+    placement = Placement.of(case, readings.data)
+    with runtime.forward(placement.case, default_sizing(case)) as forward:
         from ..fem.adjoint import GradientMethod
         from ..fem.verification import verify
 
         method, shown = GradientMethod(forward, GradientOptions()), runtime.progress(case)
-        return verify(
-            method, method.run(readings.sources, placed, readings.data.electrodes, readings.table, shown)[0], shown
-        )
+        terms = method.run(readings.sources, placement.points, readings.data.electrodes, readings.table, shown)[0]
+        return verify(method, terms, shown)

@@ -22,7 +22,7 @@ from ..model.results import Inclusion, Result
 from ..model.shapes import equivalent_radius
 from ..model.sizing import default_sizing
 from ..parallel import Comm, any_rank
-from .inputs import Data, Readings, Runtime, as_case
+from .inputs import Data, Placement, Readings, Runtime, as_case
 from .location import Locator
 
 MOST_SOLVES = 100
@@ -52,6 +52,7 @@ def recover_shape(
     if case.native_mesh is not None:  # outlines need meshes of their own
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
+    case = Placement.of(case, readings.data).case
     with _interruptions() as interrupted:
         located, assessment = Locator(case, runtime).fit(readings)
         from ..fem.outlines import MeshedOutlines

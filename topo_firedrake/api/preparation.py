@@ -38,10 +38,10 @@ class Prepared:
 def prepare_for(
     case: Case, data: Measurements, sources: Sequence[str], runtime: Runtime, sizing: Sizing | None = None
 ) -> Prepared:
-    placement = Placement.of(case.domain, data)
+    placement = Placement.of(case, data)
     given = data.points_in(case.domain.dim)
     distinct = np.sort(np.unique(given, axis=0, return_index=True)[1])
-    with runtime.forward(case, sizing or default_sizing(case)) as forward:
+    with runtime.forward(placement.case, sizing or default_sizing(case)) as forward:
         from ..fem.sensitivities import compute_sensitivities
 
         model, states = compute_sensitivities(

@@ -49,12 +49,12 @@ def simulate(
         with located("[electrodes]"):
             at = case.electrodes.on(case.domain)
     layout = as_points(at)
-    placed = Placement.of(case.domain, layout).points
+    placement = Placement.of(case, layout)
     runtime = Runtime(comm, solver_options, progress)
-    with runtime.forward(case, simulation_sizing(case), case.inclusions) as forward:
+    with runtime.forward(placement.case, simulation_sizing(case), case.inclusions) as forward:
         from ..fem.sampling import probe
 
-        samples, sources = probe(forward.grid, placed), list(case.sources)
+        samples, sources = probe(forward.grid, placement.points), list(case.sources)
         values = np.array(
             [samples(forward.solve(name).dat.data_ro) for name in runtime.progress(case).over(sources, "sources")]
         )

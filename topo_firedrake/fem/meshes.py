@@ -110,6 +110,8 @@ def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Any], comm: Comm
         if mesh is None:
             plex = plex_from_cell_list(simplices.dim, simplices.cells, simplices.points, comm)
             mesh = fd.Mesh(plex, comm=comm)
+        if case.domain.smooth:
+            mesh = _curved(mesh, case.domain)
         return Discretisation(mesh, simplices, sizing.degree)
     frame = Frame.of(case.domain)
     generated = on_root(comm, lambda: _generated(case, sizing, inclusions), share=False)
@@ -119,6 +121,15 @@ def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Any], comm: Comm
     coordinates = mesh.coordinates.dat.data_with_halos
     coordinates[:] = frame.origin + frame.scale * coordinates
     return Discretisation(mesh, simplices, sizing.degree)
+
+
+def _curved(mesh: Any, domain: SimplexMesh) -> Any:
+    coordinates = positions(fd.FunctionSpace(mesh, "CG", 2))
+    nodes = coordinates.dat.data
+    rim = fd.DirichletBC(coordinates.function_space(), 0, "on_boundary").nodes
+    rim = rim[rim < len(nodes)]
+    nodes[rim] = domain.project(nodes[rim])
+    return fd.Mesh(coordinates)
 
 
 def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> Any:

@@ -10,6 +10,14 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 
+def as_matrix(rows: np.ndarray, comm: Any) -> Any:
+    """A dense matrix that shares the memory of each rank's rows, which are in Fortran order."""
+    sizes = (len(rows), PETSc.DECIDE), (PETSc.DECIDE, rows.shape[1])
+    matrix = PETSc.Mat().createDense(sizes, array=rows.reshape(-1, order="F"), comm=comm)
+    matrix.assemble()
+    return matrix
+
+
 class ReplicatedCholesky:
     def __init__(self) -> None:
         self._whole: Any = None
@@ -44,22 +52,14 @@ class ReplicatedCholesky:
         comm, given, results = self._comm, right.getDenseArray(readonly=True), left.getDenseArray()
         count = given.shape[1]
         width = len(range(comm.rank, count, comm.size))
-        gathered, solutions = (
-            PETSc.Mat().createDense((self._rows[-1], width), comm=PETSc.COMM_SELF).setUp() for _ in range(2)
-        )
+        gathered, solutions = (np.empty((self._rows[-1], width), order="F") for _ in range(2))
         # Column by column, the pieces are contiguous and need no copy.
-        whole = gathered.getDenseArray()
         for column in range(count):
-            comm.Gatherv(given[:, column], self._pieces(whole, column), root=column % comm.size)
+            comm.Gatherv(given[:, column], self._pieces(gathered, column), root=column % comm.size)
         if width:
-            gathered.assemble()
-            solutions.assemble()
-            self._factor.matApply(gathered, solutions)
-        whole = solutions.getDenseArray()
+            self._factor.matApply(*(as_matrix(array, PETSc.COMM_SELF) for array in (gathered, solutions)))
         for column in range(count):
-            comm.Scatterv(self._pieces(whole, column), results[:, column], root=column % comm.size)
-        gathered.destroy()
-        solutions.destroy()
+            comm.Scatterv(self._pieces(solutions, column), results[:, column], root=column % comm.size)
 
     def _pieces(self, whole: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray] | None:
         """The buffer and the ranks' row counts, on the rank that solves this column."""

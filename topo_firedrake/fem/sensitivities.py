@@ -32,8 +32,8 @@ def compute_sensitivities(
     forward: Forward, sources: Sequence[str], given: np.ndarray, placed: np.ndarray, progress: Progress
 ) -> tuple[Sensitivities, dict[str, Any]]:
     """The arrays for samples `given`, which lie at `placed` on the boundary, and each source's potential."""
-    grid, tissue = forward.grid, forward.case.tissue
-    candidates, depths = scan_grid(grid.simplices)
+    grid, tissue, domain = forward.grid, forward.case.tissue, forward.case.domain
+    candidates, depths = scan_grid(domain if isinstance(domain, SimplexMesh) else grid.simplices)
     builder = ChannelBuilder(forward, placed, candidates)
     states, channels = {}, []
     for name in progress.over(sources, "sources"):
@@ -128,7 +128,10 @@ class ChannelBuilder:
     @cached_property
     def _measure_error(self) -> float:
         domain = self.forward.case.domain
-        return 0.0 if isinstance(domain, SimplexMesh) else 3 * abs(self.forward.measure() / domain.measure - 1)
+        if isinstance(domain, SimplexMesh) and not domain.smooth:
+            return 0.0
+        # A smoothed mesh's measure is that of its facets, and a share of what smoothing adds is in doubt.
+        return (0.1 if isinstance(domain, SimplexMesh) else 3) * abs(self.forward.measure() / domain.measure - 1)
 
     def _error(self, values: np.ndarray) -> np.ndarray:
         """The discretisation error at the samples, judged by how far the space one degree lower falls short."""

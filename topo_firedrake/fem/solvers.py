@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
 from ..errors import ComputationError
+from .replicated import as_matrix
 
 Options = Mapping[str, Any]
 
@@ -138,11 +139,8 @@ class LinearSolver:
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
     def _solve_block(self, columns: Any, solutions: np.ndarray) -> None:
-        sizes = (self.matrix.getSizes()[0], (PETSc.DECIDE, columns.shape[1]))
-        right, left = (PETSc.Mat().createDense(sizes, comm=self.matrix.comm).setUp() for _ in range(2))
-        right.getDenseArray()[:] = columns if isinstance(columns, np.ndarray) else columns.toarray(order="F")
-        right.assemble()
-        left.assemble()
+        dense = np.asfortranarray(columns, float) if isinstance(columns, np.ndarray) else columns.toarray(order="F")
+        right, left = (as_matrix(array, self.matrix.comm) for array in (dense, solutions))
         with self.guarded():
             if self._is_replicated or self.ksp.getPC().getType() in ("cholesky", "lu"):
                 self.ksp.getPC().matApply(right, left)
@@ -151,7 +149,6 @@ class LinearSolver:
                 self.ksp.matSolve(right, left)
                 if self.ksp.getConvergedReason() < 0:
                     raise ComputationError("the iterative solver did not converge; try the option pc_type=cholesky")
-        solutions[:] = left.getDenseArray(readonly=True)
         right.destroy()
         left.destroy()
 

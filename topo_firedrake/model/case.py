@@ -98,6 +98,10 @@ class Case:
     def native_mesh(self) -> Any:
         return getattr(self.domain, "native", None)
 
+    @property
+    def may_be_smoothed(self) -> bool:
+        return isinstance(self.domain, SimplexMesh) and self.native_mesh is None and self.mesh.curved
+
     def _sampled(self, formula: Any, points: np.ndarray) -> np.ndarray:
         if not isinstance(formula, Expression):
             if self.native_mesh is None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from .shapes import Shape, bounding_box, evenly_along
+from .smoothing import bulges
 from .surface import Surface
 
 # The facets of a positively oriented cell, each with its normal pointing outwards.
@@ -18,13 +19,17 @@ _FACETS = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0,
 
 @dataclass(frozen=True, eq=False)
 class SimplexMesh(Shape):
-    """Cells are positively oriented. `native` is the user's Firedrake mesh, if these arrays describe one."""
+    """Cells are positively oriented. `native` is the user's Firedrake mesh, if these arrays describe one.
+
+    If `smooth`, the boundary is the smooth surface through its vertices.
+    """
 
     points: np.ndarray
     cells: np.ndarray
     cell_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     point_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     native: Any = None
+    smooth: bool = False
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -61,6 +66,8 @@ class SimplexMesh(Shape):
 
     def project(self, points: np.ndarray) -> np.ndarray:
         closest, facet = self.surface.nearest(points)
+        if self.smooth:
+            return closest + bulges(self.surface, closest, facet)
         if self.native is None or self.native.ufl_coordinate_element().embedded_superdegree == 1:
             return closest
         # A curved cell bulges past its straight facet, so a point this close may be on the boundary already.

@@ -168,9 +168,11 @@ class Benchmark:
             return
         case = self.variant(self.heart / "case.toml", "refined", "[mesh]\nrefine = 1")
         command = locate(case, case.with_name("data.csv"))
-        one = self.timed(command, long=True)
+        # These take minutes, so each runs once, after the coarse heart has compiled the kernels.
+        run_once(["mpiexec", "-n", 2, *locate(self.heart / "case.toml", self.heart / "data.csv")])
+        one = run_once(command)
         yield row("the heart refined once", one, case, self.in_slow(one), "8 GB")
-        two = self.timed(["mpiexec", "-n", 2, *command], long=True)
+        two = run_once(["mpiexec", "-n", 2, *command])
         yield row("the same on two ranks", two, case, f"{one.seconds / two.seconds:.2f} × as fast", "1.5 ×")
 
 

@@ -28,6 +28,7 @@ def test_one_disc(name, distance, radius):
     # Clean data still get error bars that hold the truth.
     offset = found.center - truth.center
     assert offset @ np.linalg.solve(found.center_covariance, offset) < 5.991
+    assert found.radius_interval[0] < truth.radius < found.radius_interval[1]
 
 
 @pytest.mark.parametrize("truth", ["ellipse-a", "ellipse-b", tf.Ellipse((0.06, 0.03), (-0.2, 0.5), 60)], ids=str)

@@ -80,7 +80,9 @@ class Assessment:
         for blob, part, strength in zip(fit.blobs, fit.slices(), fit.strengths, strict=True):
             block = self.covariance[part, part]
             covariance = self._center_covariance(blob, block[:dim, :dim] * fit.model.surface.radius**2, strength)
-            reach = min(math.sqrt(REGION_95[1] * max(block[dim, dim], 0)), 20)
+            # The expansion errs mostly in the signal's strength, which the fit takes for a change of size.
+            variance = max(block[dim, dim], 0) + (expansion_error(blob) / dim) ** 2
+            reach = min(math.sqrt(REGION_95[1] * variance), 20)
             # The signal is linear in the measure, which bounds it from below; from above it trades off against depth.
             low, high = max(1 - dim * reach, 1e-6) ** (1 / dim), math.exp(reach)
             semi_axes, axes = blob.axes

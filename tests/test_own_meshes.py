@@ -130,3 +130,5 @@ def test_a_firedrake_mesh_with_ufl_sources_gives_functions_back():
     assert result.fields["U f1"].function_space().mesh() is mesh
     assert fd.errornorm(tf.solve(case)["f1"], result.fields["U f1"]) < 1e-10
     assert tf.locate(case, data, method="gradient").fields["G"].function_space().mesh() is mesh
+    with pytest.raises(tf.InputError, match="as text, not UFL"):
+        tf.recover_shape(case, data)

@@ -50,6 +50,8 @@ def recover_shape(
     checks.whole("max_solves", max_solves, 1, 100_000)
     readings = Readings.of(data, case.sources, sources)
     if case.native_mesh is not None:  # outlines need meshes of their own
+        if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
+            raise InputError("outlines need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
     case = Placement.of(case, readings.data).case

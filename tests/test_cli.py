@@ -87,6 +87,13 @@ def test_help_and_import_touch_nothing():
     assert process(sys.executable, "-c", script).returncode == 0
 
 
+def test_a_closed_pipe_ends_the_run_quietly():
+    done = process(
+        "bash", "-c", '"$@" | true', "bash", sys.executable, "-m", "topo_firedrake", "locate", CASE, DATA, "-q"
+    )
+    assert done.stderr == ""
+
+
 def test_simulate_then_locate_with_names_that_look_like_markup(capsys, tmp_path):
     name = "=$\\bad{<é>&$"
     (tmp_path / "case.toml").write_text(CASE.read_text().replace("f1 =", f"'{name}' ="), encoding="utf-16")

@@ -22,6 +22,8 @@ def main() -> NoReturn:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     if os.environ["OMP_NUM_THREADS"] == "1":
         os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # CHOLMOD starts four threads regardless
+    # PETSc would report a closed pipe, as with `| head`, as a crash.
+    os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     # Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
     gc.set_threshold(200_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):

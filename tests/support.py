@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from hypothesis import strategies
 
 import topo_firedrake as tf
 from topo_firedrake.cli.main import run
@@ -16,6 +17,11 @@ from topo_firedrake.cli.main import run
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 SOURCES = {"f1": "x", "f2": "y", "f3": "x*y", "f4": "0.5*(x^2 - y^2)"}
+
+
+def floats(low, high):
+    """Once a kernel built by GCC 12 is loaded, the process has no subnormal numbers."""
+    return strategies.floats(low, high, allow_subnormal=False)
 
 
 def files(name, data="data.csv"):

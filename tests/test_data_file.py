@@ -3,6 +3,7 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import floats
 
 import topo_firedrake as tf
 from topo_firedrake.formats.files import atomic
@@ -136,7 +137,7 @@ def test_any_file_is_read_or_refused(read, content):
 
 
 @given(
-    rows=st.lists(st.tuples(*[st.floats(-1e30, 1e30)] * 3), min_size=1, max_size=5),
+    rows=st.lists(st.tuples(*[floats(-1e30, 1e30)] * 3), min_size=1, max_size=5),
     label=st.sampled_from(["E1", "=1+1", "@x", "a,b", 'say "x"', "Élan", "-3", "#1"]),
     name=st.sampled_from(["f1", "=cmd()", "+f", "left arm", "φ"]),
 )

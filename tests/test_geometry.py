@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import box_mesh
+from support import box_mesh, floats
 
 import topo_firedrake as tf
 from topo_firedrake.inference.patches import measured_patches
@@ -60,7 +59,7 @@ def test_refining_and_cutting_keep_the_mesh_conforming(inclusion):
 
 
 @settings(max_examples=30)
-@given(a=st.floats(0.1, 1), b=st.floats(0.1, 1), angle=st.floats(-180, 180), inside=st.floats(1e-4, 5))
+@given(a=floats(0.1, 1), b=floats(0.1, 1), angle=floats(-180, 180), inside=floats(1e-4, 5))
 def test_polarization_of_an_ellipse(a, b, angle, inside):
     rotation, k = tf.Ellipse((a, b), angle=angle).rotation, 2.0
     own = (k - inside) * k * np.diag([(a + b) / (k * a + inside * b), (a + b) / (k * b + inside * a)])

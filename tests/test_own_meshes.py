@@ -84,7 +84,7 @@ def test_a_file_of_the_disc_with_fibres_at_its_points_inverts_independent_data(t
 
 
 def test_a_faceted_mesh_is_curved_only_where_the_samples_show_a_smooth_body():
-    for body, size in [(tf.Disc(2), 0.3), (tf.Ball(2), 0.5)]:
+    for body, size in [(tf.Disc(2), 0.3), (tf.Ball(2), 0.25)]:
         case = unit_disc(domain=meshed(body, size))
         smooth = Placement.of(case, tf.Measurements(body.boundary_points(50)))
         bulge = Placement.of(replace(case, mesh=tf.MeshOptions(curved=False)), tf.Measurements(smooth.points)).distance

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import topo_firedrake as tf
+from topo_firedrake.model.shapes import equivalent_radius
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-?", "arcs-??", "noisy", "fibres", "ball", "ventricle"]
@@ -35,9 +36,8 @@ def print_located(folder: Path, baseline: Path | None) -> None:
     centres, radii = [], []
     for truth in case.inclusions if found else ():
         nearest = min(found, key=lambda inclusion: math.dist(inclusion.center, truth.center))
-        measure = {2: math.pi, 3: 4 / 3 * math.pi}[truth.dim] * nearest.radius**truth.dim
         centres.append(math.dist(nearest.center, truth.center))
-        radii.append(abs((measure / truth.measure) ** (1 / truth.dim) - 1))
+        radii.append(abs(nearest.radius / equivalent_radius(truth.measure, truth.dim) - 1))
     name, count = folder.name + ", with baseline" * bool(baseline), f"{len(found)} of {len(case.inclusions)}"
     print_row(name, count, f"{max(centres, default=math.nan):.1e}", f"{max(radii, default=math.nan):.2%}")
 

@@ -6,12 +6,10 @@ from pathlib import Path
 import firedrake as fd
 import numpy as np
 import pytest
-from support import box_mesh, reference, unit_disc
+from support import box_mesh, meshed, reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.fem import geometry
 from topo_firedrake.model.simplices import SimplexMesh, oriented
-from topo_firedrake.model.sizing import Sizing
 
 pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)
@@ -77,7 +75,7 @@ def test_the_solvers_for_many_ranks(options):
 
 def test_a_mesh_file_that_the_samples_curve():
     case, data = reference("disc-b")
-    faceted = geometry.as_simplices(geometry.generate(case.domain, [], Sizing(0.1, 1)), geometry.Frame.of(case.domain))
+    faceted = meshed(case.domain, 0.1)
     shared, alone = (tf.locate(replace(case, domain=faceted), data, comm=comm) for comm in BOTH)
     assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-6)
 

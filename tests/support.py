@@ -13,6 +13,7 @@ from hypothesis import strategies
 
 import topo_firedrake as tf
 from topo_firedrake.cli.main import run
+from topo_firedrake.model.sizing import Sizing
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -81,6 +82,12 @@ def process(*arguments, env=(), **options):
 def program(*arguments, ranks=1, python=(), **options):
     launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
     return process(*launcher, sys.executable, *python, "-m", "topo_firedrake", *arguments, **options)
+
+
+def meshed(domain, size, inclusions=()):
+    from topo_firedrake.fem import geometry
+
+    return geometry.as_simplices(geometry.generate(domain, inclusions, Sizing(size, 1)), geometry.Frame.of(domain))
 
 
 def box_mesh(*divisions):

@@ -6,13 +6,11 @@ import firedrake as fd
 import meshio
 import numpy as np
 import pytest
-from support import box_mesh, error, files, reference, unit_disc
+from support import box_mesh, error, files, meshed, reference, unit_disc
 
 import topo_firedrake as tf
 from topo_firedrake.api.inputs import Placement
-from topo_firedrake.fem import geometry
 from topo_firedrake.model.simplices import SimplexMesh, oriented
-from topo_firedrake.model.sizing import Sizing
 from topo_firedrake.model.trees import search_tree
 
 PLANAR = {"f1": "x - 0.5", "f2": "y - 0.5"}
@@ -22,10 +20,6 @@ def mesh_file(path, points, cells, **data):
     padded = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     meshio.write(path, meshio.Mesh(padded, [({3: "triangle", 4: "tetra"}[cells.shape[1]], cells)], **data))
     return tf.read_mesh(path)
-
-
-def meshed(domain, size, inclusions=()):
-    return geometry.as_simplices(geometry.generate(domain, inclusions, Sizing(size, 1)), geometry.Frame.of(domain))
 
 
 def test_ball_with_its_figure_and_fields(tmp_path):

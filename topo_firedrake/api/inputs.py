@@ -101,7 +101,7 @@ class Placement:
         domain = case.domain
         with located(data.name):
             points, distance = place_on_boundary(domain, data)
-            if distance > 0 and case.may_be_smoothed and shows_smoothness(domain.surface, data.points_in(domain.dim)):
+            if case.may_be_smoothed and shows_smoothness(domain.surface, data.points_in(domain.dim)):
                 case = replace(case, domain=replace(domain, smooth=True))
                 points, distance = place_on_boundary(case.domain, data)
         moved = distance > _NEGLIGIBLE_MOVE * domain.half_width

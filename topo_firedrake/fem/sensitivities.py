@@ -139,22 +139,17 @@ class ChannelBuilder:
         if grid.degree == 1:
             readings = self.samples(values)
             return (readings - readings.mean()) * (np.median(grid.simplices.sizes) / grid.simplices.half_width) ** 2
-        embedding, (energy, solver) = grid.embedding, self._coarse
-        right, left = energy.createVecs()
-        right.array[:] = values
-        energy.mult(right, left)
-        restricted = embedding.createVecRight()
-        embedding.multTranspose(left, restricted)
-        projected = multiply(embedding, solver.solve(restricted.array_r[:, None]))[:, 0]
+        restriction, solver = self._coarse
+        projected = multiply(grid.embedding, solver.solve(multiply(restriction, values[:, None])))[:, 0]
         return _ERROR_SHARE.get(grid.degree, 1.0) * self.samples(values - projected)
 
     @cached_property
     def _coarse(self) -> tuple[Any, LinearSolver]:
         """The Ritz projection onto the lower degree. The first source's Jacobian serves as the energy for all."""
-        energy = self.forward.jacobian.copy()
-        solver = LinearSolver(energy.ptap(self.grid.embedding), self.grid.simplices.dim)
+        restriction = self.grid.embedding.transposeMatMult(self.forward.jacobian)
+        solver = LinearSolver(restriction.matMult(self.grid.embedding), self.grid.simplices.dim)
         solver.refresh()
-        return energy, solver
+        return restriction, solver
 
 
 def _signal_basis(solver: LinearSolver, samples: Probe, signal: Probe) -> np.ndarray | None:

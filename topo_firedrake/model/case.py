@@ -100,7 +100,8 @@ class Case:
 
     @property
     def may_be_smoothed(self) -> bool:
-        return isinstance(self.domain, SimplexMesh) and self.native_mesh is None and self.mesh.curved
+        faceted = isinstance(self.domain, SimplexMesh) and not self.domain.smooth
+        return faceted and self.native_mesh is None and self.mesh.curved
 
     def _sampled(self, formula: Any, points: np.ndarray) -> np.ndarray:
         if not isinstance(formula, Expression):

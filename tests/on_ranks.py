@@ -9,7 +9,7 @@ import pytest
 from support import box_mesh, meshed, reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.model.simplices import SimplexMesh, oriented
+from topo_firedrake.geometry.simplices import SimplexMesh, oriented
 
 pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from support import floats
 
 import topo_firedrake as tf
+from topo_firedrake import limits
 from topo_firedrake.formats.files import atomic
-from topo_firedrake.model import limits
 
 CLEAN = "x,y,f1\n1.0,0.0,0.25\n-0.6,0.8,-1.5e-3\n"
 POINTS, VALUES = [[1, 0], [-0.6, 0.8]], [0.25, -0.0015]

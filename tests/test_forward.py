@@ -8,7 +8,7 @@ from support import reference, unit_disc
 import topo_firedrake as tf
 from topo_firedrake.api.inputs import Runtime
 from topo_firedrake.fem.sampling import probe
-from topo_firedrake.model.sizing import Sizing, default_sizing, simulation_sizing
+from topo_firedrake.physics.stationary.sizing import Sizing, default_sizing, simulation_sizing
 
 # u = 2 r² - r⁴ + x (3 - r²) / 2 has no flux through the unit circle.
 EXACT = "(2*(x^2 + y^2) - (x^2 + y^2)^2 + x*(3 - x^2 - y^2)/2)"
@@ -100,7 +100,7 @@ def test_noise_is_the_papers_and_follows_the_seed():
 def test_two_level_newton_steps_match_direct_ones(monkeypatch):
     case = tf.Case(tf.Ball(1), tf.Tissue(1, 1e-4, 1), {"f": "x"}, [tf.Ball(0.4, (0.2, 0, 0))], mesh=tf.MeshOptions(0.6))
     direct = tf.simulate(case, solver_options={"pc_type": "cholesky"})
-    monkeypatch.setattr("topo_firedrake.fem.forward._TWO_LEVEL_UNKNOWNS", 0)
+    monkeypatch.setattr("topo_firedrake.physics.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
     assert tf.simulate(case).values["f"] == pytest.approx(direct.values["f"], abs=1e-8)
 
 

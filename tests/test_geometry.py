@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from support import box_mesh, floats
 
 import topo_firedrake as tf
-from topo_firedrake.inference.patches import measured_patches
-from topo_firedrake.model import bisection
-from topo_firedrake.model.simplices import SimplexMesh, oriented
-from topo_firedrake.model.surface import Surface
+from topo_firedrake.geometry import bisection
+from topo_firedrake.geometry.simplices import SimplexMesh, oriented
+from topo_firedrake.geometry.surface import Surface
+from topo_firedrake.gradient.patches import measured_patches
 from topo_firedrake.model.tissue import polarization
 
 DISC = tf.Disc(1.0)

@@ -8,7 +8,7 @@ import pytest
 from support import cli, files, reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.fem import forms
+from topo_firedrake.physics.stationary import forms
 
 COARSE = tf.MeshOptions(0.25)
 

@@ -10,8 +10,8 @@ from support import box_mesh, error, files, meshed, reference, unit_disc
 
 import topo_firedrake as tf
 from topo_firedrake.api.inputs import Placement
-from topo_firedrake.model.simplices import SimplexMesh, oriented
-from topo_firedrake.model.trees import search_tree
+from topo_firedrake.geometry.simplices import SimplexMesh, oriented
+from topo_firedrake.geometry.trees import search_tree
 
 PLANAR = {"f1": "x - 0.5", "f2": "y - 0.5"}
 

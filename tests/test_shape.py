@@ -10,11 +10,11 @@ from support import cli, error, files, overlap, reference, strict_json, unit_dis
 
 import topo_firedrake as tf
 from topo_firedrake.api.inputs import Runtime
-from topo_firedrake.fem.outlines import mesh_motions, state_derivatives
 from topo_firedrake.fem.sampling import probe
-from topo_firedrake.fem.verification import PointMisfit, taped_solve, taping
-from topo_firedrake.inference.outline import PARAMETERS, Outline
-from topo_firedrake.model.sizing import Sizing
+from topo_firedrake.gradient.verification import PointMisfit, taped_solve, taping
+from topo_firedrake.inference.lesions.outline import PARAMETERS, Outline
+from topo_firedrake.physics.stationary.full import mesh_motions, state_derivatives
+from topo_firedrake.physics.stationary.sizing import Sizing
 
 NOISE = tf.Noise(relative=0.01 / 12**0.5)
 
@@ -53,7 +53,7 @@ def test_small_and_absent_inclusions_stay_so():
 
 
 def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
-    from topo_firedrake.inference.reconstruction import Reconstruction
+    from topo_firedrake.inference.outlining import Reconstruction
 
     run, phantom = Reconstruction.run, Outline.circle(np.array([-0.5, 0.4]), 0.05)
     monkeypatch.setattr(Reconstruction, "run", lambda self, start: run(self, [*start, phantom]))
@@ -62,7 +62,7 @@ def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
 
 
 def test_an_interrupted_run_writes_its_best_iterate(monkeypatch, capsys, tmp_path):
-    from topo_firedrake.fem.outlines import MeshedOutlines
+    from topo_firedrake.physics.stationary.full import MeshedOutlines
 
     predict, handler = MeshedOutlines.predict, signal.getsignal(signal.SIGINT)
 

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from .errors import ComputationError, InputError
     from .formats.case_file import read_case
     from .formats.data_file import read_data, write_data
-    from .formats.mesh_file import read_mesh
+    from .formats.meshes.reading import read_mesh
     from .model.case import Case, MeshOptions, Noise, Region
-    from .model.layouts import Electrodes
+    from .model.electrodes import Electrodes
     from .model.measurements import Measurements
     from .model.results import Inclusion, Result
     from .model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
@@ -69,9 +69,9 @@ _HOMES = {
     "errors": "ComputationError InputError",
     "formats.case_file": "read_case",
     "formats.data_file": "read_data write_data",
-    "formats.mesh_file": "read_mesh",
+    "formats.meshes.reading": "read_mesh",
     "model.case": "Case MeshOptions Noise Region",
-    "model.layouts": "Electrodes",
+    "model.electrodes": "Electrodes",
     "model.measurements": "Measurements",
     "model.results": "Inclusion Result",
     "model.shapes": "Ball Disc Ellipse Polygon Ventricle",

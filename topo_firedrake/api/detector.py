@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, located
 from ..formats.detector_file import read_detector, write_detector
 from ..formats.files import PathLike
+from ..geometry.trees import search_tree
 from ..inference.locating import Recording, as_result, fit_recording
 from ..inference.scan import FALSE_ALARM_RATE
-from ..inference.sensitivities import Sensitivities
 from ..inference.uncertainty import Assessment
-from ..model import checks, limits
+from ..model import checks
 from ..model.case import Noise
 from ..model.results import Result
-from ..model.trees import search_tree
+from ..physics.stationary.sensitivities import Sensitivities
 from .inputs import Data, Readings
 
 # Positions closer than this fraction of the domain's radius are one electrode, written with fewer digits.

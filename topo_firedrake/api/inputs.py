@@ -11,16 +11,16 @@ import numpy as np
 from ..errors import InputError, located
 from ..formats.data_file import read_data
 from ..formats.files import PathLike
+from ..geometry.smoothing import shows_smoothness
 from ..model.measurements import Measurements, chosen_sources, place_on_boundary
 from ..model.shapes import Shape
-from ..model.smoothing import shows_smoothness
 from ..parallel import Comm, is_root
 from ..progress import Progress
 
 if TYPE_CHECKING:
-    from ..fem.forward import Forward
     from ..model.case import Case
-    from ..model.sizing import Sizing
+    from ..physics.stationary.forward import Forward
+    from ..physics.stationary.sizing import Sizing
 
 Data = Measurements | PathLike
 Points = Measurements | PathLike | np.ndarray
@@ -130,8 +130,8 @@ class Runtime:
     @contextmanager
     def forward(self, case: "Case", sizing: "Sizing", inclusions: Sequence[Any] = ()) -> Iterator["Forward"]:
         """The forward problem on a mesh with these inclusions. Nothing in it is put on a caller's pyadjoint tape."""
-        from ..fem.forward import Forward
         from ..fem.meshes import discretise
+        from ..physics.stationary.forward import Forward
 
         from pyadjoint import stop_annotating  # isort: skip
 

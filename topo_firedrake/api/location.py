@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PathLike
-from ..inference.gradient import GradientOptions
+from ..gradient.minimum import GradientOptions
 from ..inference.scan import FALSE_ALARM_RATE
 from ..inference.uncertainty import Assessment, is_resolved
 from ..model.case import Case
 from ..model.results import Inclusion, Map, Result, Scene, Verification
-from ..model.sizing import Spot, default_sizing
 from ..parallel import Comm, joined
+from ..physics.stationary.sizing import Spot, default_sizing
 from .detector import check_fit_options, match_samples
 from .inputs import Data, Placement, Readings, Runtime, as_case
 from .preparation import Prepared, prepare_for
@@ -76,7 +76,7 @@ class Locator:
         case, data = self.case, readings.data
         placement = Placement.of(case, data)
         with self.runtime.forward(placement.case, default_sizing(case)) as forward:
-            from ..fem.adjoint import GradientMethod, total_weight
+            from ..gradient.algorithms import GradientMethod, total_weight
 
             method, grid = GradientMethod(forward, self.gradient), forward.grid
             terms, gradient, minima = method.run(
@@ -176,8 +176,8 @@ def check(
     readings = Readings.of(data, case.sources, sources)
     placement = Placement.of(case, readings.data)
     with runtime.forward(placement.case, default_sizing(case)) as forward:
-        from ..fem.adjoint import GradientMethod
-        from ..fem.verification import verify
+        from ..gradient.algorithms import GradientMethod
+        from ..gradient.verification import verify
 
         method, shown = GradientMethod(forward, GradientOptions()), runtime.progress(case)
         terms = method.run(readings.sources, placement.points, readings.data.electrodes, readings.table, shown)[0]

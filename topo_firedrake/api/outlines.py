@@ -12,16 +12,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PathLike
-from ..inference.objective import outline_weights
-from ..inference.outline import Outline
-from ..inference.reconstruction import Reconstruction, Stopped
+from ..inference.lesions.outline import Outline
+from ..inference.likelihood import outline_weights
+from ..inference.outlining import Reconstruction, Stopped
 from ..inference.uncertainty import unexplained
 from ..model import checks
 from ..model.case import Case
 from ..model.results import Inclusion, Result
 from ..model.shapes import equivalent_radius
-from ..model.sizing import default_sizing
 from ..parallel import Comm, any_rank
+from ..physics.stationary.sizing import default_sizing
 from .inputs import Data, Placement, Readings, Runtime, as_case
 from .location import Locator
 
@@ -57,7 +57,7 @@ def recover_shape(
     case = Placement.of(case, readings.data).case
     with _interruptions() as interrupted:
         located, assessment = Locator(case, runtime).fit(readings)
-        from ..fem.outlines import MeshedOutlines
+        from ..physics.stationary.full import MeshedOutlines
 
         fit, sizing, shown = assessment.fit, default_sizing(case), runtime.progress(case)
         # One degree below the fit's: that is the error which its estimate measures.

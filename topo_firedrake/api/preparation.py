@@ -11,12 +11,12 @@ from ..formats.files import PathLike
 from ..inference.locating import map_resolution
 from ..inference.resolution import Resolution
 from ..inference.scan import FALSE_ALARM_RATE
-from ..inference.sensitivities import Sensitivities
 from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements, chosen_sources
-from ..model.sizing import Sizing, default_sizing
 from ..parallel import Comm
+from ..physics.stationary.sensitivities import Sensitivities
+from ..physics.stationary.sizing import Sizing, default_sizing
 from .detector import Detector, check_fit_options
 from .inputs import Placement, Points, Runtime, as_case, as_points
 
@@ -42,7 +42,7 @@ def prepare_for(
     given = data.points_in(case.domain.dim)
     distinct = np.sort(np.unique(given, axis=0, return_index=True)[1])
     with runtime.forward(placement.case, sizing or default_sizing(case)) as forward:
-        from ..fem.sensitivities import compute_sensitivities
+        from ..physics.stationary.preparation import compute_sensitivities
 
         model, states = compute_sensitivities(
             forward, sources, given[distinct], placement.points[distinct], runtime.progress(case)

@@ -10,8 +10,8 @@ from ..formats.files import PathLike
 from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements, with_noise
-from ..model.sizing import simulation_sizing
 from ..parallel import Comm, on_root
+from ..physics.stationary.sizing import simulation_sizing
 from .inputs import Placement, Points, Runtime, as_case, as_points
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.simplices import oriented
 from ..model.results import Volume
-from ..model.simplices import oriented
 from ..parallel import joined
 from .meshes import Discretisation
 

@@ -11,15 +11,15 @@ from firedrake.mesh import plex_from_cell_list
 from netgen import meshing
 
 from ..errors import InputError
-from ..model import bisection
+from ..geometry import bisection
+from ..geometry.simplices import SimplexMesh, oriented, row_numbers
+from ..geometry.trees import search_tree
 from ..model.case import Case, Region
 from ..model.shapes import Shape
-from ..model.simplices import SimplexMesh, oriented, row_numbers
-from ..model.sizing import Sizing, source_spots
-from ..model.trees import search_tree
 from ..parallel import Comm, joined, on_root
-from . import geometry
-from .geometry import INCLUSION, Frame
+from ..physics.stationary.sizing import Sizing, source_spots
+from . import generation
+from .generation import INCLUSION, Frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Any], comm: Comm
         return Discretisation(mesh, simplices, sizing.degree)
     frame = Frame.of(case.domain)
     generated = on_root(comm, lambda: _generated(case, sizing, inclusions), share=False)
-    simplices = on_root(comm, lambda: geometry.as_simplices(generated, frame))
+    simplices = on_root(comm, lambda: generation.as_simplices(generated, frame))
     flags = {"degree": sizing.degree if case.mesh.curved else 1}
     mesh = fd.Mesh(generated if comm.rank == 0 else meshing.Mesh(simplices.dim), netgen_flags=flags, comm=comm)
     coordinates = mesh.coordinates.dat.data_with_halos
@@ -133,13 +133,13 @@ def _curved(mesh: Any, domain: SimplexMesh) -> Any:
 
 
 def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> Any:
-    mesh = geometry.generate(case.domain, inclusions, sizing)
+    mesh = generation.generate(case.domain, inclusions, sizing)
     for _ in range(0 if case.mesh.size else 3):
-        spots = source_spots(case, geometry.as_simplices(mesh, Frame.of(case.domain)), sizing.degree)
+        spots = source_spots(case, generation.as_simplices(mesh, Frame.of(case.domain)), sizing.degree)
         if not spots:
             break
         sizing = sizing.with_spots(spots)
-        mesh = geometry.generate(case.domain, inclusions, sizing)
+        mesh = generation.generate(case.domain, inclusions, sizing)
     return mesh
 
 

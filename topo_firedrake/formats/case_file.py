@@ -7,14 +7,14 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from .. import limits
 from ..errors import InputError, located, suggestion
-from ..model import limits
 from ..model.case import Case, MeshOptions, Noise, Region
-from ..model.layouts import Electrodes
+from ..model.electrodes import Electrodes
 from ..model.shapes import Ball, Disc, Ellipse, Polygon, Shape, Ventricle
 from ..model.tissue import Tissue
 from .files import PathLike, decode, read_bytes
-from .mesh_file import read_mesh
+from .meshes.reading import read_mesh
 
 FORMAT = 1
 _SHAPES: dict[str, type] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, located
-from ..model import limits
 from ..model.expressions import COORDINATES
 from ..model.measurements import Measurements, find_column, split_unit
 from .files import PathLike, read_bytes, write_text

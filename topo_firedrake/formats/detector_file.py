@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, located
-from ..inference.cloud import Cloud
-from ..inference.sensitivities import Channel, Sensitivities
-from ..model import checks, limits
+from ..geometry.cloud import Cloud
+from ..geometry.surface import Surface
+from ..model import checks
 from ..model.case import Noise
-from ..model.surface import Surface
 from ..model.tissue import Tissue
 from ..parallel import is_serial, on_root
+from ..physics.stationary.sensitivities import Channel, Sensitivities
 from .files import atomic, require_file
 
 FORMAT = 1

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .. import limits
 from ..errors import InputError
-from ..model import limits
 
 PathLike = str | os.PathLike[str]
 

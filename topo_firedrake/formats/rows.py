@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from .. import limits
 from ..errors import InputError
-from ..model import limits
 from ..model.measurements import split_unit
 from .files import decode
 

@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .sensitivities import Sensitivities
-from .signal import Blob, coupled
-from .weights import Weights
+from ..physics.stationary.expansion import Blob, coupled
+from ..physics.stationary.sensitivities import Sensitivities
+from .whitening import Weights
 
 # A weak prior on the stretch keeps an ellipse finite where the data cannot fix its shape.
 _STRETCH_SPREAD = 1.0

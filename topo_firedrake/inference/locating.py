@@ -7,13 +7,13 @@ import numpy as np
 from ..errors import InputError
 from ..model.case import Noise
 from ..model.results import Map, Result, Scene
+from ..physics.stationary.sensitivities import Sensitivities
 from .fit import Fit
 from .resolution import Resolution, detectable_radii, position_errors
 from .scan import Scan, normal_threshold
 from .selection import MOST_FOUND, Search, noise_scale
-from .sensitivities import Sensitivities
 from .uncertainty import UNDETERMINED, Assessment
-from .weights import NoiseModel, Weights
+from .whitening import NoiseModel, Weights
 
 # The size of a small inclusion, as a fraction of the domain's radius, wherever one has to be assumed.
 TYPICAL_RADIUS = {2: 0.04, 3: 0.1}

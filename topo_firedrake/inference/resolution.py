@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.surface import Surface
 from ..model.results import json_line
 from ..model.shapes import equivalent_radius
-from ..model.surface import Surface
 from ..parallel import Comm
+from ..physics.stationary.expansion import Blob
+from ..physics.stationary.sensitivities import Sensitivities
 from .scan import Scan, normal_threshold
-from .sensitivities import Sensitivities
-from .signal import Blob
-from .weights import Weights
+from .whitening import Weights
 
 # An inclusion counts as detectable if it is found this often.
 POWER = 0.95

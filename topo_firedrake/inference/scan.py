@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .sensitivities import Sensitivities
-from .weights import Weights
+from ..physics.stationary.sensitivities import Sensitivities
+from .whitening import Weights
 
 FALSE_ALARM_RATE = 0.005
 _NORMAL = NormalDist()

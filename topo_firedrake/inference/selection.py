@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import limits
+from .. import limits
 from ..model.shapes import equivalent_radius
+from ..physics.stationary.expansion import Blob
 from .fit import Fit, refined
 from .scan import Scan, as_normal, normal_threshold, separate_peaks
-from .signal import Blob
-from .weights import Weights
+from .whitening import Weights
 
 # Without a fixed count, the search stops here: more would be fitting a wrong model.
 MOST_FOUND = 6

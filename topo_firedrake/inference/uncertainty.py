@@ -9,12 +9,12 @@ import numpy as np
 from ..model.checks import point_text
 from ..model.results import Inclusion
 from ..model.shapes import ball_measure
+from ..physics.stationary.expansion import Blob
+from ..physics.stationary.sensitivities import Sensitivities
 from .fit import Fit
 from .scan import Scan
 from .selection import chi_square_threshold, expansion_error, noise_scale, outline_error, significance
-from .sensitivities import Sensitivities
-from .signal import Blob
-from .weights import Weights
+from .whitening import Weights
 
 # The squared Mahalanobis distance that bounds the 95% region, by dimension.
 REGION_95 = {1: 3.841, 2: 5.991, 3: 7.815}

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, located
-from . import checks, limits
+from ..geometry.simplices import SimplexMesh, regular_volume
+from . import checks
+from .electrodes import Electrodes
 from .expressions import COORDINATES, Expression
-from .layouts import Electrodes
 from .shapes import Ball, Disc, Ellipse, Polygon, Shape
-from .simplices import SimplexMesh, regular_volume
 from .tissue import Tissue, as_expression
 
 

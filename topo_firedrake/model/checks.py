@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .limits import MAGNITUDE
+from ..limits import MAGNITUDE
 
 
 def number(name: str, value: Any) -> float:

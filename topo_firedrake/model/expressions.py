@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, suggestion
-from . import limits
 from .checks import store
 
 # A number, a coordinate's name, or (operation, operand, ...).

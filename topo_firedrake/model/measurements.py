@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
-from . import checks, limits
+from . import checks
 from .shapes import Shape
 
 # Samples up to this fraction of the domain's half-width from its boundary are moved onto it.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.surface import Surface
+from ..geometry.trees import search_tree
 from .shapes import Ellipse, unit_sphere_points
-from .surface import Surface
-from .trees import search_tree
 
 FORMAT = 1
 

@@ -8,9 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
-from . import checks, limits
-from .surface import Surface
+from ..geometry.surface import Surface
+from . import checks
 
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 

@@ -11,8 +11,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Curve
 
 from ..formats.files import atomic
+from ..geometry.surface import Surface
 from ..model.results import Map
-from ..model.surface import Surface
 
 ESTIMATE, TRUTH, START = "#d62728", "black", "#7b3294"
 # Pale enough everywhere for black and red lines to show.

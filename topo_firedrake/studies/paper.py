@@ -8,7 +8,7 @@ from ..errors import ComputationError, InputError
 from ..model import checks
 from ..parallel import Comm, is_root, is_serial, on_root
 from ..progress import Progress
-from .experiments import TITLES, experiments
+from .tables import TITLES, experiments
 from .trials import Outcome, run_experiment
 
 

@@ -11,7 +11,7 @@ from ..formats.data_file import csv_text
 from ..formats.files import write_text
 from ..plots.drawing import legend, new_figure, save_figure
 from ..plots.results import draw_plan
-from .experiments import TITLES
+from .tables import TITLES
 from .trials import Outcome
 
 _FIT = "#1f77b4"

@@ -10,13 +10,13 @@ from ..api.detector import Detector
 from ..api.inputs import Runtime
 from ..api.preparation import prepare_for
 from ..api.simulation import simulate
-from ..inference.gradient import GradientOptions, Minimum
+from ..gradient.minimum import GradientOptions, Minimum
 from ..model.case import Noise
 from ..model.measurements import Measurements, with_noise
 from ..model.results import Inclusion, Map, Result, Scene
-from ..model.sizing import default_sizing
 from ..parallel import Comm
-from .experiments import Experiment, Row
+from ..physics.stationary.sizing import default_sizing
+from .tables import Experiment, Row
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,8 @@ class Responses:
     """G is linear in the residual, so one factorisation per source gives it for every draw of the noise."""
 
     def __init__(self, forward: Any, data: Measurements, options: GradientOptions) -> None:
-        from ..fem.adjoint import GradientMethod
         from ..fem.sampling import probe
+        from ..gradient.algorithms import GradientMethod
 
         method, samples = GradientMethod(forward, options), probe(forward.grid, data.points)
         self.search, (self.patches, boundary) = method.search, method.patches(data.points, data.electrodes)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags, vstack
 
+from ..geometry.surface import Surface
+from ..geometry.trees import search_tree
 from ..model.shapes import Shape
-from ..model.surface import Surface
-from ..model.trees import search_tree
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggestion
-from .shapes import Shape, bounding_box, evenly_along
+from ..model.shapes import Shape, bounding_box, evenly_along
 from .smoothing import bulges
 from .surface import Surface
 

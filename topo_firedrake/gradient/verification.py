@@ -10,16 +10,16 @@ import firedrake.adjoint as ad
 import numpy as np
 
 from ..errors import ComputationError
+from ..fem.meshes import Discretisation, filled, positions
+from ..fem.sampling import into_cells, probe
+from ..fem.solvers import preset
+from ..geometry.trees import search_tree
 from ..model.results import Verification
-from ..model.trees import search_tree
 from ..parallel import joined, total
+from ..physics.stationary import forms
+from ..physics.stationary.forward import Forward
 from ..progress import Progress
-from . import forms
-from .adjoint import GradientMethod, Term, total_weight
-from .forward import Forward
-from .meshes import Discretisation, filled, positions
-from .sampling import into_cells, probe
-from .solvers import preset
+from .algorithms import GradientMethod, Term, total_weight
 
 _TAYLOR_STEPS = (0.01, 0.005, 0.0025)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.polynomials import exponents, monomials
 from ..parallel import Comm, joined, total
+from .polynomials import exponents, monomials
 
 # Nodes in a neighbourhood per coefficient of its polynomial.
 _OVERSAMPLING = 2.6

@@ -7,14 +7,14 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..inference.outline import MOTIONS, PARAMETERS, Outline
-from ..model.shapes import Shape
-from ..model.trees import search_tree
-from ..parallel import joined
+from ...fem.sampling import probe
+from ...fem.solvers import multiply
+from ...geometry.trees import search_tree
+from ...inference.lesions.outline import MOTIONS, PARAMETERS, Outline
+from ...model.shapes import Shape
+from ...parallel import joined
 from .forward import Forward
-from .sampling import probe
-from .sensitivities import ChannelBuilder
-from .solvers import multiply
+from .preparation import ChannelBuilder
 
 
 class MeshedOutlines:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..model.case import Case, MeshOptions
-from ..model.layouts import Electrodes
+from ..model.electrodes import Electrodes
 from ..model.shapes import Disc, Ellipse, Polygon
 from ..model.tissue import Tissue
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .case import Case
-from .expressions import Expression
-from .polynomials import monomials
-from .shapes import Polygon, Shape
-from .simplices import SimplexMesh, regular_volume
+from ...geometry.polynomials import monomials
+from ...geometry.simplices import SimplexMesh, regular_volume
+from ...model.case import Case
+from ...model.expressions import Expression
+from ...model.shapes import Polygon, Shape
 
 # Cell size as a fraction of the domain's thickness, and the range of a default mesh's cell count, by dimension.
 _RELATIVE_SIZE = {2: 0.12, 3: 0.33}

@@ -7,14 +7,14 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..inference.gradient import GradientOptions, Minimum, MinimumSearch
-from ..inference.patches import Patches, measured_patches
-from ..inference.sensitivities import polarization_at
+from ..fem.sampling import Probe, probe
+from ..fem.solvers import LinearSolver, multiply
+from ..physics.stationary import forms
+from ..physics.stationary.forward import Forward
+from ..physics.stationary.sensitivities import polarization_at
 from ..progress import Progress
-from . import forms
-from .forward import Forward
-from .sampling import Probe, probe
-from .solvers import LinearSolver, multiply
+from .minimum import GradientOptions, Minimum, MinimumSearch
+from .patches import Patches, measured_patches
 
 
 class Adjoint:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..model.case import Noise
 from .fit import Fit
-from .outline import PARAMETERS, Outline
-from .weights import NoiseModel, Weights
+from .lesions.outline import PARAMETERS, Outline
+from .whitening import NoiseModel, Weights
 
 # The outlines' polygons and meshes reproduce a signal to about this fraction of itself.
 _SIGNAL_ERROR = 2e-3

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.polynomials import derivatives
-from ..model.shapes import ball_measure, unit_sphere_points
-from ..model.tissue import Tissue, polarization
+from ...geometry.polynomials import derivatives
+from ...model.shapes import ball_measure, unit_sphere_points
+from ...model.tissue import Tissue, polarization
 from .sensitivities import Sensitivities, healthy_tensor, signal_weights
 
 _STEP = 1e-6

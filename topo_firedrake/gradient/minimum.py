@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.cloud import Cloud
+from ..geometry.simplices import SimplexMesh
 from ..model import checks
 from ..model.shapes import Ellipse, Shape
-from ..model.simplices import SimplexMesh
 from ..parallel import Comm, any_rank, joined
-from .cloud import Cloud
 
 WEIGHTS = ("paper", "uniform")
 

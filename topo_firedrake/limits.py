@@ -1,6 +1,6 @@
 """Sizes past which input is refused before anything is allocated. docs/formats.md lists them."""
 
-from ..errors import InputError
+from .errors import InputError
 
 CASE_BYTES = 2**20
 DATA_BYTES = 2**28

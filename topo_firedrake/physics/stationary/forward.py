@@ -8,14 +8,14 @@ import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
-from ..errors import ComputationError, InputError
-from ..model.case import Case
-from ..model.sizing import typical_potential
-from ..parallel import any_rank, total
+from ...errors import ComputationError, InputError
+from ...fem.meshes import Discretisation
+from ...fem.newton import Newton
+from ...fem.solvers import LinearSolver, Options, chooses_preconditioner
+from ...model.case import Case
+from ...parallel import any_rank, total
 from . import forms
-from .meshes import Discretisation
-from .newton import Newton
-from .solvers import LinearSolver, Options, chooses_preconditioner
+from .sizing import typical_potential
 
 # Past these many unknowns in 3D, Newton's few solves do not repay a factorisation of the whole space.
 _TWO_LEVEL_UNKNOWNS = 30_000

@@ -8,15 +8,15 @@ from typing import Protocol
 
 import numpy as np
 
+from .. import limits
 from ..errors import ComputationError
-from ..model import limits
 from ..model.case import are_apart, is_well_inside
 from ..model.shapes import Shape, equivalent_radius
 from .fit import Fit
-from .objective import Iterate
-from .outline import ELLIPTICAL, MOTIONS, PARAMETERS, Outline
+from .lesions.outline import ELLIPTICAL, MOTIONS, PARAMETERS, Outline
+from .likelihood import Iterate
 from .scan import FALSE_ALARM_RATE, Scan, normal_threshold
-from .weights import Weights
+from .whitening import Weights
 
 # Twice the log of a likelihood ratio: smaller gains are not evidence of anything.
 _NEGLIGIBLE_GAIN = 0.5

@@ -7,7 +7,7 @@ from typing import Any
 import ufl
 from ufl import dot, grad
 
-from ..model.expressions import ARITHMETIC, SMALLEST_DIVISOR, Expression
+from ...model.expressions import ARITHMETIC, SMALLEST_DIVISOR, Expression
 
 
 @dataclass(frozen=True)

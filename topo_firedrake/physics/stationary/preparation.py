@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, identity, kron
 
-from ..inference.cloud import Cloud
-from ..inference.sensitivities import Channel, Sensitivities, polarization_at, signal_weights
-from ..model.expressions import Expression
-from ..model.simplices import SimplexMesh
-from ..model.sizing import roughness
-from ..model.tissue import Tissue
-from ..model.trees import search_tree
-from ..parallel import total
-from ..progress import Progress
+from ...fem.sampling import Probe, probe
+from ...fem.solvers import LinearSolver, multiply
+from ...geometry.cloud import Cloud
+from ...geometry.simplices import SimplexMesh
+from ...geometry.trees import search_tree
+from ...model.expressions import Expression
+from ...model.tissue import Tissue
+from ...parallel import total
+from ...progress import Progress
 from .forward import Forward
-from .sampling import Probe, probe
-from .solvers import LinearSolver, multiply
+from .sensitivities import Channel, Sensitivities, polarization_at, signal_weights
+from .sizing import roughness
 
 _CANDIDATES = {2: 900, 3: 5000}
 # With more samples than this, a basis for their signals is cheaper than a Neumann function for each.

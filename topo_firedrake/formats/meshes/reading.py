@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, located
-from ..model import checks, limits
-from ..model.simplices import SimplexMesh, oriented, row_numbers
+from ... import limits
+from ...errors import InputError, located
+from ...geometry.simplices import SimplexMesh, oriented, row_numbers
+from ...model import checks
+from ..files import PathLike, require_file
 from . import carp
-from .files import PathLike, require_file
 
 # The module of meshio that reads each ending. meshio.read itself ends the process on a bad file.
 _READERS = {

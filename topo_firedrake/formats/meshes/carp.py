@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, located
-from ..model import limits
-from .files import decode, read_bytes
+from ... import limits
+from ...errors import InputError, located
+from ..files import decode, read_bytes
 
 SUFFIXES = (".pts", ".elem", ".lon")
 _KINDS = {

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.surface import Surface
-from ..model.tissue import Tissue, polarization
-from .cloud import Cloud
+from ...geometry.cloud import Cloud
+from ...geometry.surface import Surface
+from ...model.tissue import Tissue, polarization
 
 
 @dataclass(frozen=True, eq=False)

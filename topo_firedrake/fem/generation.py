@@ -11,9 +11,9 @@ import numpy as np
 from netgen import meshing, occ
 
 from ..errors import ComputationError
+from ..geometry.simplices import SimplexMesh, oriented
 from ..model.shapes import Ball, Disc, Ellipse, Polygon, Shape, Ventricle
-from ..model.simplices import SimplexMesh, oriented
-from ..model.sizing import GRADING, Sizing
+from ..physics.stationary.sizing import GRADING, Sizing
 
 INCLUSION = "inclusion"
 

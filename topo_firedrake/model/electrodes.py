@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
-from . import checks, limits
+from ..geometry.trees import search_tree
+from . import checks
 from .measurements import Measurements
 from .shapes import Shape, Ventricle, along
-from .trees import search_tree
 
 _PARTS = ("all", "endocardium", "epicardium")
 

@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
-from . import limits
-from .shapes import Shape
+from .. import limits
+from ..model.shapes import Shape
 from .simplices import SimplexMesh
 
 # A cut closer than this to an edge's end would leave a sliver; the end serves instead.

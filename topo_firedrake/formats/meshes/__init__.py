@@ -1,0 +1,1 @@
+"""Mesh files: a reader per format, and what is checked of all."""

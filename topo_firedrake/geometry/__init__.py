@@ -1,0 +1,1 @@
+"""Computing on points and simplices, with no knowledge of tissue or experiments."""

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import topo_firedrake as tf
-from topo_firedrake.model.shapes import equivalent_radius
+from topo_firedrake.geometry.points import equivalent_radius
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-?", "arcs-??", "noisy", "fibres", "ball", "ventricle"]

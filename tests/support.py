@@ -13,7 +13,7 @@ from hypothesis import strategies
 
 import topo_firedrake as tf
 from topo_firedrake.cli.main import run
-from topo_firedrake.physics.stationary.sizing import Sizing
+from topo_firedrake.geometry.sizing import Sizing
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -85,9 +85,9 @@ def program(*arguments, ranks=1, python=(), **options):
 
 
 def meshed(domain, size, inclusions=()):
-    from topo_firedrake.fem.generation import Frame, as_simplices, generate
+    from topo_firedrake.fem.generation import Scaling, as_simplices, generate
 
-    return as_simplices(generate(domain, inclusions, Sizing(size, 1)), Frame.of(domain))
+    return as_simplices(generate(domain, inclusions, Sizing(size, 1)), Scaling.of(domain))
 
 
 def box_mesh(*divisions):

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+# difflib's likeness, from 0 to 1, that a slip of a letter or two in a key still reaches.
+_LIKENESS = 0.7
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
@@ -25,5 +28,5 @@ def located(place: object) -> Iterator[None]:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or all of them."""
     names = list(choices)
-    close = get_close_matches(word.lower(), names, n=1, cutoff=0.7)
+    close = get_close_matches(word.lower(), names, n=1, cutoff=_LIKENESS)
     return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(names)}"

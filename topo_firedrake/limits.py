@@ -7,14 +7,22 @@ DATA_BYTES = 2**28
 MESH_BYTES = 2**32
 DETECTOR_BYTES = 2**35
 SAMPLES = 200_000
+PATCH_SAMPLES = 1_000
 SOURCES = 64
+DEGREE = 5
+REFINEMENTS = 10
 CELLS = 20_000_000
 INCLUSIONS = 100
 POLYGON_VERTICES = 2_000
 FITTED_INCLUSIONS = 10
 EXPRESSION_LENGTH = 4_000
 EXPRESSION_DEPTH = 100
+SEED = 2**63
+DRAWS = 10_000
+SOLVES = 100_000
 MAGNITUDE = 1e50
+# Stands in for zero in a divisor. Its square, and that square's reciprocal, are still ordinary numbers.
+TINY = 1e-150
 
 
 def require_at_most(amount: float, limit: float, what: str, remedy: str) -> None:

@@ -1,18 +1,21 @@
 """Collective helpers. A communicator of None means one process, and never starts MPI."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 
 from .errors import ComputationError, InputError
 
-Comm = Any
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+Comm: TypeAlias = "Intracomm | None"
 T = TypeVar("T")
 
 
-def is_serial(comm: Comm) -> bool:
-    return comm is None or comm.size == 1
+def is_shared(comm: Comm) -> TypeGuard["Intracomm"]:
+    return comm is not None and comm.size > 1
 
 
 def is_root(comm: Comm) -> bool:
@@ -21,7 +24,7 @@ def is_root(comm: Comm) -> bool:
 
 def total(comm: Comm, local: np.ndarray) -> np.ndarray:
     """The sum over ranks, identical on each to the last bit so that all take the same branches."""
-    if is_serial(comm):
+    if not is_shared(comm):
         return local
     result = np.empty(local.shape, local.dtype)
     comm.Reduce(np.ascontiguousarray(local), result, root=0)
@@ -31,7 +34,7 @@ def total(comm: Comm, local: np.ndarray) -> np.ndarray:
 
 def joined(comm: Comm, local: np.ndarray) -> np.ndarray:
     """Every rank's rows, in rank order, on every rank."""
-    return local if is_serial(comm) else np.concatenate(comm.allgather(local))
+    return np.concatenate(comm.allgather(local)) if is_shared(comm) else local
 
 
 def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:
@@ -39,10 +42,9 @@ def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:
 
     Without `share`, the other ranks get None.
     """
-    if is_serial(comm):
+    if not is_shared(comm):
         return work()
-    result: Any = None
-    failure = None
+    result, failure = None, None
     if comm.rank == 0:
         try:
             result = work()
@@ -53,8 +55,8 @@ def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:
     failure, shared = comm.bcast((failure, result if share else None))
     if failure is not None:
         raise failure
-    return result if comm.rank == 0 else shared
+    return cast(T, result if comm.rank == 0 else shared)
 
 
 def any_rank(comm: Comm, flag: bool) -> bool:
-    return flag if is_serial(comm) else any(comm.allgather(flag))
+    return any(comm.allgather(flag)) if is_shared(comm) else flag

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# A run that is silent for longer than this looks stuck.
 _QUIET_SECONDS = 4
 _BAR_WIDTH = 24
 

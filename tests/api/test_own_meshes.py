@@ -9,9 +9,9 @@ import pytest
 from support import box_mesh, error, files, meshed, reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.api.inputs import Placement
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
 from topo_firedrake.geometry.trees import search_tree
+from topo_firedrake.model.placement import Placement
 
 PLANAR = {"f1": "x - 0.5", "f2": "y - 0.5"}
 

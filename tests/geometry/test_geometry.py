@@ -8,7 +8,7 @@ from topo_firedrake.geometry import bisection
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
 from topo_firedrake.geometry.surface import Surface
 from topo_firedrake.gradient.patches import measured_patches
-from topo_firedrake.model.tissue import polarization
+from topo_firedrake.physics.polarization import polarization
 
 DISC = tf.Disc(1.0)
 CIRCLE = Surface.polygon(DISC.boundary_points(400))

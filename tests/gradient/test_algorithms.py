@@ -8,7 +8,7 @@ import pytest
 from support import cli, files, reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.physics.stationary import forms
+from topo_firedrake.gradient import adjoint
 
 COARSE = tf.MeshOptions(0.25)
 
@@ -76,7 +76,7 @@ def test_pyadjoint_confirms_the_adjoint(name):
     ids=["flipped sign", "U² for 3U²", "no U²"],
 )
 def test_a_wrong_adjoint_is_caught(monkeypatch, capsys, wrong):
-    monkeypatch.setattr(forms, "adjoint_operator", wrong(forms.adjoint_operator))
+    monkeypatch.setattr(adjoint, "adjoint_operator", wrong(adjoint.adjoint_operator))
     status, output, _ = cli(
         capsys,
         "check",

@@ -11,10 +11,10 @@ from support import cli, error, files, overlap, reference, strict_json, unit_dis
 import topo_firedrake as tf
 from topo_firedrake.api.inputs import Runtime
 from topo_firedrake.fem.sampling import probe
-from topo_firedrake.gradient.verification import PointMisfit, taped_solve, taping
+from topo_firedrake.fem.taping import PointMisfit, taped_solve, taping
+from topo_firedrake.geometry.sizing import Sizing
 from topo_firedrake.inference.lesions.outline import PARAMETERS, Outline
 from topo_firedrake.physics.stationary.full import mesh_motions, state_derivatives
-from topo_firedrake.physics.stationary.sizing import Sizing
 
 NOISE = tf.Noise(relative=0.01 / 12**0.5)
 
@@ -92,7 +92,7 @@ def test_the_shape_derivative_agrees_with_pyadjoint_and_a_taylor_test():
         with taping():
             shift = fd.Function(mesh.coordinates.function_space())
             mesh.coordinates.assign(mesh.coordinates + shift)
-            taped_solve(forward, forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
+            taped_solve(forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
             reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), ad.Control(shift))
             with ad.stop_annotating():
                 assert reduced.derivative().dat.data_ro.ravel() @ motions == pytest.approx(

@@ -84,7 +84,7 @@ def test_any_text_is_evaluated_or_refused(text):
 def test_ufl_and_numpy_agree_on_every_function():
     import firedrake as fd
 
-    from topo_firedrake.physics.stationary.forms import to_ufl
+    from topo_firedrake.fem.formulas import to_ufl
 
     expression = Expression(
         "sin(x) + cos(y)*tan(x) - sinh(y)/cosh(x) + tanh(y) + exp(-0.09/(x^2 + y^2)) + log(1 + x) + ln(2 + y) + sqrt(x)"

@@ -8,7 +8,8 @@ from support import reference, unit_disc
 import topo_firedrake as tf
 from topo_firedrake.api.inputs import Runtime
 from topo_firedrake.fem.sampling import probe
-from topo_firedrake.physics.stationary.sizing import Sizing, default_sizing, simulation_sizing
+from topo_firedrake.geometry.sizing import Sizing
+from topo_firedrake.physics.stationary.sizing import default_sizing, simulation_sizing
 
 # u = 2 r² - r⁴ + x (3 - r²) / 2 has no flux through the unit circle.
 EXACT = "(2*(x^2 + y^2) - (x^2 + y^2)^2 + x*(3 - x^2 - y^2)/2)"

@@ -108,7 +108,7 @@ def check_fit_options(count: int | None, rate: float) -> None:
 
 def match_samples(model: Sensitivities, points: np.ndarray) -> np.ndarray:
     """Which of the model's samples each point is, or -1."""
-    samples, tolerance = model.samples, _SAME_PLACE * model.surface.radius
+    samples, tolerance = model.samples, _SAME_PLACE * model.surface.half_width
     if points.shape == samples.shape and np.abs(points - samples).max() < tolerance:
         return np.arange(len(points))
     if len(points) * len(samples) < 4_000_000:  # quicker than importing scipy

@@ -11,26 +11,25 @@ import numpy as np
 from ..errors import InputError, located
 from ..formats.data_file import read_data
 from ..formats.files import PathLike
-from ..geometry.smoothing import shows_smoothness
-from ..model.measurements import Measurements, chosen_sources, place_on_boundary
-from ..model.shapes import Shape
+from ..geometry.shape import Shape
+from ..model.measurements import Measurements, chosen_sources
 from ..parallel import Comm, is_root
 from ..progress import Progress
 
 if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from ..geometry.sizing import Sizing
     from ..model.case import Case
     from ..physics.stationary.forward import Forward
-    from ..physics.stationary.sizing import Sizing
 
 Data = Measurements | PathLike
 Points = Measurements | PathLike | np.ndarray
 
-# A sample that moves less than this fraction of the domain's half-width was on the boundary, up to rounding.
-_NEGLIGIBLE_MOVE = 1e-4
-
 
 def as_case(case: "Case | PathLike") -> "Case":
-    from ..formats.case_file import Case, read_case
+    from ..formats.case_file import read_case
+    from ..model.case import Case
 
     if isinstance(case, str | os.PathLike):
         return read_case(case)
@@ -87,28 +86,6 @@ class Readings:
         return cls(data, [name for name, keep in zip(sources, kept, strict=True) if keep], table[kept], warnings)
 
 
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """The samples moved onto the boundary, the farthest by `distance`. `case` has the boundary that they lie on."""
-
-    case: "Case"
-    points: np.ndarray
-    distance: float
-    warnings: list[str]
-
-    @classmethod
-    def of(cls, case: "Case", data: Measurements) -> "Placement":
-        domain = case.domain
-        with located(data.name):
-            points, distance = place_on_boundary(domain, data)
-            if case.may_be_smoothed and shows_smoothness(domain.surface, data.points_in(domain.dim)):
-                case = replace(case, domain=replace(domain, smooth=True))
-                points, distance = place_on_boundary(case.domain, data)
-        moved = distance > _NEGLIGIBLE_MOVE * domain.half_width
-        warnings = [f"samples were projected onto the boundary, by up to {distance:.3g}"] * moved
-        return cls(case, points, distance, warnings)
-
-
 class Runtime:
     """Where and how the finite element work runs. Making one does not import Firedrake; using it does."""
 
@@ -117,7 +94,7 @@ class Runtime:
     ) -> None:
         self._comm, self.options, self._shows_progress = comm, solver_options, progress
 
-    def comm(self, case: "Case") -> Comm:
+    def comm(self, case: "Case") -> "Intracomm":
         if case.native_mesh is not None:
             return case.native_mesh.comm
         from firedrake import COMM_WORLD

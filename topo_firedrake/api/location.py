@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PathLike
-from ..gradient.minimum import GradientOptions
+from ..geometry.sizing import Spot
+from ..gradient.options import GradientOptions
 from ..inference.scan import FALSE_ALARM_RATE
 from ..inference.uncertainty import Assessment, is_resolved
 from ..model.case import Case
-from ..model.results import Inclusion, Map, Result, Scene, Verification
-from ..parallel import Comm, joined
-from ..physics.stationary.sizing import Spot, default_sizing
+from ..model.measurements import Measurements
+from ..model.placement import Placement
+from ..model.results import Result, Verification
+from ..parallel import Comm
+from ..physics.stationary.sizing import default_sizing
 from .detector import check_fit_options, match_samples
-from .inputs import Data, Placement, Readings, Runtime, as_case
+from .inputs import Data, Readings, Runtime, as_case
 from .preparation import Prepared, prepare_for
 
 METHODS = ("fit", "gradient")
@@ -70,43 +72,25 @@ class Locator:
             prepared = prepare_for(
                 case, readings.data, readings.sources, self.runtime, default_sizing(case).with_spots(spots)
             )
-        return _with_fields(result, prepared.grid, {f"U {name}": u for name, u in prepared.states.items()}), assessment
+        from ..fem.export import with_fields
+
+        return with_fields(result, prepared.grid, {f"U {name}": u for name, u in prepared.states.items()}), assessment
 
     def _by_gradient(self, readings: Readings) -> Result:
-        case, data = self.case, readings.data
-        placement = Placement.of(case, data)
-        with self.runtime.forward(placement.case, default_sizing(case)) as forward:
-            from ..gradient.algorithms import GradientMethod, total_weight
+        placement = Placement.of(self.case, readings.data)
+        with self.runtime.forward(placement.case, default_sizing(self.case)) as forward:
+            from ..gradient.algorithms import GradientMethod
 
-            method, grid = GradientMethod(forward, self.gradient), forward.grid
-            terms, gradient, minima = method.run(
-                readings.sources, placement.points, data.electrodes, readings.table, self.runtime.progress(case)
-            )
-        best, scale, warnings = minima[-1], total_weight(terms), [*readings.warnings, *placement.warnings]
-        if best.failure:
-            warnings.append(f"failed to locate: {best.failure}")
-        elif best.on_margin:
-            warnings.append("the minimum lies on the edge of the margin, so it may only point towards the boundary")
-        if self.gradient.settle is not None and not method.search.has_settled(minima):
-            warnings.append("the sources ran out before the position settled")
-        details = {
-            "data": data.name,
-            "sources": [term.name for term in terms],
-            "weights": [term.weights.sum() / scale for term in terms],
-            "minimum": {"point": best.point, "value": best.value},
-            "projection_distance": placement.distance,
-        }
-        fields = {"G": grid.function(gradient)}
-        for term in terms:
-            fields |= {
-                f"U {term.name}": term.state,
-                f"W {term.name}": grid.function(term.adjoint / (term.weights.sum() or 1)),
-            }
-        picture = Map("G", joined(grid.comm, grid.nodes), joined(grid.comm, gradient))
-        scene = Scene(grid.simplices.surface, placement.points, picture)
-        return _with_fields(
-            Result("gradient", [] if best.failure else [Inclusion(best.point)], warnings, details, scene), grid, fields
-        )
+            data = _placed(readings, placement)
+            result = GradientMethod(forward, self.gradient).locate(data, self.runtime.progress(self.case))
+        details = {"data": data.name, **result.details, "projection_distance": placement.distance}
+        return replace(result, warnings=[*readings.warnings, *placement.warnings, *result.warnings], details=details)
+
+
+def _placed(readings: Readings, placement: Placement) -> Measurements:
+    return replace(
+        readings.data, points=placement.points, values=dict(zip(readings.sources, readings.table, strict=True))
+    )
 
 
 def _serves(prepared: Prepared, readings: Readings) -> bool:
@@ -124,14 +108,6 @@ def _finer_spots(assessment: Assessment) -> list[Spot]:
             depth = max(blob.depth, blob.radius)
             spots.append(Spot(tuple(blob.center), 1.5 * depth, 0.4 * depth))
     return spots
-
-
-def _with_fields(result: Result, grid: Any, fields: Mapping[str, Any]) -> Result:
-    from ..fem.export import gathered
-
-    return replace(
-        result, fields=fields, _scene=replace(result._scene, volume=partial(gathered, grid, fields), comm=grid.comm)
-    )
 
 
 def locate(
@@ -180,5 +156,5 @@ def check(
         from ..gradient.verification import verify
 
         method, shown = GradientMethod(forward, GradientOptions()), runtime.progress(case)
-        terms = method.run(readings.sources, placement.points, readings.data.electrodes, readings.table, shown)[0]
+        terms = method.run(_placed(readings, placement), shown)[0]
         return verify(method, terms, shown)

@@ -10,19 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from ..formats.files import PathLike
+from ..geometry.points import equivalent_radius
+from ..geometry.simplices import SimplexMesh
 from ..inference.lesions.outline import Outline
 from ..inference.likelihood import outline_weights
 from ..inference.outlining import Reconstruction, Stopped
 from ..inference.uncertainty import unexplained
 from ..model import checks
 from ..model.case import Case
+from ..model.placement import Placement
 from ..model.results import Inclusion, Result
-from ..model.shapes import equivalent_radius
 from ..parallel import Comm, any_rank
 from ..physics.stationary.sizing import default_sizing
-from .inputs import Data, Placement, Readings, Runtime, as_case
+from .inputs import Data, Readings, Runtime, as_case
 from .location import Locator
 
 MOST_SOLVES = 100
@@ -47,9 +50,9 @@ def recover_shape(
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     if case.domain.dim != 2:
         raise InputError("outlines are recovered in 2D only, and this case is 3D; use locate for the position and size")
-    checks.whole("max_solves", max_solves, 1, 100_000)
+    checks.whole("max_solves", max_solves, 1, limits.SOLVES)
     readings = Readings.of(data, case.sources, sources)
-    if case.native_mesh is not None:  # outlines need meshes of their own
+    if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # outlines need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
             raise InputError("outlines need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..formats.files import PathLike, write_text
 from ..formats.paraview import write_inclusions, write_vtu
+from ..geometry.shape import Shape
 from ..inference.resolution import Resolution
-from ..model.results import Result, Volume
-from ..model.shapes import Shape
+from ..model.case import Region
+from ..model.results import MeshFields, Result
 from ..parallel import on_root
 
 
-def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Any] = ()) -> None:
+def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Shape | Region] = ()) -> None:
     """Write result.json, figure.png and the files for ParaView. `truth` is a case's inclusions, drawn in the figure.
 
     Under MPI every rank must call this; the files are written once.
@@ -22,27 +22,26 @@ def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Any] 
     if isinstance(result, Resolution):
         on_root(result._comm, lambda: _save_resolution(result, Path(folder)))
         return
-    volume = result._scene.volume() if result._scene.volume else None
-    on_root(result._scene.comm, lambda: _save_result(result, volume, Path(folder), truth))
+    mesh = result._scene.mesh_fields() if result._scene.mesh_fields else None
+    on_root(result._scene.comm, lambda: _save_result(result, mesh, Path(folder), truth))
 
 
-def _save_result(result: Result, volume: Volume | None, folder: Path, truth: Sequence[Any]) -> None:
+def _save_result(result: Result, mesh: MeshFields | None, folder: Path, truth: Sequence[Shape | Region]) -> None:
     write_text(folder / "result.json", result.to_json() + "\n")
     from ..plots.drawing import save_figure
     from ..plots.results import result_figure
 
     save_figure(result_figure(result, [shape for shape in truth if isinstance(shape, Shape)]), folder / "figure.png")
-    assert result._scene.indicator is not None
-    indicator = result._scene.indicator()
-    points = indicator.points if volume is None else volume.points
-    fields = {indicator.name: indicator.values} if volume is None else dict(volume.fields)
-    if indicator.name not in fields:
-        fields[indicator.name] = indicator.at(points)
+    evidence = result._scene.evidence()
+    points = evidence.points if mesh is None else mesh.points
+    fields = {evidence.name: evidence.values} if mesh is None else dict(mesh.fields)
+    if evidence.name not in fields:
+        fields[evidence.name] = evidence.at(points)
     if result.method != "gradient":
         fields["inclusion"] = np.zeros(len(points), np.int32)
         for number, found in enumerate(result.inclusions, 1):
             fields["inclusion"][found.contains(points)] = number
-    write_vtu(folder / "fields.vtu", points, None if volume is None else volume.cells, fields)
+    write_vtu(folder / "fields.vtu", points, None if mesh is None else mesh.cells, fields)
     if result.inclusions:
         write_inclusions(folder / "inclusions.vtu", result.inclusions)
     else:  # one from an earlier run would pass for this result's

@@ -8,17 +8,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PathLike
+from ..geometry.sizing import Sizing
 from ..inference.locating import map_resolution
 from ..inference.resolution import Resolution
 from ..inference.scan import FALSE_ALARM_RATE
 from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements, chosen_sources
+from ..model.placement import Placement
 from ..parallel import Comm
 from ..physics.stationary.sensitivities import Sensitivities
-from ..physics.stationary.sizing import Sizing, default_sizing
+from ..physics.stationary.sizing import default_sizing
 from .detector import Detector, check_fit_options
-from .inputs import Placement, Points, Runtime, as_case, as_points
+from .inputs import Points, Runtime, as_case, as_points
 
 # The relative accuracy to which a prepared detector keeps each signal.
 _COMPRESSION = 1e-4

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, located
 from ..formats.files import PathLike
 from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements, with_noise
+from ..model.placement import Placement
 from ..parallel import Comm, on_root
 from ..physics.stationary.sizing import simulation_sizing
-from .inputs import Placement, Points, Runtime, as_case, as_points
+from .inputs import Points, Runtime, as_case, as_points
 
 
 def solve(
@@ -44,7 +46,7 @@ def simulate(
             f"noise is a fraction, so {noise:g} means {100 * noise:g}%; for {noise:g}% give {noise / 100:g}"
         )
     if seed is not None:
-        checks.whole("seed", seed, 0, 2**63)
+        checks.whole("seed", seed, 0, limits.SEED)
     if at is None:
         with located("[electrodes]"):
             at = case.electrodes.on(case.domain)

@@ -98,7 +98,8 @@ def _fit_options(options: Namespace) -> dict[str, Any]:
 
 def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result], Sequence[Any]]:
     from ..api.inputs import Runtime, as_case
-    from ..api.location import GradientOptions, Locator
+    from ..api.location import Locator
+    from ..gradient.options import GradientOptions
 
     case = as_case(options.case)
     gradient = GradientOptions(options.weights, options.ellipse, options.margin, options.settle)

@@ -46,7 +46,7 @@ def result(found: Result, named: bool = False) -> str:
     for number, inclusion in enumerate(found.inclusions, 1):
         lines += [
             f"  {number if row == 0 and count > 1 else ' '} {line}"
-            for row, line in enumerate(_inclusion(inclusion, found._scene.surface.radius))
+            for row, line in enumerate(_inclusion(inclusion, found._scene.surface.half_width))
         ]
     if "noise" in details:
         noise = details["noise"]

@@ -1,1 +1,1 @@
-"""Everything that needs Firedrake. Import it late: that takes seconds."""
+"""The finite element work that all experiments share. Import it late: Firedrake takes seconds."""

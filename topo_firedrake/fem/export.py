@@ -1,28 +1,36 @@
 """Fields as arrays on straight cells, for figures and ParaView."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import permutations, product
-from typing import Any
 
+import firedrake as fd
 import numpy as np
+from firedrake.functionspaceimpl import WithGeometry
 
 from ..geometry.simplices import oriented
-from ..model.results import Volume
+from ..model.results import MeshFields, Result
 from ..parallel import joined
-from .meshes import Discretisation
+from .meshes import Grid
 
 
-def gathered(grid: Discretisation, fields: Mapping[str, Any]) -> Volume:
+def with_fields(result: Result, grid: Grid, fields: Mapping[str, fd.Function]) -> Result:
+    scene = replace(result._scene, mesh_fields=partial(_gathered, grid, fields), comm=grid.comm)
+    return replace(result, fields=fields, _scene=scene)
+
+
+def _gathered(grid: Grid, fields: Mapping[str, fd.Function]) -> MeshFields:
     """Every node of the high-order mesh becomes a vertex, so nothing is lost. Collective."""
     space = grid.space
     cells = joined(grid.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values])
     points = joined(grid.comm, grid.nodes)
     pieces = cells[:, _subdivision(space, grid.degree)].reshape(-1, points.shape[1] + 1)
     values = {name: joined(grid.comm, field.dat.data_ro) for name, field in fields.items()}
-    return Volume(points, oriented(points, pieces), values)
+    return MeshFields(points, oriented(points, pieces), values)
 
 
-def _subdivision(space: Any, degree: int) -> np.ndarray:
+def _subdivision(space: WithGeometry, degree: int) -> np.ndarray:
     """Freudenthal's simplices between the equally spaced nodes of one cell."""
     nodes = np.array([next(iter(node.get_point_dict())) for node in space.finat_element.fiat_equivalent.dual_basis()])
     dim = nodes.shape[1]

@@ -5,21 +5,27 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from netgen import meshing, occ
 
 from ..errors import ComputationError
+from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented
-from ..model.shapes import Ball, Disc, Ellipse, Polygon, Shape, Ventricle
-from ..physics.stationary.sizing import GRADING, Sizing
+from ..geometry.sizing import GRADING, Sizing
+from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
 
 INCLUSION = "inclusion"
+# Decimals kept of the geometry, and digits of a cell size: fewer than a change of unit or origin leaves intact.
+_DECIMALS, _SIZE_DIGITS = 10, 3
+# Moves round numbers off the ties at which rounding could go either way.
+_OFF_TIES = 1e-5
+# Cells per radius of curvature. Curved cells need fewer than netgen's 2.
+_CURVATURE_SAFETY = 1.5
 
 
 @dataclass(frozen=True)
-class Frame:
+class Scaling:
     """netgen and OpenCascade have absolute tolerances, so they work on a copy of the domain scaled to unit size.
 
     Rounding gives them the same numbers, and so the same mesh, whatever the case's unit and origin.
@@ -29,49 +35,49 @@ class Frame:
     scale: float
 
     @classmethod
-    def of(cls, domain: Shape) -> "Frame":
+    def of(cls, domain: Shape) -> "Scaling":
         return cls(domain.bounds.mean(axis=0), domain.half_width)
 
     def length(self, value: float) -> float:
-        return float(f"{value / self.scale:.11g}")
+        return float(f"{value / self.scale:.{_DECIMALS + 1}g}")
 
     def size(self, value: float) -> float:
-        return float(f"{value / self.scale * (1 + 1e-5):.3g}")
+        return float(f"{value / self.scale * (1 + _OFF_TIES):.{_SIZE_DIGITS}g}")
 
     def point(self, point: Sequence[float]) -> tuple[float, ...]:
-        return tuple((np.round((point - self.origin) / self.scale, 10) + 0.0).tolist())
+        return tuple((np.round((point - self.origin) / self.scale, _DECIMALS) + 0.0).tolist())
 
 
-def generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing) -> Any:
-    """A netgen mesh in the domain's Frame. Cells of the inclusions have the material INCLUSION."""
-    frame = Frame.of(domain)
-    parameters = meshing.MeshingParameters(maxh=frame.size(sizing.size), grading=GRADING, curvaturesafety=1.5)
+def generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing) -> meshing.Mesh:
+    """A netgen mesh of the scaled domain. Cells of the inclusions have the material INCLUSION."""
+    scaling = Scaling.of(domain)
+    largest = scaling.size(sizing.size)
+    parameters = meshing.MeshingParameters(maxh=largest, grading=GRADING, curvaturesafety=_CURVATURE_SAFETY)
     for spot in sizing.spots:
         if spot.size < sizing.size:
-            size, center = frame.size(spot.size), np.array(frame.point(spot.center))
-            for offset in _lattice(frame.size(spot.radius), size, domain.dim):
+            size, center = scaling.size(spot.size), np.array(scaling.point(spot.center))
+            for offset in _lattice(scaling.size(spot.radius), size, domain.dim):
                 parameters.RestrictH(*np.append(center + offset, 0)[:3], size)
     try:
-        healthy, parts = _body(domain, frame), [_body(shape, frame) for shape in inclusions]
+        healthy, parts = _body(domain, scaling), [_body(shape, scaling) for shape in inclusions]
         for part in parts:
             (part.faces if domain.dim == 2 else part.solids).name = INCLUSION
             healthy = healthy - part
         with _silenced():
-            mesh = occ.OCCGeometry(occ.Glue([healthy, *parts]) if parts else healthy, dim=domain.dim).GenerateMesh(
-                parameters
-            )
+            whole = occ.Glue([healthy, *parts]) if parts else healthy
+            mesh = occ.OCCGeometry(whole, dim=domain.dim).GenerateMesh(parameters)
     except Exception as error:  # OpenCascade's failures share no base class
         raise ComputationError(f"netgen could not mesh the domain ({error}); try another [mesh] size") from None
     # netgen returns a mesh even when it has given up on a part.
-    if len(np.unique(_cells(mesh).NumPy()["index"])) != 1 + len(parts):
+    if len(np.unique(_cell_table(mesh)["index"])) != 1 + len(parts):
         raise ComputationError("netgen could not mesh the domain; try another [mesh] size")
     return mesh
 
 
-def as_simplices(mesh: Any, frame: Frame) -> SimplexMesh:
+def as_simplices(mesh: meshing.Mesh, scaling: Scaling) -> SimplexMesh:
     """The straight cells, in the case's own coordinates. The cell field INCLUSION marks the inclusions."""
-    table = _cells(mesh).NumPy()
-    points = frame.origin + frame.scale * np.array(mesh.Coordinates())
+    table = _cell_table(mesh)
+    points = scaling.origin + scaling.scale * np.array(mesh.Coordinates())
     cells = oriented(points, table["nodes"][:, : mesh.dim + 1].astype(int) - 1)
     inside = [index for index, name in enumerate(mesh.GetRegionNames(dim=mesh.dim), 1) if name == INCLUSION]
     return SimplexMesh(points, cells, {INCLUSION: np.isin(table["index"], inside)})
@@ -93,38 +99,38 @@ def _silenced() -> Iterator[None]:
             os.close(copy)
 
 
-def _cells(mesh: Any) -> Any:
-    return mesh.Elements2D() if mesh.dim == 2 else mesh.Elements3D()
+def _cell_table(mesh: meshing.Mesh) -> np.ndarray:
+    return (mesh.Elements2D() if mesh.dim == 2 else mesh.Elements3D()).NumPy()
 
 
 def _lattice(radius: float, spacing: float, dim: int) -> np.ndarray:
-    steps = int(radius / spacing + 1e-6)
+    steps = int(radius / spacing + _OFF_TIES)
     grid = np.indices((2 * steps + 1,) * dim).reshape(dim, -1).T - steps
     return spacing * grid[np.linalg.norm(grid, axis=1) <= radius / spacing + 0.5]
 
 
-def _body(shape: Shape, frame: Frame) -> Any:
+def _body(shape: Shape, scaling: Scaling) -> occ.TopoDS_Shape:
     match shape:
         case Disc():
-            return occ.WorkPlane().Circle(*frame.point(shape.center), frame.length(shape.radius)).Face()
+            return occ.WorkPlane().Circle(*scaling.point(shape.center), scaling.length(shape.radius)).Face()
         case Ball():
-            return occ.Sphere(frame.point(shape.center), frame.length(shape.radius))
+            return occ.Sphere(scaling.point(shape.center), scaling.length(shape.radius))
         case Ellipse():
-            minor, major = sorted(map(frame.length, shape.semi_axes))
+            minor, major = sorted(map(scaling.length, shape.semi_axes))
             turn = shape.angle + (90 if shape.semi_axes[0] < shape.semi_axes[1] else 0)
             face = occ.WorkPlane().Ellipse(major, minor).Face().Rotate(occ.Axis((0, 0, 0), occ.Z), turn)
-            return face.Move((*frame.point(shape.center), 0))
+            return face.Move((*scaling.point(shape.center), 0))
         case Polygon():
-            corners = [occ.Pnt(*frame.point(vertex), 0) for vertex in shape.vertices]
+            corners = [occ.Pnt(*scaling.point(vertex), 0) for vertex in shape.vertices]
             edges = [occ.Segment(a, b) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)]
             return occ.Face(occ.Wire(edges))
         case Ventricle():
-            outer, inner = (_spheroid(*map(frame.length, axes)) for axes in (shape.outer, shape.inner))
-            reach = 2 * frame.length(max(shape.outer))
-            below_base = occ.Box((-reach, -reach, -reach), (reach, reach, frame.length(shape.base)))
-            return (outer * below_base - inner).Move(frame.point(shape.center))
+            outer, inner = (_spheroid(*map(scaling.length, axes)) for axes in (shape.outer, shape.inner))
+            reach = 2 * scaling.length(max(shape.outer))
+            below_base = occ.Box((-reach, -reach, -reach), (reach, reach, scaling.length(shape.base)))
+            return (outer * below_base - inner).Move(scaling.point(shape.center))
     raise TypeError(f"no geometry for {type(shape).__name__}")
 
 
-def _spheroid(across: float, along: float) -> Any:
+def _spheroid(across: float, along: float) -> occ.TopoDS_Shape:
     return occ.Ellipsoid(occ.Axes((0, 0, 0), n=occ.Z, h=occ.X), along, across, across)

@@ -3,39 +3,48 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.functionspaceimpl import WithGeometry
 from firedrake.mesh import plex_from_cell_list
+from mpi4py.MPI import Intracomm
 from netgen import meshing
+from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..geometry import bisection
+from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented, row_numbers
+from ..geometry.sizing import Sizing, rough_spots
 from ..geometry.trees import search_tree
 from ..model.case import Case, Region
-from ..model.shapes import Shape
-from ..parallel import Comm, joined, on_root
-from ..physics.stationary.sizing import Sizing, source_spots
+from ..parallel import joined, on_root
 from . import generation
-from .generation import INCLUSION, Frame
+from .generation import INCLUSION, Scaling
+
+# Entries of an interpolation matrix are of order 1, or else zero to rounding.
+_ZERO = 1e-12
+# Times that the cells under a rough source may be halved; each costs a new mesh.
+_SOURCE_REFINEMENTS = 3
+# The cells that stand for an inclusion on a user's own mesh may miss its measure by this fraction.
+_MEASURE_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Discretisation:
+class Grid:
     """`mesh` is distributed. `simplices` holds the same cells, straight and whole, on every rank."""
 
-    mesh: Any
+    mesh: fd.MeshGeometry
     simplices: SimplexMesh
     degree: int
 
     @property
-    def comm(self) -> Comm:
+    def comm(self) -> Intracomm:
         return self.mesh.comm
 
     @cached_property
-    def space(self) -> Any:
+    def space(self) -> WithGeometry:
         return fd.FunctionSpace(self.mesh, "CG", self.degree, variant="equispaced")
 
     @cached_property
@@ -44,24 +53,24 @@ class Discretisation:
         return positions(self.space).dat.data_ro.copy()
 
     @cached_property
-    def embedding(self) -> Any:
+    def embedding(self) -> fd.PETSc.Mat:
         """The PETSc matrix that takes the space one degree lower into this one."""
         lower = fd.FunctionSpace(self.mesh, "CG", self.degree - 1, variant="equispaced")
         full = fd.assemble(fd.interpolate(fd.TrialFunction(lower), self.space)).petscmat
         # Most stored entries are zero, and would fill in every product.
         starts, columns, values = full.getValuesCSR()
-        kept = np.abs(values) > 1e-12
+        kept = np.abs(values) > _ZERO
         starts = np.append(0, np.cumsum(kept))[starts].astype(starts.dtype)
         return fd.PETSc.Mat().createAIJ(full.getSizes(), csr=(starts, columns[kept], values[kept]), comm=full.comm)
 
     @cached_property
-    def _corners(self) -> tuple[Any, np.ndarray]:
+    def _corners(self) -> tuple[WithGeometry, np.ndarray]:
         """A broken linear space, and the positions of its nodes on each local cell."""
         space = fd.FunctionSpace(self.mesh, "DG", 1, variant="equispaced")
         return space, positions(space).dat.data_ro_with_halos[space.cell_node_map().values_with_halo]
 
     @cached_property
-    def tree(self) -> Any:
+    def tree(self) -> KDTree:
         return search_tree(self.simplices.centroids)
 
     @cached_property
@@ -69,11 +78,11 @@ class Discretisation:
         """Which of the simplices each local cell is, halo included."""
         return self.tree.query(self._corners[1].mean(axis=1))[1]
 
-    def function(self, values: np.ndarray, name: str | None = None) -> Any:
+    def function(self, values: np.ndarray, name: str | None = None) -> fd.Function:
         """The Function with these values at this rank's nodes."""
         return filled(self.space, values, name)
 
-    def indicator(self) -> Any:
+    def indicator(self) -> fd.Function:
         """1 in the inclusions that the mesh was built around, 0 elsewhere."""
         indicator = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0), name="inclusion")
         if INCLUSION in self.simplices.cell_data and self.simplices.cell_data[INCLUSION].any():
@@ -81,7 +90,7 @@ class Discretisation:
             indicator.dat.data_wo_with_halos[cells] = self.simplices.cell_data[INCLUSION][self.cell_numbers]
         return indicator
 
-    def transferred(self, original: SimplexMesh, name: str) -> Any:
+    def transferred(self, original: SimplexMesh, name: str) -> fd.Function:
         """A vector field of the mesh file, on this refinement of it."""
         space, corners = self._corners
         parents = self.simplices.cell_data["parent"][self.cell_numbers]
@@ -91,39 +100,39 @@ class Discretisation:
         return field
 
 
-def filled(space: Any, values: np.ndarray, name: str | None = None) -> Any:
+def filled(space: WithGeometry, values: np.ndarray, name: str | None = None) -> fd.Function:
     function = fd.Function(space, name=name)
     function.dat.data_wo[:] = values
     return function
 
 
-def positions(space: Any) -> Any:
+def positions(space: WithGeometry) -> fd.Function:
     mesh = space.mesh()
     return fd.Function(fd.VectorFunctionSpace(mesh, space.ufl_element())).interpolate(fd.SpatialCoordinate(mesh))
 
 
-def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Any], comm: Comm) -> Discretisation:
+def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region], comm: Intracomm) -> Grid:
     """Mesh the case's domain around these inclusions; an inversion passes none."""
-    if isinstance(case.domain, SimplexMesh):
-        simplices = on_root(comm, lambda: _adapted(case, sizing, inclusions))
+    domain, shapes = case.domain, [shape for shape in inclusions if isinstance(shape, Shape)]
+    if isinstance(domain, SimplexMesh):
+        regions = [domain.region(region.tag, region.field) for region in inclusions if isinstance(region, Region)]
+        simplices = on_root(comm, lambda: _adapted(domain, case.mesh.refine, sizing, shapes, regions))
         mesh = case.native_mesh
         if mesh is None:
             plex = plex_from_cell_list(simplices.dim, simplices.cells, simplices.points, comm)
             mesh = fd.Mesh(plex, comm=comm)
-        if case.domain.smooth:
-            mesh = _curved(mesh, case.domain)
-        return Discretisation(mesh, simplices, sizing.degree)
-    frame = Frame.of(case.domain)
-    generated = on_root(comm, lambda: _generated(case, sizing, inclusions), share=False)
-    simplices = on_root(comm, lambda: generation.as_simplices(generated, frame))
+        return Grid(_curved(mesh, domain) if domain.smooth else mesh, simplices, sizing.degree)
+    scaling = Scaling.of(case.domain)
+    generated = on_root(comm, lambda: _generated(case, sizing, shapes), share=False)
+    simplices = on_root(comm, lambda: generation.as_simplices(generated, scaling))
     flags = {"degree": sizing.degree if case.mesh.curved else 1}
     mesh = fd.Mesh(generated if comm.rank == 0 else meshing.Mesh(simplices.dim), netgen_flags=flags, comm=comm)
     coordinates = mesh.coordinates.dat.data_with_halos
-    coordinates[:] = frame.origin + frame.scale * coordinates
-    return Discretisation(mesh, simplices, sizing.degree)
+    coordinates[:] = scaling.origin + scaling.scale * coordinates
+    return Grid(mesh, simplices, sizing.degree)
 
 
-def _curved(mesh: Any, domain: SimplexMesh) -> Any:
+def _curved(mesh: fd.MeshGeometry, domain: SimplexMesh) -> fd.MeshGeometry:
     coordinates = positions(fd.FunctionSpace(mesh, "CG", 2))
     nodes = coordinates.dat.data
     rim = fd.DirichletBC(coordinates.function_space(), 0, "on_boundary").nodes
@@ -132,10 +141,10 @@ def _curved(mesh: Any, domain: SimplexMesh) -> Any:
     return fd.Mesh(coordinates)
 
 
-def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> Any:
+def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> meshing.Mesh:
     mesh = generation.generate(case.domain, inclusions, sizing)
-    for _ in range(0 if case.mesh.size else 3):
-        spots = source_spots(case, generation.as_simplices(mesh, Frame.of(case.domain)), sizing.degree)
+    for _ in range(0 if case.mesh.size else _SOURCE_REFINEMENTS):
+        spots = rough_spots(case.text_sources, generation.as_simplices(mesh, Scaling.of(case.domain)), sizing.degree)
         if not spots:
             break
         sizing = sizing.with_spots(spots)
@@ -143,41 +152,35 @@ def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> Any:
     return mesh
 
 
-def _adapted(case: Case, sizing: Sizing, inclusions: Sequence[Any]) -> SimplexMesh:
+def _adapted(
+    domain: SimplexMesh, refine: int, sizing: Sizing, shapes: Sequence[Shape], regions: Sequence[np.ndarray]
+) -> SimplexMesh:
     """An imported mesh, refined and cut along the inclusions. A user's Firedrake mesh keeps its cells."""
-    mesh, fixed = bisection.with_parents(case.domain), case.native_mesh is not None
-    shapes = [shape for shape in inclusions if not isinstance(shape, Region)]
+    mesh, fixed = bisection.with_parents(domain), domain.native is not None
     if not fixed:
-        for _ in range(case.mesh.refine):
+        for _ in range(refine):
             mesh = bisection.refine_uniformly(mesh)
         mesh = bisection.refine_to(mesh, sizing.at)
     inside = np.zeros(len(mesh.cells), bool)
-    for region in inclusions:
-        if isinstance(region, Region):
-            inside |= case.domain.region(region.tag, region.field)[mesh.cell_data["parent"]]
+    for region in regions:
+        inside |= region[mesh.cell_data["parent"]]
     for shape in shapes:
         if fixed:
             covered = shape.contains(mesh.centroids)
-            if abs(mesh.volumes[covered].sum() / shape.measure - 1) > 0.1:
+            if abs(mesh.volumes[covered].sum() / shape.measure - 1) > _MEASURE_TOLERANCE:
                 raise InputError("the Firedrake mesh does not resolve an inclusion; refine it there, or mark a Region")
         else:
             cut, covered = bisection.cut_along(bisection.with_parents(mesh), shape)
             before = cut.cell_data["parent"]
-            mesh, inside = (
-                SimplexMesh(cut.points, cut.cells, {"parent": mesh.cell_data["parent"][before]}),
-                inside[before],
-            )
+            mesh = SimplexMesh(cut.points, cut.cells, {"parent": mesh.cell_data["parent"][before]})
+            inside = inside[before]
         inside |= covered
     return SimplexMesh(mesh.points, mesh.cells, {**mesh.cell_data, INCLUSION: inside})
 
 
-def describe(mesh: Any) -> SimplexMesh:
+def describe(mesh: fd.MeshGeometry) -> SimplexMesh:
     """A user's Firedrake mesh as arrays on every rank. Its subdomain ids become the cell field "tag"."""
-    if (
-        not mesh.ufl_cell().is_simplex
-        or mesh.topological_dimension != mesh.geometric_dimension
-        or mesh.geometric_dimension < 2
-    ):
+    if not (mesh.ufl_cell().is_simplex and 2 <= mesh.topological_dimension == mesh.geometric_dimension):
         raise InputError("the Firedrake mesh must be of triangles in the plane or tetrahedra in space")
     space = fd.FunctionSpace(mesh, "CG", 1)
     corners = joined(mesh.comm, positions(space).dat.data_ro_with_halos[space.cell_node_map().values])

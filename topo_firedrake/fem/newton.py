@@ -1,22 +1,25 @@
 """Newton's method through SNES, with a preconditioner that is kept for as long as it serves."""
 
 from collections.abc import Callable
-from typing import Any
 
 from firedrake.petsc import PETSc
 
+from ..limits import TINY
 from .solvers import LinearSolver
 
 # Newton stops on the size of its step: a nearly singular Jacobian hides large errors behind a small residual.
 _STEP_TOLERANCE = 1e-7
+# Steps below this that no longer halve are rounding errors.
 _ROUNDING_STEP = 1e-5
+# Each step gains about three digits anyway, so its linear solve need give no more.
+_LINEAR_TOLERANCE = 1e-3
 
 
 class Newton:
     """SNES for A(u) = b. `apply` evaluates A, and `form_jacobian` updates the solver's matrix at the last u applied."""
 
     def __init__(
-        self, solver: LinearSolver, apply: Callable[[Any, Any], None], form_jacobian: Callable[[], None]
+        self, solver: LinearSolver, apply: Callable[[PETSc.Vec, PETSc.Vec], None], form_jacobian: Callable[[], None]
     ) -> None:
         self.solver, self._form_jacobian = solver, form_jacobian
         self._steps: list[float] = []
@@ -30,25 +33,25 @@ class Newton:
         with solver.guarded():
             self.snes.setFromOptions()
 
-    def solve(self, right: Any, u: Any, typical: float) -> bool:
+    def solve(self, right: PETSc.Vec, u: PETSc.Vec, typical: float) -> bool:
         """`typical` is the size expected of u in healthy tissue."""
         self._steps, self._typical = [], typical
-        self.solver.ksp.setTolerances(rtol=1e-3)
+        self.solver.ksp.setTolerances(rtol=_LINEAR_TOLERANCE)
         with self.solver.guarded():
             self.snes.solve(right, u)
         return self.snes.getConvergedReason() > 0
 
-    def _update(self, *_: Any) -> None:
+    def _update(self, *_: object) -> None:
         self._form_jacobian()
         if self.solver.is_stale():
             self.solver.refresh()
 
-    def _converged(self, _: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+    def _converged(self, _: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         steps = self._steps
         if iteration:
             # In an insulating inclusion u can be thousands of times its typical size, which must not set the scale.
             size = min(norms[0], self._typical * self.solver.matrix.getSize()[0] ** 0.5)
-            steps.append(norms[1] / max(size, 1e-300))
+            steps.append(norms[1] / max(size, TINY))
             stalled = len(steps) > 1 and steps[-2] / 2 < steps[-1] < _ROUNDING_STEP
             if steps[-1] < _STEP_TOLERANCE or stalled:
                 return PETSc.SNES.ConvergedReason.CONVERGED_SNORM_RELATIVE

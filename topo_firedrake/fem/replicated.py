@@ -4,13 +4,11 @@ On few ranks MUMPS factorises no faster than CHOLMOD does on one, and PETSc take
 than MUMPS takes to find them.
 """
 
-from typing import Any
-
 import numpy as np
 from firedrake.petsc import PETSc
 
 
-def as_matrix(rows: np.ndarray, comm: Any) -> Any:
+def as_matrix(rows: np.ndarray, comm: PETSc.Comm) -> PETSc.Mat:
     """A dense matrix that shares the memory of each rank's rows, which are in Fortran order."""
     sizes = (len(rows), PETSc.DECIDE), (PETSc.DECIDE, rows.shape[1])
     matrix = PETSc.Mat().createDense(sizes, array=rows.reshape(-1, order="F"), comm=comm)
@@ -20,9 +18,9 @@ def as_matrix(rows: np.ndarray, comm: Any) -> Any:
 
 class ReplicatedCholesky:
     def __init__(self) -> None:
-        self._whole: Any = None
+        self._whole: PETSc.Mat = None
 
-    def setUp(self, pc: Any) -> None:
+    def setUp(self, pc: PETSc.PC) -> None:
         matrix, first = pc.getOperators()[1], self._whole is None
         self._comm, self._rows = pc.comm.tompi4py(), matrix.getOwnershipRanges()
         self._whole = matrix.getRedundantMatrix(self._comm.size, PETSc.COMM_SELF, self._whole)
@@ -37,18 +35,18 @@ class ReplicatedCholesky:
         self._factor.setUp()
         pc.setFailedReason(self._factor.getFailedReason())
 
-    def destroy(self, _: Any) -> None:
+    def destroy(self, _: PETSc.PC) -> None:
         if self._whole is not None:
             self._factor.destroy()
             self._whole.destroy()
 
-    def apply(self, _: Any, right: Any, left: Any) -> None:
+    def apply(self, _: PETSc.PC, right: PETSc.Vec, left: PETSc.Vec) -> None:
         gathered, solution = self._whole.createVecs()
         self._comm.Allgatherv(right.array_r, (gathered.array, np.diff(self._rows)))
         self._factor.apply(gathered, solution)
         left.array[:] = solution.array_r[slice(*left.getOwnershipRange())]
 
-    def matApply(self, _: Any, right: Any, left: Any) -> None:  # noqa: N802
+    def matApply(self, _: PETSc.PC, right: PETSc.Mat, left: PETSc.Mat) -> None:  # noqa: N802
         comm, given, results = self._comm, right.getDenseArray(readonly=True), left.getDenseArray()
         count = given.shape[1]
         width = len(range(comm.rank, count, comm.size))

@@ -2,64 +2,70 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
+from scipy.sparse import spmatrix
 
 from ..errors import ComputationError
 from .replicated import as_matrix
 
-Options = Mapping[str, Any]
-
 # Past these many unknowns, by dimension, a factorisation needs more memory than multigrid saves time.
 _LARGEST_DIRECT = {2: 10_000_000, 3: 1_000_000}
-_MOST_REPLICAS = 8
+# Up to this many ranks a factor on each beats MUMPS, while together they take at most this multiple of that memory.
+_MOST_REPLICAS, _REPLICA_MEMORY = 8, 1.5
+# Enough columns for a solve to run at the speed of matrix products.
 _BLOCK_COLUMNS = 64
+# Far more iterations than a solve that converges takes.
+_MOST_NEWTON_STEPS, _MOST_ITERATIONS = 100, 1000
+# Jacobi sweeps that smooth what the next lower degree leaves.
+_SWEEPS = 3
+# An iterative solve stands in for a direct one, and the constant part of its solution can dwarf the rest.
+_TOLERANCE = 1e-11
 # A factorisation is stale once CG takes this many iterations more than at best, or the reaction changes by this factor.
 _STALE_ITERATIONS = 7
 _STALE_FACTOR = 100
 
 
-def preset(matrix: Any, dim: int) -> dict[str, Any]:
+def preset(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
     options = {
         "snes_linesearch_type": "none",
-        "snes_max_it": 100,
+        "snes_max_it": _MOST_NEWTON_STEPS,
         "snes_lag_preconditioner": -2,  # LinearSolver.refresh decides
         "ksp_type": "cg",
-        "ksp_max_it": 1000,
+        "ksp_max_it": _MOST_ITERATIONS,
     }
-    return {**options, **_preconditioner(matrix.getSize()[0], matrix.comm.size, dim)}
+    return {**options, **_preconditioner(unknowns, ranks, dim)}
 
 
-def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, Any]:
+def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
     if unknowns > _LARGEST_DIRECT[dim]:
         return {"pc_type": "gamg"}
     package = "cholmod" if ranks == 1 else "mumps"
     return {"pc_type": "cholesky", "pc_factor_mat_solver_type": package, "mat_cholmod_print": 0}
 
 
-def _tuned_preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, Any]:
+def _tuned_preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
     plain = _preconditioner(unknowns, ranks, dim)
-    if 1 < ranks <= _MOST_REPLICAS and unknowns * ranks <= 1.5 * _LARGEST_DIRECT[dim]:
+    if 1 < ranks <= _MOST_REPLICAS and unknowns * ranks <= _REPLICA_MEMORY * _LARGEST_DIRECT[dim]:
         return {**plain, "pc_type": "python", "pc_python_type": f"{__package__}.replicated.ReplicatedCholesky"}
     return plain
 
 
-def _two_level(embedding: Any, dim: int) -> dict[str, Any]:
+def _two_level(embedding: PETSc.Mat, dim: int) -> dict[str, object]:
     coarse = _tuned_preconditioner(embedding.getSize()[1], embedding.comm.size, dim)
     return {
         "pc_type": "mg",
         "pc_mg_levels": 2,
         "pc_mg_galerkin": "both",
-        "mg_levels_ksp_max_it": 3,
+        "mg_levels_ksp_max_it": _SWEEPS,
         "mg_levels_pc_type": "jacobi",
         **{f"mg_coarse_{name}": value for name, value in coarse.items()},
     }
 
 
-def chooses_preconditioner(options: Options | None) -> bool:
+def chooses_preconditioner(options: Mapping[str, object] | None) -> bool:
     return any(name.startswith(("pc_", "mat_")) for name in options or ())
 
 
@@ -69,10 +75,16 @@ class LinearSolver:
     With the `embedding` of a coarser space, only that space is factorised, and a smoother does the rest.
     """
 
-    def __init__(self, matrix: Any, dim: int, options: Options | None = None, embedding: Any = None) -> None:
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        dim: int,
+        options: Mapping[str, object] | None = None,
+        embedding: "PETSc.Mat | None" = None,
+    ) -> None:
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self.matrix, chosen = matrix, preset(matrix, dim)
+        self.matrix, chosen = matrix, preset(matrix.getSize()[0], matrix.comm.size, dim)
         self._factorised_level: float | None = None
         self._fresh_iterations: int | None = None
         if embedding is not None:
@@ -126,7 +138,7 @@ class LinearSolver:
                 "check the units of the sources and of [tissue]"
             )
 
-    def solve(self, columns: Any) -> np.ndarray:
+    def solve(self, columns: np.ndarray | spmatrix) -> np.ndarray:
         """The solutions for this rank's rows of dense or sparse right-hand sides, with the matrix as last refreshed."""
         solutions = np.empty(columns.shape, order="F")
         for block in self.blocks(columns.shape[1]):
@@ -138,14 +150,14 @@ class LinearSolver:
         width = _BLOCK_COLUMNS * (self.matrix.comm.size if self._is_replicated else 1)
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
-    def _solve_block(self, columns: Any, solutions: np.ndarray) -> None:
+    def _solve_block(self, columns: np.ndarray | spmatrix, solutions: np.ndarray) -> None:
         dense = np.asfortranarray(columns, float) if isinstance(columns, np.ndarray) else columns.toarray(order="F")
         right, left = (as_matrix(array, self.matrix.comm) for array in (dense, solutions))
         with self.guarded():
             if self._is_replicated or self.ksp.getPC().getType() in ("cholesky", "lu"):
                 self.ksp.getPC().matApply(right, left)
             else:
-                self.ksp.setTolerances(rtol=1e-11)
+                self.ksp.setTolerances(rtol=_TOLERANCE)
                 self.ksp.matSolve(right, left)
                 if self.ksp.getConvergedReason() < 0:
                     raise ComputationError("the iterative solver did not converge; try the option pc_type=cholesky")
@@ -153,7 +165,7 @@ class LinearSolver:
         left.destroy()
 
 
-def multiply(matrix: Any, columns: np.ndarray) -> np.ndarray:
+def multiply(matrix: PETSc.Mat, columns: np.ndarray) -> np.ndarray:
     """This rank's rows of a PETSc matrix times columns, of which each rank has its rows."""
     right, left = matrix.createVecs()
     product = np.empty((left.getLocalSize(), columns.shape[1]))

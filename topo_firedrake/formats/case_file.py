@@ -9,9 +9,10 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, located, suggestion
+from ..geometry.shape import Shape
 from ..model.case import Case, MeshOptions, Noise, Region
 from ..model.electrodes import Electrodes
-from ..model.shapes import Ball, Disc, Ellipse, Polygon, Shape, Ventricle
+from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
 from ..model.tissue import Tissue
 from .files import PathLike, decode, read_bytes
 from .meshes.reading import read_mesh

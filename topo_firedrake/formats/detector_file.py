@@ -18,7 +18,7 @@ from ..geometry.surface import Surface
 from ..model import checks
 from ..model.case import Noise
 from ..model.tissue import Tissue
-from ..parallel import is_serial, on_root
+from ..parallel import is_shared, on_root
 from ..physics.stationary.sensitivities import Channel, Sensitivities
 from .files import atomic, require_file
 
@@ -50,7 +50,7 @@ def _arrays(model: Sensitivities) -> Iterator[tuple[str, Any]]:
 def write_detector(path: Path, model: Sensitivities, noise: Noise | None, notes: dict[str, Any]) -> None:
     """Collective. Ranks hand over their rows one at a time, so that none ever holds them all."""
     comm = model.nodes.comm
-    parts = 1 if is_serial(comm) else comm.size
+    parts = comm.size if is_shared(comm) else 1
     header = {
         "kind": _KIND,
         "format": FORMAT,
@@ -78,7 +78,7 @@ def write_detector(path: Path, model: Sensitivities, noise: Noise | None, notes:
                 on_root(comm, partial(store, name, array))
                 continue
             for rank in range(parts):
-                gathered = [array] if parts == 1 else comm.gather(array if comm.rank == rank else None)
+                gathered = comm.gather(array if comm.rank == rank else None) if is_shared(comm) else [array]
                 on_root(comm, partial(store, f"{name}.{rank}", gathered and gathered[rank]))
         on_root(comm, stack.close)
 

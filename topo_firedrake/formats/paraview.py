@@ -6,9 +6,9 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from ..geometry.points import unit_sphere_points
 from ..geometry.surface import Surface
 from ..model.results import Inclusion
-from ..model.shapes import unit_sphere_points
 from .files import atomic
 
 _KINDS = {1: "vertex", 2: "line", 3: "triangle", 4: "tetra"}

@@ -10,11 +10,17 @@ from itertools import combinations
 import numpy as np
 
 from .. import limits
-from ..model.shapes import Shape
+from .shape import Shape
 from .simplices import SimplexMesh
 
 # A cut closer than this to an edge's end would leave a sliver; the end serves instead.
 _SLIVER = 0.05
+# Edges this near to a cell's longest are halved with it, so that a regular cell shrinks evenly.
+_LONG = 0.87
+# Cuts tried to match a shape's measure; each gains about a digit.
+_CUTS = 4
+# Lengths are ranked to this many digits, so that rounding does not order equal edges.
+_DIGITS = 7
 
 
 def with_parents(mesh: SimplexMesh) -> SimplexMesh:
@@ -35,7 +41,7 @@ def refine_to(mesh: SimplexMesh, size_at: Callable[[np.ndarray], np.ndarray]) ->
         limits.require_at_most(len(mesh.cells) + 2 * coarse.sum(), limits.CELLS, "cells", "ask for a coarser mesh")
         ends = mesh.cells[coarse][:, _pairs(mesh.cells)]
         lengths = np.linalg.norm(mesh.points[ends[..., 0]] - mesh.points[ends[..., 1]], axis=2)
-        edges = _edges(ends[lengths > 0.87 * lengths.max(axis=1, keepdims=True)])
+        edges = _edges(ends[lengths > _LONG * lengths.max(axis=1, keepdims=True)])
         mesh = _split(mesh, edges, np.full(len(edges), 0.5))
     return mesh
 
@@ -45,7 +51,7 @@ def cut_along(mesh: SimplexMesh, shape: Shape) -> tuple[SimplexMesh, np.ndarray]
     edges = _edges(mesh.cells)
     exact, offset = shape.depth(mesh.points), 0.0
     dim = mesh.dim
-    for _ in range(4):
+    for _ in range(_CUTS):
         level = exact + offset
         crossed = edges[level[edges[:, 0]] * level[edges[:, 1]] < 0]
         fractions = level[crossed[:, 0]] / (level[crossed[:, 0]] - level[crossed[:, 1]])
@@ -79,7 +85,7 @@ def _split(mesh: SimplexMesh, edges: np.ndarray, fractions: np.ndarray) -> Simpl
         return mesh
     start, vectors = mesh.points[edges[:, 0]], mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
     lengths = np.linalg.norm(vectors, axis=1)
-    priority = np.argsort(np.argsort(np.round(lengths / lengths.max(), 7), kind="stable"))
+    priority = np.argsort(np.argsort(np.round(lengths / lengths.max(), _DIGITS), kind="stable"))
     keys = _keys(edges)[:, 0]
     cells, parents, finished = mesh.cells, mesh.cell_data["parent"], []
     while len(cells):

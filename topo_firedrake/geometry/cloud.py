@@ -7,8 +7,10 @@ import numpy as np
 from ..parallel import Comm, joined, total
 from .polynomials import exponents, monomials
 
-# Nodes in a neighbourhood per coefficient of its polynomial.
+# Nodes in a neighbourhood per coefficient of its polynomial. Fewer follow the mesh's noise, and more blur the field.
 _OVERSAMPLING = 2.6
+# A trace of damping keeps a degenerate arrangement of nodes solvable.
+_DAMPING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,5 @@ class Cloud:
         design = monomials(local, self.degree)
         weighted = design.T * (1 - np.sum(local**2, axis=1)) ** 2
         normal = total(self.comm, weighted @ design)
-        # A trace of damping keeps a degenerate arrangement of nodes solvable; constants stay exact.
-        normal[1:, 1:] += 1e-13 * normal[0, 0] * np.eye(size - 1)
+        normal[1:, 1:] += _DAMPING * normal[0, 0] * np.eye(size - 1)  # constants stay exact
         return Neighbourhood(center, radius, finest, self.degree, rows, np.linalg.solve(normal, weighted), self.comm)

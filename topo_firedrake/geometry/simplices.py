@@ -4,17 +4,28 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError, suggestion
-from ..model.shapes import Shape, bounding_box, evenly_along
+from .curves import evenly_along
+from .points import bounding_box, farthest_points
+from .shape import Shape
 from .smoothing import bulges
 from .surface import Surface
 
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
+
 # The facets of a positively oriented cell, each with its normal pointing outwards.
 _FACETS = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]}
+# A curved cell bulges past its straight facet by less than this fraction of the facet's width.
+_BULGE = 0.1
+# Enough centroids to check a source on, however large the mesh.
+_INTERIOR_POINTS = 50_000
+# Places to choose from for each boundary point; with fewer the spacing is uneven.
+_CHOICES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +39,7 @@ class SimplexMesh(Shape):
     cells: np.ndarray
     cell_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     point_data: Mapping[str, np.ndarray] = field(default_factory=dict)
-    native: Any = None
+    native: "MeshGeometry | None" = None
     smooth: bool = False
 
     @cached_property
@@ -70,8 +81,8 @@ class SimplexMesh(Shape):
             return closest + bulges(self.surface, closest, facet)
         if self.native is None or self.native.ufl_coordinate_element().embedded_superdegree == 1:
             return closest
-        # A curved cell bulges past its straight facet, so a point this close may be on the boundary already.
-        bulge = 0.1 * self.surface.areas[facet] ** (1 / (self.dim - 1))
+        # A point this close to a straight facet may be on the curved boundary already.
+        bulge = _BULGE * self.surface.areas[facet] ** (1 / (self.dim - 1))
         return np.where((np.linalg.norm(points - closest, axis=1) < bulge)[:, None], points, closest)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
@@ -81,7 +92,10 @@ class SimplexMesh(Shape):
         return self.surface.depth(points)
 
     def interior_points(self) -> np.ndarray:
-        return self.centroids[:: 1 + len(self.cells) // 50_000]
+        return self.centroids[:: 1 + len(self.cells) // _INTERIOR_POINTS]
+
+    def rim(self) -> np.ndarray:
+        return self.surface.vertices
 
     def boundary_points(self, count: int) -> np.ndarray:
         surface = self.surface
@@ -91,9 +105,9 @@ class SimplexMesh(Shape):
             shares = np.diff(np.round(count * lengths / lengths[-1])).astype(int)
             return np.vstack([evenly_along(surface.corners[loop, 0], n) for loop, n in zip(loops, shares, strict=True)])
         options = surface.centroids
-        if len(options) < 4 * count:
+        if len(options) < _CHOICES * count:
             random = np.random.default_rng(0)
-            facets = random.choice(len(options), 4 * count, p=surface.areas / surface.areas.sum())
+            facets = random.choice(len(options), _CHOICES * count, p=surface.areas / surface.areas.sum())
             options = np.einsum("fc,fcd->fd", random.dirichlet([1, 1, 1], len(facets)), surface.corners[facets])
         return options[farthest_points(options, count)]
 
@@ -161,13 +175,3 @@ def row_numbers(rows: np.ndarray) -> np.ndarray:
     numbers = np.zeros(len(rows), int)
     numbers[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
     return numbers
-
-
-def farthest_points(points: np.ndarray, count: int) -> list[int]:
-    """Indices of points that are spread evenly: each is the farthest from those before it."""
-    chosen, distances = [0], np.full(len(points), np.inf)
-    while len(chosen) < count:
-        distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
-        # Among equally far points take the first, whatever the rounding.
-        chosen.append(int(np.argmax(distances >= distances.max() * (1 - 1e-9))))
-    return chosen

@@ -7,10 +7,15 @@ from itertools import combinations
 
 import numpy as np
 
+from ..limits import TINY
 from .surface import Surface
 
 # A vertex lies on a crease, which stays sharp, if a facet leans further than this from its normal.
 _CREASE = np.cos(np.radians(20))
+# Samples nearer to the facets than this fraction of the half-width lie on them, up to a file's single precision.
+_ON_FACETS = 1e-7
+# The smooth surface must bring the samples at least this much nearer; digitising noise is not lessened by it.
+_NEARER = 0.5
 
 
 def vertex_normals(surface: Surface) -> np.ndarray:
@@ -19,7 +24,7 @@ def vertex_normals(surface: Surface) -> np.ndarray:
     for corner, vertices in enumerate(surface.facets.T):
         edges = np.delete(surface.corners, corner, axis=1) - surface.corners[:, corner, None]
         np.add.at(sums, vertices, surface.area_vectors / np.sum(edges**2, axis=2).prod(axis=1, keepdims=True))
-    normals = sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
+    normals = sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), TINY)
     normals[surface.facets[np.sum(normals[surface.facets] * surface.normals[:, None], axis=2) < _CREASE]] = 0
     return normals
 
@@ -40,5 +45,5 @@ def shows_smoothness(surface: Surface, samples: np.ndarray) -> bool:
     """Whether the samples lie on the smooth surface and not on the facets."""
     closest, facets = surface.nearest(samples)
     offsets, steps = samples - closest, bulges(surface, closest, facets)
-    off_facets = np.linalg.norm(offsets) / len(samples) ** 0.5 > 1e-7 * surface.radius
-    return bool(off_facets and np.linalg.norm(offsets - steps) < 0.5 * np.linalg.norm(offsets))
+    off_facets = np.linalg.norm(offsets) / len(samples) ** 0.5 > _ON_FACETS * surface.half_width
+    return bool(off_facets and np.linalg.norm(offsets - steps) < _NEARER * np.linalg.norm(offsets))

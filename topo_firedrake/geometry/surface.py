@@ -2,14 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .points import ROUNDING
 from .trees import search_tree
 
-# Below this many point-facet pairs, comparing them all beats importing and building a search tree.
-_FEW_PAIRS = 200_000
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+# Up to this many points, or point-facet pairs, comparing them all beats importing and building a search tree.
+_FEW_POINTS, _FEW_PAIRS = 16, 200_000
+# Points taken at a time, which bounds the memory of their pairs.
+_BLOCK = 4096
+# Enough to decide between facets that are equally near, and too little to decide between others.
+_TIE_BREAK = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,7 @@ class Surface:
         return float(np.sum((self.centroids - self.vertices[0]) * self.area_vectors)) / self.dim
 
     @cached_property
-    def radius(self) -> float:
+    def half_width(self) -> float:
         """Half the longest side of the bounding box: the length against which others are judged."""
         return float(np.ptp(self.vertices, axis=0).max()) / 2
 
@@ -64,12 +72,12 @@ class Surface:
         return np.linalg.norm(self.corners - self.centroids[:, None], axis=2).max(axis=1)
 
     @cached_property
-    def _tree(self) -> Any:
+    def _tree(self) -> "KDTree":
         return search_tree(self.centroids)
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The closest point of the surface to each point, and its facet."""
-        blocks = [self._nearest(points[start : start + 4096]) for start in range(0, max(len(points), 1), 4096)]
+        blocks = [self._nearest(points[start : start + _BLOCK]) for start in range(0, max(len(points), 1), _BLOCK)]
         return np.concatenate([block[0] for block in blocks]), np.concatenate([block[1] for block in blocks])
 
     def _nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,20 +85,20 @@ class Surface:
         closest = (_on_segments if self.dim == 2 else _on_triangles)(points[owner], self.corners[facet])
         offsets = points[owner] - closest
         # At an edge or a corner several facets tie; the one that faces the point tells inside from outside.
-        rank = np.linalg.norm(offsets, axis=1) - 1e-7 * np.abs(_dot(offsets, self.normals[facet]))
+        rank = np.linalg.norm(offsets, axis=1) - _TIE_BREAK * np.abs(_dot(offsets, self.normals[facet]))
         order = np.lexsort((rank, owner))
         best = order[np.searchsorted(owner[order], np.arange(len(points)))]
         return closest[best], facet[best]
 
     def _nearby_facets(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs (point, facet) among which each point's nearest facet is sure to be."""
-        if len(points) <= 16 or len(points) * len(self.facets) < _FEW_PAIRS:
+        if len(points) <= _FEW_POINTS or len(points) * len(self.facets) < _FEW_PAIRS:
             offsets = points[:, None] - self.centroids
             distances = np.sqrt(_dot(offsets, offsets))
             owner, facet = np.nonzero(distances - self._reach <= distances.min(axis=1, keepdims=True))
             return owner, facet
         bound = self._tree.query(points)[0]
-        lists = self._tree.query_ball_point(points, (bound + self._reach.max()) * (1 + 1e-9))
+        lists = self._tree.query_ball_point(points, (bound + self._reach.max()) * (1 + ROUNDING))
         owner, facet = np.repeat(np.arange(len(points)), [len(found) for found in lists]), np.concatenate(lists)
         near = np.linalg.norm(points[owner] - self.centroids[facet], axis=1) - self._reach[facet] <= bound[owner]
         return owner[near], facet[near]

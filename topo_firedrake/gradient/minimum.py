@@ -1,54 +1,24 @@
-"""The paper's estimate: weigh the topological gradients, add them, and take the minimum."""
+"""The last step of each algorithm: the point at which G is least, and whether it is an estimate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..fem.meshes import Grid
 from ..geometry.cloud import Cloud
-from ..geometry.simplices import SimplexMesh
+from ..geometry.shape import Shape
 from ..model import checks
-from ..model.shapes import Ellipse, Shape
-from ..parallel import Comm, any_rank, joined
+from ..parallel import any_rank, joined
+from .options import GradientOptions
 
-WEIGHTS = ("paper", "uniform")
-
-
-@dataclass(frozen=True)
-class GradientOptions:
-    """The choices that the paper's method leaves to its user.
-
-    `ellipse` is the assumed shape as (a, b, angle in degrees), of which only a : b matters; the default is a disc.
-    `margin` keeps the search that far from the boundary. With `settle`, sources are added in turn until the
-    position moves by less than that distance.
-    """
-
-    weights: str = "paper"
-    ellipse: Sequence[float] | None = None
-    margin: float = 0.0
-    settle: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.weights not in WEIGHTS:
-            raise InputError(f"weights must be one of {', '.join(WEIGHTS)}, not {self.weights!r}")
-        checks.non_negative("margin", self.margin)
-        if self.settle is not None:
-            checks.positive("settle", self.settle)
-        if self.ellipse is not None:
-            self.shape(2)
-
-    def shape(self, dim: int) -> np.ndarray:
-        """The matrix that takes the unit ball to the assumed shape."""
-        if self.ellipse is None:
-            return np.eye(dim)
-        if dim != 2:
-            raise InputError("an assumed ellipse needs a 2D domain; leave it out to assume a ball")
-        *semi_axes, angle = checks.vector("ellipse (a, b, angle)", self.ellipse, 3)
-        ellipse = Ellipse(tuple(semi_axes), angle=angle)
-        return ellipse.rotation * ellipse.semi_axes / max(ellipse.semi_axes)
+# In spacings of the nodes: a minimum this shallow is on the boundary, one this near to the margin is on that, and one
+# this deep has nodes all round it.
+_ON_BOUNDARY, _ON_MARGIN, _SURROUNDED = 0.3, 1.5, 2
+# Between nodes, a lattice of this many steps each way shrinks to one step so many times: to 1/256 of a spacing.
+_STEPS, _ZOOMS = 4, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,31 +32,26 @@ class Minimum:
 
 
 class MinimumSearch:
-    """Over the nodes of a mesh of this degree, which are spread over the ranks."""
+    """Over the grid's nodes, which are spread over the ranks."""
 
-    def __init__(
-        self, domain: Shape, mesh: SimplexMesh, degree: int, nodes: np.ndarray, options: GradientOptions, comm: Comm
-    ) -> None:
-        self.domain, self.mesh, self.degree = domain, mesh, degree
-        self.nodes, self.options, self.comm = nodes, options, comm
-        self.allowed: Any = domain.depth(nodes) >= options.margin if options.margin else slice(None)
-        if not any_rank(comm, len(nodes[self.allowed]) > 0):
+    def __init__(self, domain: Shape, grid: Grid, options: GradientOptions) -> None:
+        self.domain, self.options = domain, options
+        self.mesh, self.degree, self.nodes, self.comm = grid.simplices, grid.degree, grid.nodes, grid.comm
+        self.allowed = domain.depth(self.nodes) >= options.margin if options.margin else slice(None)
+        if not any_rank(self.comm, len(self.nodes[self.allowed]) > 0):
             raise InputError(f"a margin of {options.margin:g} leaves nothing of the domain; lower it")
 
     @cached_property
     def _cloud(self) -> Cloud:
         return Cloud(self.nodes, self.degree, self.comm)
 
-    def weights(self, misfits: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        """j(0) / |min G| for each column of gradients, or 1; not yet scaled to a sum of 1."""
-        if self.options.weights == "uniform":
-            return np.ones(len(misfits))
-        minima = np.abs(joined(self.comm, gradients[self.allowed].min(axis=0, initial=np.inf)[None]).min(axis=0))
-        return np.divide(misfits, minima, out=np.zeros(len(misfits)), where=minima > 0)
+    def least(self, gradients: np.ndarray) -> np.ndarray:
+        """min G, for each column."""
+        return joined(self.comm, gradients[self.allowed].min(axis=0, initial=np.inf)[None]).min(axis=0)
 
     def minimum(self, gradient: np.ndarray) -> Minimum:
         values, nodes = gradient[self.allowed], self.nodes[self.allowed]
-        best = values.argmin(keepdims=True) if len(values) else np.empty(0, int)
+        best = [values.argmin()] if len(values) else []
         rivals = joined(self.comm, np.column_stack([values[best], nodes[best]]))
         value, point = rivals[rivals[:, 0].argmin(), 0], rivals[rivals[:, 0].argmin(), 1:]
         spacing = self.mesh.sizes[np.sum((self.mesh.centroids - point) ** 2, axis=1).argmin()] / self.degree
@@ -94,10 +59,10 @@ class MinimumSearch:
         failure = None
         if not value < 0:
             failure = "the topological gradient has no negative minimum"
-        elif depth < 0.3 * spacing:
+        elif depth < _ON_BOUNDARY * spacing:
             failure = f"the topological gradient's minimum is on the boundary, at {checks.point_text(point, 3)}"
-        on_margin = 0 < self.options.margin > depth - 1.5 * spacing
-        if self.degree > 1 and not failure and not on_margin and depth > 2 * spacing:
+        on_margin = 0 < self.options.margin > depth - _ON_MARGIN * spacing
+        if self.degree > 1 and not failure and not on_margin and depth > _SURROUNDED * spacing:
             point = self._between_nodes(gradient, point, spacing)
         return Minimum(point, float(value), failure, bool(on_margin))
 
@@ -105,8 +70,8 @@ class MinimumSearch:
         """The nodes of a high-order mesh are too far apart to stand for the minimum."""
         near = self._cloud.around(point)
         coefficients = near.coefficients(gradient)
-        offsets = np.indices((9,) * len(point)).reshape(len(point), -1).T / 4 - 1
-        for reach in spacing / 4.0 ** np.arange(4):
+        offsets = np.indices((2 * _STEPS + 1,) * len(point)).reshape(len(point), -1).T / _STEPS - 1
+        for reach in spacing / _STEPS ** np.arange(_ZOOMS):
             trials = point + reach * offsets
             point = trials[(near.monomials(trials) @ coefficients).argmin()]
         return point

@@ -1,19 +1,32 @@
 """The measured parts Γᵢ of the boundary, as a quadrature rule with the interpolation from the samples to its points."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags, vstack
 
+from ..geometry.shape import Shape
 from ..geometry.surface import Surface
 from ..geometry.trees import search_tree
-from ..model.shapes import Shape
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+# Samples that agree to this many decimals of the half-width are repeated readings.
+_DECIMALS = 9
+# In 2D a gap is unmeasured beyond so many median gaps plus so many median deviations, both overall and among this
+# many gaps each way. That keeps randomly placed samples in one piece, and parts arcs that leave out three samples.
+_MEDIANS, _DEVIATIONS, _NEARBY = 3.5, 16, 8
+# Whatever the spacing, a gap below the first share of the perimeter is measured, and one above the second is not.
+_NARROW, _WIDE = 0.01, 0.2
+# In 3D, samples are searched with a further coordinate that parts opposite faces of a thin wall, or different patches,
+# by so many half-widths.
+_FACES_APART, _PATCHES_APART = 0.15, 100
+# A point takes its value from its ring of nearest samples, if their normals' cosines with its own are above this.
+_RING, _FACING = 6, -0.2
+# A sample reaches as far as its third neighbour, where its weight has fallen to e⁻³.
+_REACHING, _FALL = 3, 3
 
 # Points, weights, and the sparse map from the samples' values to the points'.
-Rule = tuple[np.ndarray, np.ndarray, Any]
+Rule = tuple[np.ndarray, np.ndarray, csr_matrix]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +36,7 @@ class Patches:
     points: np.ndarray
     weights: np.ndarray
     patch: np.ndarray
-    interpolation: Any
+    interpolation: csr_matrix
 
     @property
     def count(self) -> int:
@@ -33,7 +46,7 @@ class Patches:
         """½ ∫ residual² over each patch."""
         return np.bincount(self.patch, self.weights * (self.interpolation @ residual) ** 2) / 2
 
-    def fluxes(self, residual: np.ndarray) -> Any:
+    def fluxes(self, residual: np.ndarray) -> csr_matrix:
         """The weighted residual at the points, in one sparse column per patch."""
         values = self.weights * (self.interpolation @ residual)
         return csr_matrix((values, (np.arange(len(values)), self.patch)))
@@ -44,7 +57,7 @@ def measured_patches(domain: Shape, surface: Surface, samples: np.ndarray, label
     groups = np.zeros(len(samples), int) if labels is None else np.unique(labels, return_inverse=True)[1]
     if labels is not None:  # a sample without a label is a patch of its own
         groups = np.unique(np.where(labels == "", -1 - np.arange(len(labels)), groups), return_inverse=True)[1]
-    rounded = np.round((samples - samples[0]) / surface.radius, 9)
+    rounded = np.round((samples - samples[0]) / surface.half_width, _DECIMALS)
     _, first, copies = np.unique(np.column_stack([groups, rounded]), axis=0, return_index=True, return_inverse=True)
     mean = csr_matrix((1 / np.bincount(copies)[copies], (copies, np.arange(len(samples)))))
     samples, groups = samples[first], groups[first]
@@ -103,33 +116,33 @@ def _wide(gaps: np.ndarray, perimeter: float) -> np.ndarray:
 
     def room(others: np.ndarray) -> np.ndarray:
         median = np.median(others, axis=0)
-        return 3.5 * median + 16 * np.median(np.abs(others - median), axis=0)
+        return _MEDIANS * median + _DEVIATIONS * np.median(np.abs(others - median), axis=0)
 
-    nearby = np.array([np.roll(gaps, shift) for shift in range(-8, 9) if shift])
+    nearby = np.array([np.roll(gaps, shift) for shift in range(-_NEARBY, _NEARBY + 1) if shift])
     unusual = gaps > np.maximum(room(nearby), room(gaps))
-    return (unusual & (gaps > 0.01 * perimeter)) | (gaps > 0.2 * perimeter)
+    return (unusual & (gaps > _NARROW * perimeter)) | (gaps > _WIDE * perimeter)
 
 
 def _over_facets(surface: Surface, samples: np.ndarray, groups: np.ndarray) -> Rule:
     """A point of the surface is measured if a sample on the same side of the wall is within its patch's spacing."""
     points = ((0.5 * np.eye(3) + 1 / 6) @ surface.corners).reshape(-1, 3)
     weights, normals = np.repeat(surface.areas / 3, 3), np.repeat(surface.normals, 3, axis=0)
-    # Two further coordinates keep opposite faces of a thin wall, and different patches, apart.
-    side = 0.15 * surface.radius
+    side, apart = _FACES_APART * surface.half_width, _PATCHES_APART * surface.half_width
     lifted = np.column_stack([samples, side * surface.normals[surface.nearest(samples)[1]]])
-    by_patch = np.column_stack([samples, 100 * surface.radius * groups])
-    spacings = search_tree(by_patch).query(by_patch, [2, 3, 4])[0]
-    reach = np.where(spacings < 50 * surface.radius, spacings, 0).max(axis=1)
-    near = search_tree(lifted).query(np.column_stack([points, side * normals]), range(1, min(6, len(samples)) + 1))[1]
+    by_patch = np.column_stack([samples, apart * groups])
+    spacings = search_tree(by_patch).query(by_patch, range(2, _REACHING + 2))[0]
+    reach = np.where(spacings < apart / 2, spacings, 0).max(axis=1)
+    ring = range(1, min(_RING, len(samples)) + 1)
+    near = search_tree(lifted).query(np.column_stack([points, side * normals]), ring)[1]
     distances = np.linalg.norm(points[:, None] - samples[near], axis=2)
-    facing = np.sum(normals[:, None] * lifted[near, 3:], axis=2) > -0.2 * side
+    facing = np.sum(normals[:, None] * lifted[near, 3:], axis=2) > _FACING * side
     covered = (distances[:, 0] < reach[near[:, 0]]) & facing[:, 0]
     near, distances = near[covered], distances[covered]
     usable = (groups[near] == groups[near[:, :1]]) & facing[covered]
-    shares = usable * np.exp(-3 * (distances / reach[near[:, :1]]) ** 2)
+    shares = usable * np.exp(-_FALL * (distances / reach[near[:, :1]]) ** 2)
     return points[covered], weights[covered], _sparse(shares / shares.sum(axis=1, keepdims=True), near, len(samples))
 
 
-def _sparse(values: np.ndarray, columns: np.ndarray, width: int) -> Any:
+def _sparse(values: np.ndarray, columns: np.ndarray, width: int) -> csr_matrix:
     rows = np.broadcast_to(np.arange(len(values))[:, None], values.shape)
     return csr_matrix((values[values > 0], (rows[values > 0], columns[values > 0])), shape=(len(values), width))

@@ -119,7 +119,7 @@ def _bounded(fit: Fit, step: np.ndarray) -> np.ndarray:
     """Shorten a step that would leave the range in which a patch's polynomials hold."""
     dim, excess = fit.model.dim, 1.0
     for blob, part in zip(fit.blobs, fit.slices(), strict=True):
-        travel = float(np.linalg.norm(step[part][:dim])) * fit.model.surface.radius
+        travel = float(np.linalg.norm(step[part][:dim])) * fit.model.surface.half_width
         excess = max(excess, travel / blob.patch.near.radius, np.abs(step[part][dim:]).max() / 0.5)
     return step / excess
 
@@ -130,6 +130,6 @@ def _is_admissible(before: Blob, after: Blob) -> bool:
     clearances = [blob.depth / max(0.7 * blob.radius, 0.3 * blob.patch.near.finest) for blob in (before, after)]
     return (
         clearances[1] >= min(clearances[0], 1)
-        and after.radius > 1e-5 * model.surface.radius
+        and after.radius > 1e-5 * model.surface.half_width
         and float(np.linalg.norm(after.stretch)) < 2.2
     )

@@ -96,10 +96,10 @@ def as_result(assessment: Assessment, forced: bool) -> Result:
 def _blindness(fit: Fit) -> list[str]:
     """Finding nothing says little if the data could not have placed a small inclusion anyway."""
     model = fit.model
-    radius = TYPICAL_RADIUS[model.dim] * model.surface.radius
+    radius = TYPICAL_RADIUS[model.dim] * model.surface.half_width
     typical = np.argsort(model.depths, kind="stable")[(len(model.depths) * np.linspace(0.4, 0.9, 5)).astype(int)]
     error = np.median(position_errors(model, fit.weights, model.candidates[typical], radius))
-    if 2 * error < UNDETERMINED * model.surface.radius:
+    if 2 * error < UNDETERMINED * model.surface.half_width:
         return []
     return [
         f"the noise is too large for these sources and electrodes: the position of an inclusion of radius {radius:.2g} "
@@ -111,7 +111,7 @@ def map_resolution(model: Sensitivities, noise: Noise, radius: float | None, rat
     once = np.ones(model.healthy.shape)
     errors = NoiseModel(noise, once > 0, model.error.std(axis=1), model.offset_errors, once)
     scan = Scan(model, errors.weights(model.healthy, np.zeros_like(model.healthy)))
-    radius = radius or TYPICAL_RADIUS[model.dim] * model.surface.radius
+    radius = radius or TYPICAL_RADIUS[model.dim] * model.surface.half_width
     return Resolution(
         model.candidates,
         detectable_radii(scan, model.error, scan.threshold(rate)),

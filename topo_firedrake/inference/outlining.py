@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import limits
 from ..errors import ComputationError
-from ..model.case import are_apart, is_well_inside
-from ..model.shapes import Shape, equivalent_radius
+from ..geometry.points import equivalent_radius
+from ..geometry.shape import Shape
 from .fit import Fit
 from .lesions.outline import ELLIPTICAL, MOTIONS, PARAMETERS, Outline
 from .likelihood import Iterate
@@ -221,3 +221,11 @@ def _joined(a: Outline, b: Outline) -> Outline:
     return Outline.through(points[hull.vertices]).scaled(
         math.sqrt((a.polygon.measure + b.polygon.measure) / hull.volume)
     )
+
+
+def is_well_inside(shape: Shape, domain: Shape, gap: float) -> bool:
+    return bool(domain.depth(shape.rim()).min() > gap and not shape.contains(domain.rim()).any())
+
+
+def are_apart(a: Shape, b: Shape, gap: float) -> bool:
+    return bool(max(a.depth(b.rim()).max(), b.depth(a.rim()).max()) < -gap)

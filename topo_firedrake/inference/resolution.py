@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.points import equivalent_radius
 from ..geometry.surface import Surface
 from ..model.results import json_line
-from ..model.shapes import equivalent_radius
 from ..parallel import Comm
 from ..physics.stationary.expansion import Blob
 from ..physics.stationary.sensitivities import Sensitivities
@@ -48,9 +48,9 @@ def detectable_radii(scan: Scan, error: np.ndarray, threshold: float) -> np.ndar
 
 def position_errors(model: Sensitivities, weights: Weights, points: np.ndarray, radius: float) -> np.ndarray:
     """The Cramér-Rao bound for a disc or ball of unknown size, capped at the domain's width."""
-    errors, small = [], 1e-3 * model.surface.radius
+    errors, small = [], 1e-3 * model.surface.half_width
     for point in points:
         jacobian = weights.whiten(Blob.at(model, point, small).derivatives) * (radius / small) ** model.dim
         _, values, vectors = np.linalg.svd(jacobian @ jacobian.T)
         errors.append(np.sqrt(np.sum(vectors[:, : model.dim] ** 2 / np.maximum(values, 1e-100)[:, None])))
-    return model.surface.radius * np.minimum(errors, 2)
+    return model.surface.half_width * np.minimum(errors, 2)

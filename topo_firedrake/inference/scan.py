@@ -98,5 +98,5 @@ def separate_peaks(model: Sensitivities, scores: np.ndarray, count: int) -> list
     while len(peaks) < count and np.isfinite(remaining.max()):
         peaks.append(int(remaining.argmax()))
         distances = np.linalg.norm(model.candidates - model.candidates[peaks[-1]], axis=1)
-        remaining[distances < 0.3 * model.surface.radius] = -np.inf
+        remaining[distances < 0.3 * model.surface.half_width] = -np.inf
     return peaks

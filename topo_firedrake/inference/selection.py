@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
-from ..model.shapes import equivalent_radius
+from ..geometry.points import equivalent_radius
 from ..physics.stationary.expansion import Blob
 from .fit import Fit, refined
 from .scan import Scan, as_normal, normal_threshold, separate_peaks

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..geometry.points import ball_measure
 from ..model.checks import point_text
 from ..model.results import Inclusion
-from ..model.shapes import ball_measure
 from ..physics.stationary.expansion import Blob
 from ..physics.stationary.sensitivities import Sensitivities
 from .fit import Fit
@@ -65,7 +65,7 @@ class Assessment:
         """A faint signal can have rival peaks far away, which the curvature at the best one does not show."""
         model, scale = self.fit.model, noise_scale(self.fit)
         values, vectors = np.linalg.eigh(local)
-        local = vectors * np.clip(values, 0, model.surface.radius**2) @ vectors.T
+        local = vectors * np.clip(values, 0, model.surface.half_width**2) @ vectors.T
         if strength > 200 * scale:
             return local
         offsets = model.candidates - blob.center
@@ -79,7 +79,7 @@ class Assessment:
         fit, dim, found = self.fit, self.fit.model.dim, []
         for blob, part, strength in zip(fit.blobs, fit.slices(), fit.strengths, strict=True):
             block = self.covariance[part, part]
-            covariance = self._center_covariance(blob, block[:dim, :dim] * fit.model.surface.radius**2, strength)
+            covariance = self._center_covariance(blob, block[:dim, :dim] * fit.model.surface.half_width**2, strength)
             # The expansion errs mostly in the signal's strength, which the fit takes for a change of size.
             variance = max(block[dim, dim], 0) + (expansion_error(blob) / dim) ** 2
             reach = min(math.sqrt(REGION_95[1] * variance), 20)
@@ -91,7 +91,7 @@ class Assessment:
                     center=blob.center,
                     radius=float(blob.radius),
                     center_covariance=(covariance + covariance.T) / 2,
-                    radius_interval=(blob.radius * low, min(blob.radius * high, fit.model.surface.radius)),
+                    radius_interval=(blob.radius * low, min(blob.radius * high, fit.model.surface.half_width)),
                     semi_axes=None if blob.is_round else semi_axes,
                     angle=None
                     if blob.is_round or dim == 3
@@ -125,7 +125,7 @@ class Assessment:
             reach = region_reach(inclusion.center_covariance)
             if forced and not self.scan.exceeds(significance(fit, strength - self._imitated(blob)), self.rate):
                 found.append(f"the position of {name} is undetermined: its signal does not stand out from the errors")
-            elif reach > UNDETERMINED * fit.model.surface.radius:
+            elif reach > UNDETERMINED * fit.model.surface.half_width:
                 found.append(f"the position of {name} is undetermined: its 95% region reaches {reach:.2g} from it")
             found += [f"{name} {doubt}" for doubt in _doubts(blob)]
         return found

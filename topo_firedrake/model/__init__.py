@@ -1,1 +1,1 @@
-"""What a case is made of: plain frozen data, with no files and no Firedrake."""
+"""Frozen descriptions that check themselves: cases, measurements and results. No files, and no Firedrake."""

@@ -3,18 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError, located
+from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, regular_volume
 from . import checks
 from .electrodes import Electrodes
-from .expressions import COORDINATES, Expression
-from .shapes import Ball, Disc, Ellipse, Polygon, Shape
-from .tissue import Tissue, as_expression
+from .expressions import COORDINATES, Expression, Formula, as_expression
+from .shapes import Ball, Disc, Ellipse, Polygon
+from .tissue import Tissue
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,10 @@ class MeshOptions:
         if self.size is not None:
             checks.positive("size", self.size)
         if self.degree is not None:
-            checks.whole("degree", self.degree, 1, 5)
+            checks.whole("degree", self.degree, 1, limits.DEGREE)
         if not isinstance(self.curved, bool):
             raise InputError(f"curved must be true or false, not {self.curved!r:.40}")
-        checks.whole("refine", self.refine, 0, 10)
+        checks.whole("refine", self.refine, 0, limits.REFINEMENTS)
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,10 @@ class Case:
     `inclusions` is the truth. It feeds `simulate` and the figures, and never an estimate.
     """
 
-    domain: Any
+    domain: "Shape | MeshGeometry"
     tissue: Tissue
-    sources: Mapping[str, Any]
-    inclusions: Sequence[Any] = ()
+    sources: Mapping[str, Formula]
+    inclusions: Sequence[Shape | Region] = ()
     noise: Noise | None = None
     mesh: MeshOptions = field(default_factory=MeshOptions)
     electrodes: Electrodes = field(default_factory=Electrodes)
@@ -96,7 +100,7 @@ class Case:
         self._check_inclusions()
 
     @property
-    def native_mesh(self) -> Any:
+    def native_mesh(self) -> "MeshGeometry | None":
         return getattr(self.domain, "native", None)
 
     @property
@@ -104,7 +108,12 @@ class Case:
         faceted = isinstance(self.domain, SimplexMesh) and not self.domain.smooth
         return faceted and self.native_mesh is None and self.mesh.curved
 
-    def _sampled(self, formula: Any, points: np.ndarray) -> np.ndarray:
+    @property
+    def text_sources(self) -> list[Expression]:
+        """The sources that were given as text, and so can be evaluated without Firedrake."""
+        return [source for source in self.sources.values() if isinstance(source, Expression)]
+
+    def _sampled(self, formula: Formula, points: np.ndarray) -> np.ndarray:
         if not isinstance(formula, Expression):
             if self.native_mesh is None:
                 raise InputError("a UFL expression needs its Firedrake mesh as the domain; otherwise give it as text")
@@ -160,17 +169,17 @@ class Case:
                 if not isinstance(inclusion, Disc | Ellipse | Polygon | Ball) or inclusion.dim != domain.dim:
                     kinds = "a disc, an ellipse or a polygon" if domain.dim == 2 else "a ball"
                     raise InputError(f"in a {domain.dim}D domain it must be {kinds}")
-                if not is_well_inside(inclusion, domain):
+                if not inclusion.is_inside(domain):
                     raise InputError(
                         "it touches or crosses the boundary, or lies outside; move it inwards or shrink it"
                     )
                 shapes[number] = inclusion
         for (first, a), (second, b) in combinations(shapes.items(), 2):
-            if not are_apart(a, b):
+            if not a.is_apart_from(b):
                 raise InputError(f"inclusions {first} and {second} touch or overlap; move them apart or join them")
 
 
-def _parsed_sources(sources: Mapping[str, Any]) -> dict[str, Any]:
+def _parsed_sources(sources: Mapping[str, Formula]) -> dict[str, Formula]:
     if not isinstance(sources, Mapping) or not sources:
         raise InputError('give at least one source, such as f1 = "x"')
     limits.require_at_most(len(sources), limits.SOURCES, "sources", "split the case")
@@ -183,22 +192,3 @@ def _parsed_sources(sources: Mapping[str, Any]) -> dict[str, Any]:
         with located(name):
             parsed[name] = as_expression(source)
     return parsed
-
-
-def _rim(shape: Shape) -> np.ndarray:
-    if isinstance(shape, SimplexMesh):
-        return shape.surface.vertices
-    points = shape.boundary_points(720)
-    return np.vstack([points, shape.vertices]) if isinstance(shape, Polygon) else points
-
-
-def is_well_inside(shape: Shape, domain: Shape, gap: float = 0.0) -> bool:
-    gap = max(gap, 1e-4 * shape.half_width)
-    return bool(domain.depth(_rim(shape)).min() > gap and not shape.contains(_rim(domain)).any())
-
-
-def are_apart(a: Shape, b: Shape, gap: float = 0.0) -> bool:
-    gap = max(gap, 1e-4 * min(a.half_width, b.half_width))
-    if (a.bounds[0] > b.bounds[1] + gap).any() or (b.bounds[0] > a.bounds[1] + gap).any():
-        return True
-    return bool(max(a.depth(_rim(b)).max(), b.depth(_rim(a)).max()) < -gap)

@@ -1,7 +1,8 @@
 """Validation of the numbers that users give."""
 
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -9,43 +10,42 @@ from ..errors import InputError
 from ..limits import MAGNITUDE
 
 
-def number(name: str, value: Any) -> float:
-    is_real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_real and abs(value) <= MAGNITUDE):
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(cast(float, value)) <= MAGNITUDE:
         hint = " without quotes" if isinstance(value, str) else ""
         raise InputError(f"{name} must be a finite number{hint}, not {value!r:.40}")
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
-    if number(name, value) < 1 / MAGNITUDE:
+def positive(name: str, value: object) -> float:
+    if (checked := number(name, value)) < 1 / MAGNITUDE:
         raise InputError(f"{name} must be positive, not {value!r}")
-    return float(value)
+    return checked
 
 
-def non_negative(name: str, value: Any) -> float:
-    if number(name, value) < 0:
+def non_negative(name: str, value: object) -> float:
+    if (checked := number(name, value)) < 0:
         raise InputError(f"{name} must be zero or positive, not {value!r}")
-    return float(value)
+    return checked
 
 
-def whole(name: str, value: Any, low: int, high: int) -> int:
+def whole(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r:.40}")
     return int(value)
 
 
-def vector(name: str, value: Any, length: int, check: Any = number) -> tuple[float, ...]:
+def vector(name: str, value: object, length: int, check: Callable[[str, object], float] = number) -> tuple[float, ...]:
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != length:
         raise InputError(f"{name} must be a list of {length} numbers, not {value!r:.40}")
     return tuple(check(name, entry) for entry in value)
 
 
-def store(frozen: object, **values: Any) -> None:
+def store(frozen: object, **values: object) -> None:
     """Put checked values back into a frozen dataclass."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
 
 
-def point_text(point: Any, digits: int = 6) -> str:
+def point_text(point: Iterable[float], digits: int = 6) -> str:
     return "(" + ", ".join(f"{float(entry):.{digits}g}" for entry in point) + ")"

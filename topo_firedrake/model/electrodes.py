@@ -6,12 +6,16 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..geometry.curves import along
+from ..geometry.shape import Shape
 from ..geometry.trees import search_tree
 from . import checks
 from .measurements import Measurements
-from .shapes import Shape, Ventricle, along
+from .shapes import Ventricle
 
 _PARTS = ("all", "endocardium", "epicardium")
+# Vertices of the polyline along which patches are laid out; far more than any layout has samples.
+_VERTICES = 2**15
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,9 @@ class Electrodes:
     surface: str = "all"
 
     def __post_init__(self) -> None:
-        total = checks.whole("count", self.count, 1, limits.SAMPLES) * checks.whole("samples", self.samples, 1, 1000)
-        limits.require_at_most(total, limits.SAMPLES, "samples", "lower count or samples")
+        checks.whole("count", self.count, 1, limits.SAMPLES)
+        checks.whole("samples", self.samples, 1, limits.PATCH_SAMPLES)
+        limits.require_at_most(self.count * self.samples, limits.SAMPLES, "samples", "lower count or samples")
         if checks.positive("coverage", self.coverage) >= 1:
             raise InputError(f"coverage must be a fraction below 1, not {self.coverage}")
         if self.surface not in _PARTS:
@@ -47,7 +52,7 @@ class Electrodes:
             return Measurements(centers)
         if domain.dim == 2:
             fractions = np.arange(self.count)[:, None] + self.coverage * np.linspace(-0.5, 0.5, self.samples)
-            points = domain.project(along(domain.boundary_points(2**15), fractions.ravel() / self.count))
+            points = domain.project(along(domain.boundary_points(_VERTICES), fractions.ravel() / self.count))
         else:
             fine = self._spread(domain, min(round(self.count * self.samples / self.coverage), limits.SAMPLES))
             points = fine[search_tree(fine).query(centers, self.samples)[1].ravel()]

@@ -6,21 +6,28 @@ import operator
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError, suggestion
-from .checks import store
+from ..limits import TINY
+from . import checks
+
+if TYPE_CHECKING:
+    from ufl.core.expr import Expr
 
 # A number, a coordinate's name, or (operation, operand, ...).
-Tree = float | str | tuple[Any, ...]
+Tree: TypeAlias = "float | str | tuple[Tree, ...]"
+# A function of position as a user gives it.
+Formula: TypeAlias = "Expression | Expr | str | float"
+# What an algebra, such as numpy's or UFL's, computes with.
+Value = TypeVar("Value")
 
 COORDINATES = ("x", "y", "z")
-# Smaller divisors are replaced by this, so that exp(-1/r^2) is 0 at r = 0 under any compiler flags.
-SMALLEST_DIVISOR = 1e-150
-ARITHMETIC: dict[str, Callable[..., Any]] = {
+ARITHMETIC: dict[str, Callable] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -39,11 +46,12 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "min": np.minimum,
     "max": np.maximum,
 }
-_NUMPY: dict[str, Callable[..., Any]] = {
+_NUMPY: dict[str, Callable[..., np.ndarray]] = {
     **ARITHMETIC,
     **_FUNCTIONS,
     "^": np.power,
-    "/": lambda a, b: a / np.where(np.abs(b) < SMALLEST_DIVISOR, SMALLEST_DIVISOR, b),
+    # A tiny divisor in place of zero makes exp(-1/r^2) 0 at r = 0 under any compiler flags.
+    "/": lambda a, b: a / np.where(np.abs(b) < TINY, TINY, b),
 }
 _TYPOGRAPHY = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "π": "pi"})
 
@@ -54,14 +62,14 @@ class Expression:
     tree: Tree = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        store(self, tree=_parse(self.text))
+        checks.store(self, tree=_parse(self.text))
 
-    def build(self, coordinates: Sequence[Any], operations: Mapping[str, Callable[..., Any]]) -> Any:
+    def build(self, coordinates: Sequence[Value], operations: Mapping[str, Callable[..., Value]]) -> Value | float:
         """The formula in another algebra, such as numpy's or UFL's."""
 
-        def visit(tree: Tree) -> Any:
+        def visit(tree: Tree) -> Value | float:
             if isinstance(tree, tuple):
-                return operations[tree[0]](*map(visit, tree[1:]))
+                return operations[str(tree[0])](*map(visit, tree[1:]))
             if isinstance(tree, float):
                 return tree
             if COORDINATES.index(tree) >= len(coordinates):
@@ -122,7 +130,7 @@ def _convert(node: ast.expr, depth: int) -> Tree:
         raise InputError("the expression divides by zero; correct the divisor")
     if all(isinstance(tree, float) for tree in trees):
         with np.errstate(all="ignore"):
-            return _checked(_NUMPY[operation](*trees))
+            return _checked(float(_NUMPY[operation](*trees)))
     return (operation, *trees)
 
 
@@ -130,3 +138,14 @@ def _checked(value: float) -> float:
     if not abs(value) <= limits.MAGNITUDE:
         raise InputError(f"a constant in the expression is undefined or above {limits.MAGNITUDE:g}; correct it")
     return float(value)
+
+
+def as_expression(value: object) -> Formula:
+    """Text and numbers become an Expression; a scalar UFL expression stays as it is."""
+    if isinstance(value, Expression) or getattr(value, "ufl_shape", None) == ():
+        return value
+    if isinstance(value, str):
+        return Expression(value)
+    if isinstance(value, Real):
+        return Expression(repr(checks.number("the value", value)))
+    raise InputError(f'give an expression in quotes, such as "x*y", not {value!r:.40}')

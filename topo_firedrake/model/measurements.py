@@ -4,17 +4,16 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError
 from . import checks
-from .shapes import Shape
 
-# Samples up to this fraction of the domain's half-width from its boundary are moved onto it.
-_FARTHEST = 0.05
+# No unit is longer, and searching no further keeps a huge heading quick.
+_LONGEST_UNIT = 40
 _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/|_|,\s*|\s(?:in\s)?)\s*([mcuµμn]?[mv]))$", re.IGNORECASE)
 
 
@@ -62,7 +61,7 @@ class Measurements:
         return self.points[:, :dim]
 
 
-def _numbers(what: str, values: Any) -> np.ndarray:
+def _numbers(what: str, values: ArrayLike) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -77,7 +76,7 @@ def _numbers(what: str, values: Any) -> np.ndarray:
 def split_unit(heading: str) -> tuple[str, str]:
     """A column's name without case or spacing, and the unit written after it."""
     heading = unicodedata.normalize("NFKC", heading).strip()
-    unit = _UNIT.search(heading[-40:])
+    unit = _UNIT.search(heading[-_LONGEST_UNIT:])
     name = heading[: len(heading) - len(unit[0])] if unit else heading
     return re.sub(r"[\s_]+", "", name).casefold(), (unit[1] or unit[2] or unit[3] or "").strip() if unit else ""
 
@@ -98,34 +97,6 @@ def find_column(source: str, headings: Sequence[str]) -> int:
             "add the column, or choose the sources with --sources"
         )
     return matches[0]
-
-
-def place_on_boundary(domain: Shape, data: Measurements) -> tuple[np.ndarray, float]:
-    """The samples' closest boundary points, and the largest distance that one moved."""
-    points = data.points_in(domain.dim)
-    placed = domain.project(points)
-    distances = np.linalg.norm(placed - points, axis=1)
-    allowed = _FARTHEST * domain.half_width
-    if distances.max() > allowed:
-        worst = int(distances.argmax())
-        raise InputError(
-            f"sample {worst + 1} at {checks.point_text(points[worst])} is {distances[worst]:.3g} from the boundary "
-            f"({np.sum(distances > allowed)} of {len(points)} are farther than the allowed {allowed:.3g}); "
-            + _remedy(domain, points[:: 1 + len(points) // 50], allowed)
-        )
-    return placed, float(distances.max())
-
-
-def _remedy(domain: Shape, points: np.ndarray, allowed: float) -> str:
-    for size in (1e3, 1e1, 1e2, 1e6, 1e4, 25.4, 2.54):
-        for factor in (size, 1 / size):
-            scaled = factor * points
-            spread = np.ptp(scaled, axis=0).max()
-            if spread > 2 * allowed and np.linalg.norm(domain.project(scaled) - scaled, axis=1).max() < allowed:
-                return (
-                    f"the units look wrong: the positions fit when multiplied by {factor:g}. Convert them or the domain"
-                )
-    return "correct or remove it, and check that the data and the domain share their units and origin"
 
 
 def chosen_sources(available: Iterable[str], wanted: Sequence[str] | None) -> list[str]:

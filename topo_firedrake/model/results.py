@@ -3,15 +3,25 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..geometry.points import unit_sphere_points
 from ..geometry.surface import Surface
 from ..geometry.trees import search_tree
-from .shapes import Ellipse, unit_sphere_points
+from ..limits import TINY
+from ..parallel import Comm
+from .shapes import Ellipse
+
+if TYPE_CHECKING:
+    from firedrake import Function
 
 FORMAT = 1
+# Points that draw an ellipse with no visible corner.
+CIRCLE = unit_sphere_points(120, 2)
+# A map is shown as a mean over about two rings of its points. A trace of weight is left for equally distant ones.
+_SHOWN_NEIGHBOURS, _LEAST_WEIGHT = 12, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +49,7 @@ class Inclusion:
 
     def boundary(self) -> np.ndarray:
         """In 2D, points along the outline."""
-        return self.center + unit_sphere_points(120, 2) @ self.frame if self.outline is None else self.outline
+        return self.center + CIRCLE @ self.frame if self.outline is None else self.outline
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         if self.outline is not None:
@@ -61,13 +71,14 @@ class Map:
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """A smooth mean of the nearest values, for display."""
-        distances, near = search_tree(self.points).query(places, range(1, min(12, len(self.points)) + 1))
-        weights = (1.001 - (distances / (distances[:, -1:] + 1e-300)) ** 2) ** 3
+        count = min(_SHOWN_NEIGHBOURS, len(self.points))
+        distances, near = search_tree(self.points).query(places, range(1, count + 1))
+        weights = (1 + _LEAST_WEIGHT - (distances / (distances[:, -1:] + TINY)) ** 2) ** 3
         return np.sum(weights * self.values[near], axis=1) / weights.sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
-class Volume:
+class MeshFields:
     """Fields at the points of a mesh of straight simplices, for ParaView."""
 
     points: np.ndarray
@@ -79,19 +90,19 @@ class Volume:
 class Scene:
     """What a figure shows beside the estimates.
 
-    `indicator` computes the map behind them when called. `measured` and `fitted` have one row per source.
-    `volume` gathers the mesh's fields when called; under MPI all ranks must call it.
+    `evidence` computes the map behind them when called. `measured` and `fitted` have one row per source.
+    `mesh_fields` gathers the mesh's fields when called; under MPI all ranks must call it.
     """
 
     surface: Surface
     samples: np.ndarray
-    indicator: Callable[[], Map] | None = None
+    evidence: Callable[[], Map]
     sources: Sequence[str] = ()
     measured: np.ndarray | None = None
     fitted: np.ndarray | None = None
     start: Sequence[np.ndarray] = ()
-    volume: Callable[[], Volume] | None = None
-    comm: Any = None
+    mesh_fields: Callable[[], MeshFields] | None = None
+    comm: Comm = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +114,7 @@ class Result:
     warnings: Sequence[str]
     details: Mapping[str, Any]
     _scene: Scene = field(repr=False)
-    fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    fields: Mapping[str, "Function"] = field(default_factory=dict, repr=False)
 
     @property
     def detected(self) -> bool:
@@ -116,11 +127,11 @@ class Result:
         return json_line({**head, **self.details})
 
 
-def json_line(content: Mapping[str, Any]) -> str:
+def json_line(content: Mapping[str, object]) -> str:
     return json.dumps(_plain({"format": FORMAT, **content}), allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

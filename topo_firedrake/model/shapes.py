@@ -1,7 +1,6 @@
-"""Shapes of domains and inclusions."""
+"""The shapes that users give to domains and inclusions."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -10,52 +9,14 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..geometry.curves import crosses_itself, evenly_along, on_arc
+from ..geometry.points import GOLDEN_ANGLE, ROUNDING, ball_measure, bounding_box, unit_sphere_points
+from ..geometry.shape import Shape
 from ..geometry.surface import Surface
 from . import checks
 
-GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-
-
-class Shape(ABC):
-    """A bounded region of the plane or of space."""
-
-    @property
-    @abstractmethod
-    def bounds(self) -> np.ndarray:
-        """The lowest and the highest corner of the bounding box."""
-
-    @property
-    @abstractmethod
-    def measure(self) -> float:
-        """Area or volume."""
-
-    @abstractmethod
-    def project(self, points: np.ndarray) -> np.ndarray:
-        """The closest points of the boundary."""
-
-    @abstractmethod
-    def contains(self, points: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def boundary_points(self, count: int) -> np.ndarray:
-        """Points spread evenly over the boundary; in order along it for a 2D shape."""
-
-    @property
-    def dim(self) -> int:
-        return self.bounds.shape[1]
-
-    @property
-    def half_width(self) -> float:
-        return float(np.ptp(self.bounds, axis=0).max()) / 2
-
-    def depth(self, points: np.ndarray) -> np.ndarray:
-        """Distance from the boundary: positive inside, negative outside."""
-        return np.linalg.norm(self.project(points) - points, axis=1) * np.where(self.contains(points), 1, -1)
-
-    def interior_points(self) -> np.ndarray:
-        """A few thousand points spread over the region, the same on every call."""
-        points = np.random.default_rng(0).uniform(self.bounds[0], self.bounds[1], size=(8192, self.dim))
-        return points[self.contains(points)]
+# Vertices of the polylines along which lengths and areas are summed, to space points evenly to a part in 10⁵.
+_ELLIPSE_VERTICES, _WALL_VERTICES, _BASE_VERTICES = 4096, 500, 50
 
 
 @dataclass(frozen=True)
@@ -132,13 +93,13 @@ class Ellipse(Shape):
 
     def project(self, points: np.ndarray) -> np.ndarray:
         local = (points - self.center) @ self.rotation
-        return self.center + np.copysign(_on_arc(np.abs(local), self.semi_axes, 0, np.pi / 2), local) @ self.rotation.T
+        return self.center + np.copysign(on_arc(np.abs(local), self.semi_axes, 0, np.pi / 2), local) @ self.rotation.T
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         return np.linalg.norm((points - self.center) @ self.rotation / self.semi_axes, axis=1) < 1
 
     def boundary_points(self, count: int) -> np.ndarray:
-        fine = self.center + (unit_sphere_points(4096, 2) * self.semi_axes) @ self.rotation.T
+        fine = self.center + (unit_sphere_points(_ELLIPSE_VERTICES, 2) * self.semi_axes) @ self.rotation.T
         return self.project(evenly_along(fine, count))
 
 
@@ -156,7 +117,7 @@ class Polygon(Shape):
         if len(points) < 3:
             raise InputError("a polygon needs at least three different vertices")
         area = Surface.polygon(points).enclosed_measure
-        if crosses_itself(points) or abs(area) < 1e-9 * np.ptp(points, axis=0).max() ** 2:
+        if crosses_itself(points) or abs(area) < ROUNDING * np.ptp(points, axis=0).max() ** 2:
             raise InputError("the polygon crosses itself or has no area; list its vertices in order around it")
         checks.store(self, vertices=tuple(map(tuple, (points if area > 0 else points[::-1]).tolist())))
 
@@ -187,6 +148,9 @@ class Polygon(Shape):
 
     def boundary_points(self, count: int) -> np.ndarray:
         return evenly_along(self.surface.vertices, count)
+
+    def rim(self) -> np.ndarray:
+        return np.vstack([super().rim(), self.vertices])
 
 
 @dataclass(frozen=True)
@@ -239,7 +203,7 @@ class Ventricle(Shape):
         walls = self.inner, self.outer
         on_base = np.clip(profile, *(self._meridian(axes, 2)[-1] for axes in walls))
         on_base[:, 1] = self.base
-        on_walls = [_on_arc(profile, axes, -np.pi / 2, math.asin(self.base / axes[1])) for axes in walls]
+        on_walls = [on_arc(profile, axes, -np.pi / 2, math.asin(self.base / axes[1])) for axes in walls]
         options = np.array([on_base, *on_walls])
         best = np.linalg.norm(options - profile, axis=2).argmin(axis=0)
         return self._revolved(options[best, np.arange(len(points))], azimuth)
@@ -250,70 +214,11 @@ class Ventricle(Shape):
         return (inner > 1) & (outer < 1) & (profile[:, 1] < self.base)
 
     def boundary_points(self, count: int, part: str = "all") -> np.ndarray:
-        inner, outer = self._meridian(self.inner, 500), self._meridian(self.outer, 500)
-        rim = np.linspace(inner[-1], outer[-1], 50)
+        inner, outer = self._meridian(self.inner, _WALL_VERTICES), self._meridian(self.outer, _WALL_VERTICES)
+        rim = np.linspace(inner[-1], outer[-1], _BASE_VERTICES)
         path = {"endocardium": inner, "epicardium": outer, "all": np.vstack([inner, rim, outer[::-1]])}[part]
         strips = np.linalg.norm(np.diff(path, axis=0), axis=1) * (path[1:, 0] + path[:-1, 0])
         area = np.append(0, np.cumsum(strips)) / strips.sum()
         index = np.arange(count)
         profile = np.column_stack([np.interp((index + 0.5) / count, area, column) for column in path.T])
         return self.project(self._revolved(profile, GOLDEN_ANGLE * index))
-
-
-def ball_measure(radius: float, dim: int) -> float:
-    return math.pi * radius**2 if dim == 2 else 4 / 3 * math.pi * radius**3
-
-
-def equivalent_radius(measure: float | np.ndarray, dim: int) -> np.ndarray:
-    """The radius of the disc or ball of this measure."""
-    return np.power(measure / ball_measure(1, dim), 1 / dim)
-
-
-def bounding_box(points: np.ndarray) -> np.ndarray:
-    return np.array([points.min(axis=0), points.max(axis=0)])
-
-
-def unit_sphere_points(count: int, dim: int) -> np.ndarray:
-    index = np.arange(count)
-    if dim == 2:
-        return np.column_stack([np.cos(2 * np.pi * index / count), np.sin(2 * np.pi * index / count)])
-    z = (2 * index + 1) / count - 1
-    ring = np.sqrt(1 - z**2)
-    return np.column_stack([ring * np.cos(GOLDEN_ANGLE * index), ring * np.sin(GOLDEN_ANGLE * index), z])
-
-
-def along(curve: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-    """The points at these fractions of a closed polyline's length."""
-    closed = np.vstack([curve, curve[:1]])
-    length = np.append(0, np.cumsum(np.linalg.norm(np.diff(closed, axis=0), axis=1)))
-    return np.column_stack([np.interp(fractions % 1 * length[-1], length, column) for column in closed.T])
-
-
-def evenly_along(curve: np.ndarray, count: int) -> np.ndarray:
-    return along(curve, np.arange(count) / count)
-
-
-def crosses_itself(curve: np.ndarray) -> bool:
-    """Whether two edges of a closed polyline that are not neighbours meet."""
-    start = curve @ [1, 1j]
-    end = np.roll(start, -1)
-    sides = [((ends - start[:, None]) * np.conj(end - start)[:, None]).imag for ends in (start, end)]
-    straddles = np.sign(sides[0]) * np.sign(sides[1]) <= 0
-    low, high = np.minimum(curve, np.roll(curve, -1, axis=0)), np.maximum(curve, np.roll(curve, -1, axis=0))
-    boxes_meet = (low[:, None] <= high).all(axis=2)
-    meet = np.triu(straddles & straddles.T & boxes_meet & boxes_meet.T, 2)
-    meet[0, -1] = False
-    return bool(meet.any())
-
-
-def _on_arc(points: np.ndarray, axes: tuple[float, ...], first: float, last: float) -> np.ndarray:
-    """The closest points of (a cos t, b sin t) for first <= t <= last, by bisection on the distance's slope."""
-    (a, b), (x, y) = axes, points.T
-    trial, step = np.linspace(first, last, 33, retstep=True)
-    nearest = trial[np.hypot(x[:, None] - a * np.cos(trial), y[:, None] - b * np.sin(trial)).argmin(axis=1)]
-    low, high = np.maximum(nearest - step, first), np.minimum(nearest + step, last)
-    for _ in range(50):
-        t = (low + high) / 2
-        rising = (b * b - a * a) * np.sin(t) * np.cos(t) + a * x * np.sin(t) - b * y * np.cos(t) > 0
-        low, high = np.where(rising, low, t), np.where(rising, t, high)
-    return np.column_stack([a * np.cos(low), b * np.sin(low)])

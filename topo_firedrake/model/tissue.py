@@ -1,14 +1,17 @@
-"""The tissue's coefficients, and the polarization tensor of an inclusion in it."""
+"""The tissue's coefficients."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError, located
 from . import checks
-from .expressions import Expression
+from .expressions import Formula, as_expression
+
+if TYPE_CHECKING:
+    from ufl.core.expr import Expr
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Tissue:
     inclusion_conductivity: float = 0.1
     reaction: float = 1.0
     anisotropy: float = 1.0
-    fibre: Any = None
+    fibre: "Sequence[Formula] | str | Expr | None" = None
 
     def __post_init__(self) -> None:
         for name in ("conductivity", "inclusion_conductivity", "reaction", "anisotropy"):
@@ -38,43 +41,3 @@ class Tissue:
     @property
     def is_isotropic(self) -> bool:
         return self.anisotropy == 1
-
-
-def as_expression(value: Any) -> Any:
-    """Text and numbers become an Expression; a scalar UFL expression stays as it is."""
-    if isinstance(value, Expression) or getattr(value, "ufl_shape", None) == ():
-        return value
-    if isinstance(value, str):
-        return Expression(value)
-    if isinstance(value, Real):
-        return Expression(repr(checks.number("the value", value)))
-    raise InputError(f'give an expression in quotes, such as "x*y", not {value!r:.40}')
-
-
-def polarization(outside: np.ndarray, inside: float, shape: np.ndarray) -> np.ndarray:
-    """P per unit measure of the ellipsoid {shape · ξ : |ξ| < 1} with conductivity `inside` in the tensor K `outside`.
-
-        P = (K - k I) [I + K^(-1/2) L K^(-1/2) (k I - K)]⁻¹,   L the depolarization tensor of K^(-1/2) shape.
-
-    Both arrays may have leading axes.
-    """
-    identity = np.eye(outside.shape[-1])
-    values, vectors = np.linalg.eigh(outside)
-    root = vectors / np.sqrt(values)[..., None, :] @ vectors.swapaxes(-1, -2)
-    stretched = root @ shape
-    squares, axes = np.linalg.eigh(stretched @ stretched.swapaxes(-1, -2))
-    depolarization = axes * _depolarization_factors(squares)[..., None, :] @ axes.swapaxes(-1, -2)
-    contrast = outside - inside * identity
-    return contrast @ np.linalg.inv(identity - root @ depolarization @ root @ contrast)
-
-
-def _depolarization_factors(squares: np.ndarray) -> np.ndarray:
-    """L_i ∝ ∫ ds / ((s + a_i²) √Π(s + a_j²)) for the squared semi-axes a²; they sum to 1."""
-    if squares.shape[-1] == 2:
-        factors = 1 / np.sqrt(squares)
-    else:
-        # In log s the integrand is smooth and decays both ways, so the trapezoidal rule is exact to 1e-11.
-        s = np.exp(np.arange(-34, 18, 0.6))[:, None]
-        shifted = (squares / squares.max(axis=-1, keepdims=True))[..., None, :] + s
-        factors = np.sum(s / (shifted * np.sqrt(shifted.prod(axis=-1, keepdims=True))), axis=-2)
-    return factors / factors.sum(axis=-1, keepdims=True)

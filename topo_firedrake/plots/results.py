@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..geometry.shape import Shape
 from ..inference.uncertainty import REGION_95
-from ..model.results import Inclusion, Map, Result, Scene
-from ..model.shapes import Ball, Shape, unit_sphere_points
+from ..model.results import CIRCLE, Inclusion, Map, Result, Scene
+from ..model.shapes import Ball
 from .drawing import (
     AXES,
     DIVERGING,
@@ -27,7 +28,6 @@ from .drawing import (
 
 _TITLES = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Outlines"}
 _LABELS = {"score": "evidence for one inclusion (standard deviations)", "G": "topological gradient G"}
-_CIRCLE = unit_sphere_points(120, 2)
 _CLOSE_UPS = 3
 
 
@@ -41,7 +41,7 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
         else "nothing found"
     )
     title = f"{_TITLES[result.method]}: {found}"
-    field = scene.indicator() if scene.indicator and result.method != "shape" else None
+    field = scene.evidence() if result.method != "shape" else None
     figure, panels = (_planar if scene.surface.dim == 2 else _spatial)(result, truth, field)
     doubts = [
         textwrap.shorten(f"Warning: {warning}", int(12 * figure.get_figwidth()), placeholder=" …")
@@ -117,7 +117,7 @@ def _spatial(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple
     if result.inclusions:
         origin = result.inclusions[0].center
         panels.append(figure.add_subplot(top[1]))
-        _close_up(panels[-1], result.inclusions[0], truth, (0, 1), scene.surface.radius / 5)
+        _close_up(panels[-1], result.inclusions[0], truth, (0, 1), scene.surface.half_width / 5)
     if scene.measured is not None:
         _signals(figure.add_subplot(top[2]), scene)
     for index, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
@@ -133,14 +133,14 @@ def _slice(center: np.ndarray, frame: np.ndarray, origin: np.ndarray, plane: lis
     """The ellipse in which an ellipsoid meets a plane through `origin`, if it does."""
     spread = frame.T @ frame
     if len(center) == 2:
-        return center + _CIRCLE @ frame
+        return center + CIRCLE @ frame
     normal = 3 - sum(plane)
     lean, height = spread[plane, normal] / spread[normal, normal], origin[normal] - center[normal]
     left = 1 - height**2 / spread[normal, normal]
     if left <= 0:
         return None
     within = spread[plane][:, plane] - np.outer(lean, lean) * spread[normal, normal]
-    return center[plane] + lean * height + _CIRCLE @ np.linalg.cholesky(left * within).T
+    return center[plane] + lean * height + CIRCLE @ np.linalg.cholesky(left * within).T
 
 
 def _draw_inclusions(
@@ -180,7 +180,7 @@ def _close_up(ax: Any, found: Inclusion, truth: Sequence[Shape], axes: Sequence[
             label="95% interval of the size",
         )
         values, vectors = np.linalg.eigh(found.center_covariance[plane][:, plane] * REGION_95[len(found.center)])
-        region = center + _CIRCLE * np.sqrt(np.abs(values)) @ vectors.T
+        region = center + CIRCLE * np.sqrt(np.abs(values)) @ vectors.T
         ax.fill(*region.T, color=ESTIMATE, alpha=0.3, label="95% region of the centre")
         ax.plot(*center, "+", color=ESTIMATE)
         reach = 1.5 * np.abs(np.vstack([high, region]) - center).max()

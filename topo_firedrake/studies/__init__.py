@@ -1,1 +1,1 @@
-"""The paper's experiments."""
+"""The paper's tables, computed again."""

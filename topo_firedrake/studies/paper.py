@@ -1,15 +1,16 @@
-"""Rerunning the paper, with its experiments shared out among the ranks."""
+"""Rerunning the paper, with its settings shared out among the ranks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
+from .. import limits
 from ..errors import ComputationError, InputError
 from ..model import checks
-from ..parallel import Comm, is_root, is_serial, on_root
+from ..parallel import Comm, is_root, is_shared, on_root
 from ..progress import Progress
-from .tables import TITLES, experiments
-from .trials import Outcome, run_experiment
+from .tables import TITLES, settings
 
 
 def run_paper(tables: Sequence[str], folder: Path, seed: int, draws: int | None, comm: Comm, progress: bool) -> str:
@@ -17,36 +18,31 @@ def run_paper(tables: Sequence[str], folder: Path, seed: int, draws: int | None,
     chosen = {table.upper().removeprefix("TABLE").strip("-") for table in tables} or set(TITLES)
     if unknown := sorted(chosen - set(TITLES)):
         raise InputError(f"there is no table {unknown[0]!r}; choose among {', '.join(sorted(TITLES))}")
-    checks.whole("seed", seed, 0, 2**63)
-    work = [experiment for experiment in experiments() if experiment.table in chosen]
+    checks.whole("seed", seed, 0, limits.SEED)
+    work = [setting for setting in settings() if setting.table in chosen]
     if draws is not None:
-        checks.whole("draws", draws, 1, 10_000)
-        work = [replace(experiment, draws=draws) if experiment.draws > 1 else experiment for experiment in work]
-    from firedrake import COMM_SELF
+        checks.whole("draws", draws, 1, limits.DRAWS)
+        work = [replace(setting, draws=draws) if setting.draws > 1 else setting for setting in work]
+    from .report import write_table
+    from .trials import Outcome, run_setting
 
     done: dict[int, list[Outcome] | ComputationError] = {}
-    mine = range(len(work)) if is_serial(comm) else range(comm.rank, len(work), comm.size)
-    for index in Progress(progress and is_root(comm)).over(mine, "experiments"):
+    mine = range(comm.rank, len(work), comm.size) if is_shared(comm) else range(len(work))
+    for index in Progress(progress and is_root(comm)).over(mine, "settings"):
         try:
-            done[index] = run_experiment(work[index], seed, COMM_SELF)
+            done[index] = run_setting(work[index], seed)
         except ComputationError as error:  # the other ranks learn of it below
             done[index] = error
             break
-    shares = [done] if is_serial(comm) else comm.gather(done)
+    shares = (comm.gather(done) or []) if is_shared(comm) else [done]
 
     def write() -> str:
-        from .report import write_table
-
         outcomes: list[Outcome] = []
         for _, result in sorted((item for share in shares for item in share.items()), key=lambda item: item[0]):
             if isinstance(result, ComputationError):
                 raise result
             outcomes += result
-        by_table = {
-            table: [outcome for outcome in outcomes if outcome.experiment.table == table]
-            for table in TITLES
-            if table in chosen
-        }
-        return "\n".join(write_table(table, rows, folder) for table, rows in by_table.items())
+        by_table = groupby(outcomes, lambda outcome: outcome.setting.table)
+        return "\n".join(write_table(table, list(rows), folder) for table, rows in by_table)
 
     return on_root(comm, write)

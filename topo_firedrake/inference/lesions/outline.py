@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...geometry.curves import crosses_itself, evenly_along
 from ...geometry.surface import Surface
-from ...model.shapes import Polygon, crosses_itself, evenly_along
+from ...model.shapes import Polygon
 
 _ORDERS = np.array([0, 1, *(sign * k for k in range(1, 8) for sign in (-1, 1) if sign * k != 1)])
 _VERTICES = 48

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...geometry.points import ball_measure, unit_sphere_points
 from ...geometry.polynomials import derivatives
-from ...model.shapes import ball_measure, unit_sphere_points
-from ...model.tissue import Tissue, polarization
-from .sensitivities import Sensitivities, healthy_tensor, signal_weights
+from ...model.tissue import Tissue
+from ..polarization import healthy_tensor, polarization
+from .sensitivities import Sensitivities, signal_weights
 
 _STEP = 1e-6
 
@@ -140,7 +141,7 @@ class Blob:
 
     def moved(self, step: np.ndarray) -> "Blob":
         dim = len(self.center)
-        center = self.center + self.patch.model.surface.radius * step[:dim]
+        center = self.center + self.patch.model.surface.half_width * step[:dim]
         return Blob(
             self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :], self.incident
         )
@@ -161,7 +162,7 @@ class Blob:
         if not self.is_round:
             logs, vectors = np.linalg.eigh(np.tensordot(self.stretch + steps[:, dim + 1 :], shape_basis(dim), 1))
             shapes = vectors * np.exp(logs)[:, None] @ vectors.swapaxes(1, 2)
-        centers = self.center + self.patch.model.surface.radius * steps[:, :dim]
+        centers = self.center + self.patch.model.surface.half_width * steps[:, :dim]
         return self.patch.weights(centers, self.radius * np.exp(steps[:, dim]), shapes, self.incident)
 
     def gradient_at(self, point: np.ndarray) -> np.ndarray:

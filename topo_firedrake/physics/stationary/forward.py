@@ -1,17 +1,21 @@
 """The forward problem on one mesh, solved by Newton's method through SNES."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
 
+from ... import limits
 from ...errors import ComputationError, InputError
-from ...fem.meshes import Discretisation
+from ...fem.formulas import fibre_conductivity, to_ufl
+from ...fem.meshes import Grid
 from ...fem.newton import Newton
-from ...fem.solvers import LinearSolver, Options, chooses_preconditioner
+from ...fem.solvers import LinearSolver, chooses_preconditioner
+from ...geometry.simplices import SimplexMesh
 from ...model.case import Case
 from ...parallel import any_rank, total
 from . import forms
@@ -19,39 +23,44 @@ from .sizing import typical_potential
 
 # Past these many unknowns in 3D, Newton's few solves do not repay a factorisation of the whole space.
 _TWO_LEVEL_UNKNOWNS = 30_000
+# Sources are no polynomials, so their quadrature has this many degrees to spare, by dimension; in 3D each is dear.
+_SOURCE_DEGREES = {2: 4, 3: 2}
+# On tetrahedra the rule of this degree is symmetric, so the partition's ordering of the vertices does not show.
+_SYMMETRIC_RULE = 5
+# A source whose net is less than this share of its gross is balanced, and rounding must not choose the start's sign.
+_BALANCED = 1e-3
 
 
 class Forward:
     """One compiled set of forms and one factorisation serve all of the case's sources in turn."""
 
-    def __init__(self, case: Case, grid: Discretisation, options: Options | None = None) -> None:
+    def __init__(self, case: Case, grid: Grid, options: Mapping[str, object] | None = None) -> None:
         self.case, self.grid, self.space, self.options = case, grid, grid.space, options
         tissue, mesh = case.tissue, grid.mesh
         outside = fd.Constant(tissue.conductivity)
         if not tissue.is_isotropic:
-            outside = forms.fibre_conductivity(outside, fd.Constant(tissue.anisotropy), self.fibre)
+            outside = fibre_conductivity(outside, fd.Constant(tissue.anisotropy), self.fibre)
         inside, reaction = fd.Constant(tissue.inclusion_conductivity), fd.Constant(tissue.reaction)
         self.medium = forms.Medium(outside, inside, reaction, grid.indicator())
-        # On tetrahedra the rule of degree 5 is symmetric, so the partition's ordering of the vertices does not show.
-        self.dx = fd.dx(domain=mesh, degree=2 * grid.degree + 1 if case.domain.dim == 2 else max(2 * grid.degree, 5))
-        self.source_dx = fd.dx(domain=mesh, degree=2 * grid.degree + {2: 4, 3: 2}[case.domain.dim])
+        dim, degree = case.domain.dim, 2 * grid.degree
+        self.dx = fd.dx(domain=mesh, degree=degree + 1 if dim == 2 else max(degree, _SYMMETRIC_RULE))
+        self.source_dx = fd.dx(domain=mesh, degree=degree + _SOURCE_DEGREES[dim])
         # One form holds every source, and the constant 1 that measures the mesh.
-        self._sources = fd.as_vector([*(forms.to_ufl(source, mesh) for source in case.sources.values()), 1.0])
+        self._sources = fd.as_vector([*(to_ufl(source, mesh) for source in case.sources.values()), 1.0])
         self._selector = fd.Constant(self._choice(None))
         self.state = fd.Function(self.space)
 
         trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
         self._load = get_assembler(forms.load(fd.dot(self._selector, self._sources), test, self.source_dx))
-        self._reaction = get_assembler(
-            fd.derivative(forms.reaction(self.medium, self.state, test, self.dx), self.state)
-        )
+        cubic = forms.reaction(self.medium, self.state, test, self.dx)
+        self._reaction = get_assembler(fd.derivative(cubic, self.state))
         self._reaction_matrix = self._reaction.allocate()
         self._stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
         self.jacobian = self._stiffness.duplicate(copy=True)
-        self.solver = LinearSolver(self.jacobian, case.domain.dim, options)
-        stepper, large = self.solver, case.domain.dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
+        self.solver = LinearSolver(self.jacobian, dim, options)
+        stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
         if large and grid.degree > 1 and not chooses_preconditioner(options):
-            stepper = LinearSolver(self.jacobian, 3, options, grid.embedding)
+            stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
         self._newton = Newton(stepper, self._apply, self._form_jacobian)
 
     def __enter__(self) -> "Forward":
@@ -64,11 +73,12 @@ class Forward:
         self.solver.ksp.destroy()
 
     @cached_property
-    def fibre(self) -> Any:
-        fibre = self.case.tissue.fibre
-        if isinstance(fibre, str):
-            return self.grid.transferred(self.case.domain, fibre)
-        return fd.as_vector([forms.to_ufl(component, self.grid.mesh) for component in fibre])
+    def fibre(self) -> Expr:
+        fibre, domain = self.case.tissue.fibre, self.case.domain
+        assert fibre is not None
+        if isinstance(fibre, str) and isinstance(domain, SimplexMesh):
+            return self.grid.transferred(domain, fibre)
+        return fd.as_vector([to_ufl(component, self.grid.mesh) for component in fibre])
 
     @cached_property
     def cell_fibres(self) -> np.ndarray:
@@ -92,10 +102,10 @@ class Forward:
     def _choice(self, name: str | None) -> np.ndarray:
         return np.array([float(name == other) for other in [*self.case.sources, None]])
 
-    def source(self, name: str) -> Any:
+    def source(self, name: str) -> Expr:
         return fd.dot(fd.Constant(self._choice(name)), self._sources)
 
-    def residual_form(self, name: str, u: Any, v: Any, medium: forms.Medium | None = None) -> Any:
+    def residual_form(self, name: str, u: Expr, v: Expr, medium: forms.Medium | None = None) -> fd.Form:
         """The weak form for one source."""
         medium = medium or self.medium
         inner = forms.diffusion(medium, u, v, self.dx) + forms.reaction(medium, u, v, self.dx)
@@ -106,7 +116,7 @@ class Forward:
         self._selector.assign(self._choice(name))
         return self._load.assemble().dat.data_ro.copy()
 
-    def solve(self, name: str, start: Any = None) -> Any:
+    def solve(self, name: str, start: fd.Function | None = None) -> fd.Function:
         """The potential for one source, as a new Function. `start` is a Function near it, if one is known."""
         load = self.load(name)
         constant = self._start(name, load)
@@ -120,7 +130,7 @@ class Forward:
             )
         return self.grid.function(u.array_r, name)
 
-    def linearise(self, state: Any) -> LinearSolver:
+    def linearise(self, state: fd.Function) -> LinearSolver:
         """The factorised Jacobian at this state. It is symmetric, so it is the adjoint operator too."""
         if any_rank(self.grid.comm, not np.array_equal(state.dat.data_ro, self.state.dat.data_ro)):
             self._assemble_at(state.dat.data_ro)
@@ -131,19 +141,19 @@ class Forward:
     def _start(self, name: str, load: np.ndarray) -> float:
         """A constant of the solution's size. Zero would not do: there the Jacobian is singular."""
         net, gross = total(self.grid.comm, np.array([load.sum(), np.abs(load).sum()])) / self.case.domain.measure
-        if not 0 < gross < 1e100:
+        if not 0 < gross < limits.MAGNITUDE**2:
             raise InputError(f"the source {name!r} is zero or undefined on the mesh; correct it, or lower [mesh] size")
         balance = np.cbrt(abs(net) / self.case.tissue.reaction)
-        swing = typical_potential(self.case, gross, self.case.domain.half_width / 2)
-        return float(max(balance, swing) * (-1 if net < -1e-3 * gross else 1))
+        swing = typical_potential(self.case.tissue, gross, self.case.domain.half_width / 2)
+        return float(max(balance, swing) * (-1 if net < -_BALANCED * gross else 1))
 
-    def _apply(self, u: Any, result: Any) -> None:
+    def _apply(self, u: PETSc.Vec, result: PETSc.Vec) -> None:
         # The reaction is cubic, so it is a third of its own derivative applied to u.
         self._assemble_at(u.array_r).mult(u, result)
         result.scale(1 / 3)
         self._stiffness.multAdd(u, result, result)
 
-    def _assemble_at(self, values: np.ndarray) -> Any:
+    def _assemble_at(self, values: np.ndarray) -> PETSc.Mat:
         self.state.dat.data_wo[:] = values
         return self._reaction.assemble(tensor=self._reaction_matrix).petscmat
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...fem.sampling import probe
 from ...fem.solvers import multiply
+from ...geometry.shape import Shape
 from ...geometry.trees import search_tree
 from ...inference.lesions.outline import MOTIONS, PARAMETERS, Outline
-from ...model.shapes import Shape
 from ...parallel import joined
 from .forward import Forward
 from .preparation import ChannelBuilder

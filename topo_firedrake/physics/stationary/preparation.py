@@ -11,14 +11,15 @@ from ...fem.sampling import Probe, probe
 from ...fem.solvers import LinearSolver, multiply
 from ...geometry.cloud import Cloud
 from ...geometry.simplices import SimplexMesh
+from ...geometry.sizing import roughness
 from ...geometry.trees import search_tree
 from ...model.expressions import Expression
 from ...model.tissue import Tissue
 from ...parallel import total
 from ...progress import Progress
+from ..polarization import polarization_at
 from .forward import Forward
-from .sensitivities import Channel, Sensitivities, polarization_at, signal_weights
-from .sizing import roughness
+from .sensitivities import Channel, Sensitivities, signal_weights
 
 _CANDIDATES = {2: 900, 3: 5000}
 # With more samples than this, a basis for their signals is cheaper than a Neumann function for each.

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...geometry.cloud import Cloud
 from ...geometry.surface import Surface
-from ...model.tissue import Tissue, polarization
+from ...model.tissue import Tissue
+from ..polarization import alignment
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,22 +117,6 @@ class Sensitivities:
     def signals_at(self, candidates: np.ndarray) -> np.ndarray:
         """Indexed by candidate, source and sample."""
         return np.stack([channel.on_samples(channel.signals[candidates]) for channel in self.channels], axis=-2)
-
-
-def alignment(fibres: np.ndarray) -> np.ndarray:
-    """a aᵀ for the unit vector a along each fibre, and zero where there is none."""
-    squares = np.sum(fibres**2, axis=-1)[..., None, None]
-    return fibres[..., :, None] * fibres[..., None, :] / np.where(squares > 0, squares, 1)
-
-
-def healthy_tensor(conductivity: float, anisotropy: float, alignments: np.ndarray) -> np.ndarray:
-    return conductivity * (np.eye(alignments.shape[-1]) + (anisotropy - 1) * alignments)
-
-
-def polarization_at(tissue: Tissue, fibres: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
-    """P of a disc or ball, or of the given shape, in tissue with these fibres."""
-    outside = healthy_tensor(tissue.conductivity, tissue.anisotropy, alignment(fibres))
-    return polarization(outside, tissue.inclusion_conductivity, np.eye(fibres.shape[-1]) if shape is None else shape)
 
 
 def signal_weights(state: np.ndarray, tensors: np.ndarray, reaction: float) -> np.ndarray:

@@ -1,0 +1,41 @@
+"""Sets of points, and the disc or ball."""
+
+import math
+
+import numpy as np
+
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+# Lengths that agree to this fraction differ by rounding alone.
+ROUNDING = 1e-9
+
+
+def ball_measure(radius: float, dim: int) -> float:
+    return math.pi * radius**2 if dim == 2 else 4 / 3 * math.pi * radius**3
+
+
+def equivalent_radius(measure: float | np.ndarray, dim: int) -> np.ndarray:
+    """The radius of the disc or ball of this measure."""
+    return np.power(measure / ball_measure(1, dim), 1 / dim)
+
+
+def bounding_box(points: np.ndarray) -> np.ndarray:
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def unit_sphere_points(count: int, dim: int) -> np.ndarray:
+    index = np.arange(count)
+    if dim == 2:
+        return np.column_stack([np.cos(2 * np.pi * index / count), np.sin(2 * np.pi * index / count)])
+    z = (2 * index + 1) / count - 1
+    ring = np.sqrt(1 - z**2)
+    return np.column_stack([ring * np.cos(GOLDEN_ANGLE * index), ring * np.sin(GOLDEN_ANGLE * index), z])
+
+
+def farthest_points(points: np.ndarray, count: int) -> list[int]:
+    """Indices of points that are spread evenly: each is the farthest from those before it."""
+    chosen, distances = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        # Among equally far points take the first, whatever the rounding.
+        chosen.append(int(np.argmax(distances >= distances.max() * (1 - ROUNDING))))
+    return chosen

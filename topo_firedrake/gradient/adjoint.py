@@ -1,0 +1,57 @@
+"""The adjoint W, derived by hand, and the topological gradient G."""
+
+import firedrake as fd
+import numpy as np
+from scipy.sparse import spmatrix
+from ufl import Form, Measure, dot, grad
+from ufl.core.expr import Expr
+
+from ..fem.sampling import Probe
+from ..fem.solvers import LinearSolver, multiply
+from ..physics.polarization import polarization_at
+from ..physics.stationary.forms import Medium
+from ..physics.stationary.forward import Forward
+
+
+def adjoint_operator(medium: Medium, state: Expr, w: Expr, v: Expr, dx: Measure) -> Form:
+    """∫ K grad W · grad v + 3 c χ U² W v. It is the equation's one second statement, which pyadjoint checks."""
+    reaction = 3 * medium.reaction * (1 - medium.indicator) * state**2
+    return (dot(medium.conductivity * grad(w), grad(v)) + reaction * w * v) * dx
+
+
+def gradient_density(medium: Medium, polarization: Expr, state: Expr, adjoint: Expr) -> Expr:
+    """G = grad U · P grad W + c U³ W"""
+    return dot(grad(state), polarization * grad(adjoint)) + medium.reaction * state**3 * adjoint
+
+
+class Adjoint:
+    """W and G for any number of boundary fluxes, on one factorisation per state."""
+
+    def __init__(self, forward: Forward, shape: np.ndarray | None = None) -> None:
+        self.forward, self.grid = forward, forward.grid
+        grid, tissue, space = self.grid, forward.case.tissue, forward.space
+        self.trial, self.test = fd.TrialFunction(space), fd.TestFunction(space)
+        self.polarization = fd.Function(fd.TensorFunctionSpace(grid.mesh, "DG", 0))
+        cells = self.polarization.cell_node_map().values[:, 0]
+        fibres = forward.cell_fibres[grid.cell_numbers[: len(cells)]]
+        tensors = polarization_at(tissue, fibres[:1] if tissue.is_isotropic else fibres, shape)
+        self.polarization.dat.data_wo[cells] = tensors
+        mass = fd.assemble(self.trial * self.test * forward.dx).petscmat
+        self.projection = LinearSolver(mass, grid.simplices.dim)
+        self.projection.refresh()
+
+    def linearise(self, state: fd.Function) -> None:
+        forward = self.forward
+        operator = adjoint_operator(forward.medium, state, self.trial, self.test, forward.dx)
+        self._solver = LinearSolver(fd.assemble(operator).petscmat, self.grid.simplices.dim, forward.options)
+        self._solver.refresh()
+        density = gradient_density(forward.medium, self.polarization, state, self.trial)
+        self._density = fd.assemble(density * self.test * forward.dx).petscmat
+
+    def solve(self, boundary: Probe, fluxes: np.ndarray | spmatrix) -> np.ndarray:
+        """W for each column of fluxes, which hold (U - u_meas) dσ at the boundary's points."""
+        return self._solver.solve(boundary.loads(fluxes))
+
+    def gradients(self, adjoints: np.ndarray) -> np.ndarray:
+        """G for each column, projected onto the nodes: grad U · grad W jumps between cells."""
+        return self.projection.solve(multiply(self._density, adjoints))

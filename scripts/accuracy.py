@@ -38,7 +38,10 @@ def print_located(folder: Path, baseline: Path | None) -> None:
         nearest = min(found, key=lambda inclusion: math.dist(inclusion.center, truth.center))
         centres.append(math.dist(nearest.center, truth.center))
         radii.append(abs(nearest.radius / equivalent_radius(truth.measure, truth.dim) - 1))
-    name, count = folder.name + ", with baseline" * bool(baseline), f"{len(found)} of {len(case.inclusions)}"
+    name, count = (
+        f"{folder.name}, with baseline" if baseline else folder.name,
+        f"{len(found)} of {len(case.inclusions)}",
+    )
     print_row(name, count, f"{max(centres, default=math.nan):.1e}", f"{max(radii, default=math.nan):.2%}")
 
 

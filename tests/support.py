@@ -13,6 +13,8 @@ from hypothesis import strategies
 
 import topo_firedrake as tf
 from topo_firedrake.cli.main import run
+from topo_firedrake.geometry import bisection
+from topo_firedrake.geometry.simplices import SimplexMesh, oriented
 from topo_firedrake.geometry.sizing import Sizing
 
 ROOT = Path(__file__).parent.parent
@@ -42,6 +44,12 @@ def unit_disc(*inclusions, **changes):
 def detector(name):
     """The detector for a reference case's sources, electrodes and noise."""
     return tf.prepare(*files(name))
+
+
+def perturbed(data, seed):
+    """With a relative change of 1e-12, such as another order of summation makes."""
+    random = np.random.default_rng(seed)
+    return replace(data, values={name: row * random.normal(1, 1e-12, len(row)) for name, row in data.values.items()})
 
 
 def error(found, truth):
@@ -100,3 +108,8 @@ def box_mesh(*divisions):
     steps = np.eye(len(shape), dtype=int)
     paths = [np.cumsum([0 * steps[0], *steps[list(order)]], axis=0) for order in permutations(range(len(shape)))]
     return points, np.vstack([np.ravel_multi_index(tuple((corners[:, None] + path).T), shape).T for path in paths])
+
+
+def box(*divisions):
+    points, cells = box_mesh(*divisions)
+    return bisection.with_parents(SimplexMesh(points, oriented(points, cells)))

@@ -5,7 +5,7 @@ and Firedrake only when a call needs it.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .api.detector import Detector
@@ -27,37 +27,13 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 
-__all__ = [
-    "Ball",
-    "Case",
-    "ComputationError",
-    "Detector",
-    "Disc",
-    "Electrodes",
-    "Ellipse",
-    "Inclusion",
-    "InputError",
-    "Measurements",
-    "MeshOptions",
-    "Noise",
-    "Polygon",
-    "Region",
-    "Result",
-    "Tissue",
-    "Ventricle",
-    "check",
-    "locate",
-    "prepare",
-    "read_case",
-    "read_data",
-    "read_mesh",
-    "recover_shape",
-    "resolution",
-    "save",
-    "simulate",
-    "solve",
-    "write_data",
-]
+__all__ = [  # noqa: RUF022 (by kind)
+    "locate", "recover_shape", "simulate", "solve", "prepare", "resolution", "check",
+    "read_case", "read_data", "read_mesh", "write_data", "save",
+    "Case", "Tissue", "Noise", "MeshOptions", "Electrodes", "Measurements", "Detector", "Result", "Inclusion",
+    "Disc", "Ellipse", "Polygon", "Ball", "Ventricle", "Region",
+    "InputError", "ComputationError",
+]  # fmt: skip
 
 _HOMES = {
     "api.detector": "Detector",
@@ -79,7 +55,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"{__name__}.{module}"), name)

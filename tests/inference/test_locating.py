@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SOURCES, detector, error, files, nearest, reference, unit_disc
+from support import SOURCES, detector, error, files, nearest, perturbed, reference, unit_disc
 
 import topo_firedrake as tf
 
@@ -112,6 +112,16 @@ def test_doubtful_inclusions_are_flagged():
     assert any("too large" in warning and "shape" in warning for warning in tf.locate(*files("large-l")).warnings)
     case = unit_disc(tf.Disc(0.07, (0.9, 0)))
     assert any("too shallow" in warning for warning in tf.locate(case, tf.simulate(case)).warnings)
+
+
+def test_rounding_does_not_decide_a_fit_that_cannot_explain_the_data():
+    case, data = reference("large-l")
+    prepared = tf.prepare(replace(case, mesh=tf.MeshOptions(0.2)), data, sources=["f1", "f2"])
+    first, *others = (
+        np.array([[*found.center, found.radius] for found in prepared.locate(perturbed(data, seed)).inclusions])
+        for seed in range(4)
+    )
+    assert others == [pytest.approx(first, abs=1e-7)] * 3
 
 
 def test_dead_repeated_and_displaced_electrodes():

@@ -2,19 +2,14 @@ import os
 import signal
 from dataclasses import replace
 
-import firedrake as fd
-import firedrake.adjoint as ad
 import numpy as np
 import pytest
-from support import cli, error, files, overlap, reference, strict_json, unit_disc
+from support import cli, error, files, overlap, perturbed, reference, strict_json, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.api.inputs import Runtime
-from topo_firedrake.fem.sampling import probe
-from topo_firedrake.fem.taping import PointMisfit, taped_solve, taping
-from topo_firedrake.geometry.sizing import Sizing
-from topo_firedrake.inference.lesions.outline import PARAMETERS, Outline
-from topo_firedrake.physics.stationary.full import mesh_motions, state_derivatives
+from topo_firedrake.inference.lesions.outline import OutlineLesion
+from topo_firedrake.inference.outlining import Outlining
+from topo_firedrake.physics.stationary.full import FullEquations
 
 NOISE = tf.Noise(relative=0.01 / 12**0.5)
 
@@ -46,6 +41,21 @@ def test_simulated_outlines(case):
     assert result.inclusions[0].area == pytest.approx(case.inclusions[0].measure, rel=0.1)
 
 
+def test_rounding_does_not_decide_the_outline():
+    case, data = reference("large-l")
+    case = replace(case, mesh=tf.MeshOptions(0.2))
+    first, second = (tf.recover_shape(case, given, sources=["f1", "f2"]) for given in (data, perturbed(data, 1)))
+    assert overlap(first, second.inclusions) >= 0.97
+    assert overlap(first, case.inclusions) >= 0.85
+
+
+def test_a_small_neighbour_is_not_taken_for_a_corner():
+    case = unit_disc(tf.Ellipse((0.26, 0.16), (0.1, -0.15), 120), tf.Disc(0.075, (0.32, 0.14)), noise=NOISE)
+    result = tf.recover_shape(case, tf.simulate(case, noise=0.01, seed=1))
+    assert len(result.inclusions) == 2
+    assert overlap(result, case.inclusions) >= 0.9
+
+
 def test_small_and_absent_inclusions_stay_so():
     case, data = reference("disc-b")
     assert error(*tf.recover_shape(case, data).inclusions, *case.inclusions) < 0.002
@@ -53,24 +63,26 @@ def test_small_and_absent_inclusions_stay_so():
 
 
 def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
-    from topo_firedrake.inference.outlining import Reconstruction
+    run = Outlining.run
 
-    run, phantom = Reconstruction.run, Outline.circle(np.array([-0.5, 0.4]), 0.05)
-    monkeypatch.setattr(Reconstruction, "run", lambda self, start: run(self, [*start, phantom]))
+    def with_a_phantom(self, experiment, noise):
+        self.start.append(OutlineLesion.disc(experiment.rig.surface, np.array([-0.5, 0.4]), 0.05))
+        return run(self, experiment, noise)
+
+    monkeypatch.setattr(Outlining, "run", with_a_phantom)
     case, data = reference("noisy")
     assert error(*tf.recover_shape(case, data).inclusions, *case.inclusions) < 0.05
 
 
 def test_an_interrupted_run_writes_its_best_iterate(monkeypatch, capsys, tmp_path):
-    from topo_firedrake.physics.stationary.full import MeshedOutlines
 
-    predict, handler = MeshedOutlines.predict, signal.getsignal(signal.SIGINT)
+    predict, handler = FullEquations.predict, signal.getsignal(signal.SIGINT)
 
-    def interrupted(self, outlines):
+    def interrupted(self, lesions):
         os.kill(os.getpid(), signal.SIGINT)
-        return predict(self, outlines)
+        return predict(self, lesions)
 
-    monkeypatch.setattr(MeshedOutlines, "predict", interrupted)
+    monkeypatch.setattr(FullEquations, "predict", interrupted)
     status, _, errors = cli(capsys, "shape", *files("large-l"), "-o", tmp_path)
     written = strict_json((tmp_path / "result.json").read_text())
     assert (status, written["finished"], written["solves"]) == (130, False, 1)
@@ -78,25 +90,3 @@ def test_an_interrupted_run_writes_its_best_iterate(monkeypatch, capsys, tmp_pat
     assert len(written["inclusions"][0]["outline"]) > 20
     assert (tmp_path / "figure.png").exists()
     assert signal.getsignal(signal.SIGINT) is handler
-
-
-def test_the_shape_derivative_agrees_with_pyadjoint_and_a_taylor_test():
-    random = np.random.default_rng(0)
-    outline = Outline(Outline.circle(np.array([0.2, 0.1]), 0.3).parameters + 0.003 * random.normal(size=PARAMETERS))
-    case, direction = replace(unit_disc(), sources={"f": "x + y^2"}), 0.05 * random.normal(size=PARAMETERS)
-    with Runtime().forward(case, Sizing(0.25, 3), [outline.polygon]) as forward:
-        mesh, state = forward.grid.mesh, forward.solve("f")
-        misfit, residual = PointMisfit(forward.grid, case.domain.boundary_points(30)), 0.1 * random.normal(size=30)
-        motions = mesh_motions(forward, [outline])
-        ours = residual @ probe(forward.grid, misfit.points)(state_derivatives(forward, "f", state, motions))
-        with taping():
-            shift = fd.Function(mesh.coordinates.function_space())
-            mesh.coordinates.assign(mesh.coordinates + shift)
-            taped_solve(forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
-            reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), ad.Control(shift))
-            with ad.stop_annotating():
-                assert reduced.derivative().dat.data_ro.ravel() @ motions == pytest.approx(
-                    ours, abs=1e-8 * np.abs(ours).max()
-                )
-                along = fd.Function(shift.function_space(), val=(motions @ direction).reshape(-1, 2))
-                assert ad.taylor_test(reduced, shift, along, dJdm=ours @ direction) > 1.9

@@ -1,30 +1,25 @@
 """Turning what callers pass, paths or objects, into checked input."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, located
+from .. import limits
+from ..errors import InputError
 from ..formats.data_file import read_data
 from ..formats.files import PathLike
 from ..geometry.shape import Shape
-from ..model.measurements import Measurements, chosen_sources
-from ..parallel import Comm, is_root
-from ..progress import Progress
+from ..model import checks
+from ..model.measurements import Measurements, chosen_sources, usable
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
-
-    from ..geometry.sizing import Sizing
     from ..model.case import Case
-    from ..physics.stationary.forward import Forward
 
-Data = Measurements | PathLike
-Points = Measurements | PathLike | np.ndarray
+# Below the first rate the threshold's tails are lost to rounding, and above the second most finds would be false.
+_LEAST_RATE, _HIGHEST_RATE = 1e-9, 0.2
 
 
 def as_case(case: "Case | PathLike") -> "Case":
@@ -42,7 +37,7 @@ def as_case(case: "Case | PathLike") -> "Case":
     return replace(case, domain=describe(case.domain))
 
 
-def as_data(data: Data, sources: Sequence[str]) -> Measurements:
+def as_data(data: Measurements | PathLike, sources: Sequence[str]) -> Measurements:
     if isinstance(data, str | os.PathLike):
         return read_data(data, sources)
     if not isinstance(data, Measurements):
@@ -50,73 +45,21 @@ def as_data(data: Data, sources: Sequence[str]) -> Measurements:
     return data
 
 
-def as_points(points: Points) -> Measurements:
-    return (
-        as_data(points, ())
-        if isinstance(points, Measurements | str | os.PathLike)
-        else Measurements(points, name="points")
-    )
+def as_usable(
+    data: Measurements | PathLike, available: Iterable[str], wanted: Sequence[str] | None = None
+) -> tuple[Measurements, list[str]]:
+    sources = chosen_sources(available, wanted)
+    return usable(as_data(data, sources), sources)
 
 
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """Data that fit the case. `table` has a row for each of `sources`, the chosen ones that have any reading."""
-
-    data: Measurements
-    sources: list[str]
-    table: np.ndarray
-    warnings: list[str]
-
-    @classmethod
-    def of(cls, data: Data, available: Sequence[str] | Mapping[str, Any], wanted: Sequence[str] | None) -> "Readings":
-        sources = chosen_sources(available, wanted)
-        data = as_data(data, sources)
-        with located(data.name):
-            table = data.table(sources)
-            dead = np.isnan(table)
-            if dead.all():
-                raise InputError("every reading is empty or NaN; check the columns")
-        warnings = []
-        if dead.any():
-            counts = ", ".join(
-                f"{count} of {name}" for name, count in zip(sources, dead.sum(axis=1), strict=True) if count
-            )
-            warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
-        kept = ~dead.all(axis=1)
-        return cls(data, [name for name, keep in zip(sources, kept, strict=True) if keep], table[kept], warnings)
+def as_points(points: Measurements | PathLike | np.ndarray) -> Measurements:
+    if isinstance(points, Measurements | str | os.PathLike):
+        return as_data(points, ())
+    return Measurements(points, name="points")
 
 
-class Runtime:
-    """Where and how the finite element work runs. Making one does not import Firedrake; using it does."""
-
-    def __init__(
-        self, comm: Comm = None, solver_options: Mapping[str, Any] | None = None, progress: bool = False
-    ) -> None:
-        self._comm, self.options, self._shows_progress = comm, solver_options, progress
-
-    def comm(self, case: "Case") -> "Intracomm":
-        if case.native_mesh is not None:
-            return case.native_mesh.comm
-        from firedrake import COMM_WORLD
-
-        return COMM_WORLD if self._comm is None else self._comm
-
-    def progress(self, case: "Case") -> Progress:
-        return Progress(self._shows_progress and is_root(self.comm(case)))
-
-    @contextmanager
-    def forward(self, case: "Case", sizing: "Sizing", inclusions: Sequence[Any] = ()) -> Iterator["Forward"]:
-        """The forward problem on a mesh with these inclusions. Nothing in it is put on a caller's pyadjoint tape."""
-        from ..fem.meshes import discretise
-        from ..physics.stationary.forward import Forward
-
-        from pyadjoint import stop_annotating  # isort: skip
-
-        with stop_annotating():
-            grid = discretise(case, sizing, inclusions, self.comm(case))
-            if grid.space.dim() > 30_000 and case.domain.dim == 3:
-                self.progress(case).say(
-                    f"solving on {len(grid.simplices.cells):,} cells, {grid.space.dim():,} unknowns"
-                )
-            with Forward(case, grid, self.options) as forward:
-                yield forward
+def check_fit_options(count: int | None, rate: float) -> None:
+    if count is not None:
+        checks.whole("count", count, 0, limits.FITTED_INCLUSIONS)
+    if not _LEAST_RATE <= checks.number("the false-alarm rate", rate) <= _HIGHEST_RATE:
+        raise InputError(f"the false-alarm rate must be between {_LEAST_RATE:g} and {_HIGHEST_RATE:g}, not {rate:g}")

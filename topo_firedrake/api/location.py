@@ -2,27 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..formats.detector_file import Notes
 from ..formats.files import PathLike
 from ..geometry.sizing import Spot
 from ..gradient.options import GradientOptions
+from ..inference.experiment import Rig
+from ..inference.recording import match_samples
 from ..inference.scan import FALSE_ALARM_RATE
-from ..inference.uncertainty import Assessment, is_resolved
+from ..inference.uncertainty import Assessment
 from ..model.case import Case
 from ..model.measurements import Measurements
 from ..model.placement import Placement
 from ..model.results import Result, Verification
 from ..parallel import Comm
+from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.sizing import default_sizing
-from .detector import check_fit_options, match_samples
-from .inputs import Data, Readings, Runtime, as_case
-from .preparation import Prepared, prepare_for
+from .detector import Detector, with_notes
+from .inputs import as_case, as_data, as_usable, check_fit_options
+from .runtime import Prepared, Runtime
 
 METHODS = ("fit", "gradient")
+# A second refinement mends a first that was aimed by a rough estimate; each costs as much as the first mesh.
 _MOST_REFINEMENTS = 2
 
 
@@ -35,7 +39,7 @@ class Locator:
     method: str = "fit"
     sources: Sequence[str] | None = None
     count: int | None = None
-    baseline: Data | None = None
+    baseline: Measurements | PathLike | None = None
     false_alarm_rate: float = FALSE_ALARM_RATE
     gradient: GradientOptions = field(default_factory=GradientOptions)
     _prepared: Prepared | None = None
@@ -45,86 +49,65 @@ class Locator:
             raise InputError(f"the method must be one of {', '.join(METHODS)}, not {self.method!r}")
         check_fit_options(self.count, self.false_alarm_rate)
         if self.method == "fit" and self.gradient != GradientOptions():
-            raise InputError(
-                "weights, ellipse, margin and settle belong to the paper's method; choose the method gradient"
-            )
+            raise InputError("weights, ellipse, margin and settle belong to the paper's method; choose method gradient")
         fit_only = self.count not in (None, 1) or self.baseline is not None or self.false_alarm_rate != FALSE_ALARM_RATE
         if self.method == "gradient" and fit_only:
             raise InputError("count, baseline and the false-alarm rate belong to the fit; choose the method fit")
         self.gradient.shape(self.case.domain.dim)
 
-    def locate(self, data: Data) -> Result:
-        readings = Readings.of(data, self.case.sources, self.sources)
-        return self.fit(readings)[0] if self.method == "fit" else self._by_gradient(readings)
-
-    def fit(self, readings: Readings) -> tuple[Result, Assessment]:
-        case = self.case
-        baseline = None if self.baseline is None else Readings.of(self.baseline, readings.sources, None)
-        if self._prepared is None or not _serves(self._prepared, readings):
-            self._prepared = prepare_for(case, readings.data, readings.sources, self.runtime)
-        prepared, spots = self._prepared, list[Spot]()
-        for refinement in range(_MOST_REFINEMENTS + 1):
-            result, assessment = prepared.detector._locate(readings, baseline, self.count, self.false_alarm_rate)
-            finer = _finer_spots(assessment)
-            if not finer or refinement == _MOST_REFINEMENTS or case.mesh.size or case.native_mesh is not None:
-                break
-            spots += finer
-            prepared = prepare_for(
-                case, readings.data, readings.sources, self.runtime, default_sizing(case).with_spots(spots)
-            )
-        from ..fem.export import with_fields
-
-        return with_fields(result, prepared.grid, {f"U {name}": u for name, u in prepared.states.items()}), assessment
-
-    def _by_gradient(self, readings: Readings) -> Result:
-        placement = Placement.of(self.case, readings.data)
+    def locate(self, data: Measurements | PathLike) -> Result:
+        data, dead = as_usable(data, self.case.sources, self.sources)
+        if self.method == "fit":
+            return self.fit(data, dead)[0]
+        placement = Placement.of(self.case, data)
         with self.runtime.forward(placement.case, default_sizing(self.case)) as forward:
             from ..gradient.algorithms import GradientMethod
 
-            data = _placed(readings, placement)
-            result = GradientMethod(forward, self.gradient).locate(data, self.runtime.progress(self.case))
-        details = {"data": data.name, **result.details, "projection_distance": placement.distance}
-        return replace(result, warnings=[*readings.warnings, *placement.warnings, *result.warnings], details=details)
+            placed = replace(data, points=placement.points)
+            result = GradientMethod(forward, self.gradient).locate(placed, self.runtime.progress(self.case))
+        return with_notes(result, Notes(projection_distance=placement.distance, warnings=placement.warnings), dead)
+
+    def fit(self, data: Measurements, dead: Sequence[str]) -> tuple[Result, Assessment, Expansion]:
+        """On the default mesh, and then on finer ones where the fit asks for them."""
+        case, sources, spots = self.case, list(data.values), list[Spot]()
+        baseline = None if self.baseline is None else as_data(self.baseline, sources)
+        if self._prepared is None or not _serves(self._prepared.expansion.rig, data):
+            self._prepared = self.runtime.prepare(case, data, sources)
+        prepared, may_refine = self._prepared, case.mesh.size is None and case.native_mesh is None
+        for left in range(_MOST_REFINEMENTS if may_refine else 0, -1, -1):
+            detector = Detector(prepared.expansion, case.noise, prepared.notes)
+            result, assessment = detector._locate(data, dead, baseline, self.count, self.false_alarm_rate)
+            if not (left and (finer := assessment.finer_spots())):
+                break
+            spots += finer
+            prepared = self.runtime.prepare(case, data, sources, spots)
+        from ..fem.export import with_fields
+
+        fields = {f"U {name}": state for name, state in prepared.states.items()}
+        return with_fields(result, prepared.grid, fields), assessment, prepared.expansion
 
 
-def _placed(readings: Readings, placement: Placement) -> Measurements:
-    return replace(
-        readings.data, points=placement.points, values=dict(zip(readings.sources, readings.table, strict=True))
-    )
-
-
-def _serves(prepared: Prepared, readings: Readings) -> bool:
-    model, points = prepared.model, readings.data.points
-    if points.shape[1] != model.dim or not set(readings.sources) <= set(model.sources):
+def _serves(rig: Rig, data: Measurements) -> bool:
+    if data.points.shape[1] != rig.surface.dim or not set(data.values) <= set(rig.sources):
         return False
-    return np.array_equal(np.unique(match_samples(model, points)), np.arange(len(model.samples)))
-
-
-def _finer_spots(assessment: Assessment) -> list[Spot]:
-    """Smaller cells around each clear inclusion whose depth the mesh does not resolve."""
-    spots = []
-    for blob, found in zip(assessment.fit.blobs, assessment.inclusions, strict=True):
-        if not is_resolved(blob) and (found.significance or 0) > 6:
-            depth = max(blob.depth, blob.radius)
-            spots.append(Spot(tuple(blob.center), 1.5 * depth, 0.4 * depth))
-    return spots
+    return np.array_equal(np.unique(match_samples(rig, data)), np.arange(len(rig.samples)))
 
 
 def locate(
     case: Case | PathLike,
-    data: Data,
+    data: Measurements | PathLike,
     *,
     method: str = "fit",
     sources: Sequence[str] | None = None,
     count: int | None = None,
-    baseline: Data | None = None,
+    baseline: Measurements | PathLike | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     weights: str = "paper",
     ellipse: Sequence[float] | None = None,
     margin: float = 0.0,
     settle: float | None = None,
     comm: Comm = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Result:
     """Find small inclusions from boundary data. The case's own inclusions play no part.
@@ -140,21 +123,21 @@ def locate(
 
 def check(
     case: Case | PathLike,
-    data: Data,
+    data: Measurements | PathLike,
     *,
     sources: Sequence[str] | None = None,
     comm: Comm = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Verification:
     """Compare the hand-derived adjoint with pyadjoint's, for the paper's weighted misfit of these data."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
-    readings = Readings.of(data, case.sources, sources)
-    placement = Placement.of(case, readings.data)
+    data = as_usable(data, case.sources, sources)[0]
+    placement = Placement.of(case, data)
     with runtime.forward(placement.case, default_sizing(case)) as forward:
         from ..gradient.algorithms import GradientMethod
         from ..gradient.verification import verify
 
         method, shown = GradientMethod(forward, GradientOptions()), runtime.progress(case)
-        terms = method.run(_placed(readings, placement), shown)[0]
+        terms = method.run(replace(data, points=placement.points), shown)[0]
         return verify(method, terms, shown)

@@ -6,40 +6,36 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from .. import limits
 from ..errors import InputError
 from ..formats.files import PathLike
-from ..geometry.points import equivalent_radius
 from ..geometry.simplices import SimplexMesh
-from ..inference.lesions.outline import Outline
-from ..inference.likelihood import outline_weights
-from ..inference.outlining import Reconstruction, Stopped
-from ..inference.uncertainty import unexplained
+from ..inference.outlining import Outlining, Stopped
 from ..model import checks
 from ..model.case import Case
+from ..model.measurements import Measurements
 from ..model.placement import Placement
-from ..model.results import Inclusion, Result
+from ..model.results import Result
 from ..parallel import Comm, any_rank
-from ..physics.stationary.sizing import default_sizing
-from .inputs import Data, Readings, Runtime, as_case
+from ..physics.stationary.sizing import outline_sizing
+from .inputs import as_case, as_usable
 from .location import Locator
+from .runtime import Runtime
 
+# Three times what one inclusion with corners takes.
 MOST_SOLVES = 100
 
 
 def recover_shape(
     case: Case | PathLike,
-    data: Data,
+    data: Measurements | PathLike,
     *,
     sources: Sequence[str] | None = None,
     max_solves: int = MOST_SOLVES,
     callback: Callable[[Result], None] | None = None,
     comm: Comm = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Result:
     """Recover each inclusion's outline in 2D, starting from the fit.
@@ -51,73 +47,31 @@ def recover_shape(
     if case.domain.dim != 2:
         raise InputError("outlines are recovered in 2D only, and this case is 3D; use locate for the position and size")
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
-    readings = Readings.of(data, case.sources, sources)
+    data, dead = as_usable(data, case.sources, sources)
     if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # outlines need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
             raise InputError("outlines need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
-    case = Placement.of(case, readings.data).case
+    case = Placement.of(case, data).case
     with _interruptions() as interrupted:
-        located, assessment = Locator(case, runtime).fit(readings)
-        from ..physics.stationary.full import MeshedOutlines
+        located, assessment, expansion = Locator(case, runtime).fit(data, dead)
+        from ..physics.stationary.full import FullEquations
 
-        fit, sizing, shown = assessment.fit, default_sizing(case), runtime.progress(case)
-        # One degree below the fit's: that is the error which its estimate measures.
-        sizing = replace(sizing, degree=case.mesh.degree or max(sizing.degree - 1, 2))
-        model = MeshedOutlines(
-            partial(runtime.forward, case, sizing), readings.sources, case.domain.project(fit.model.samples)
-        )
-        start = [Outline.through(found.boundary()) for found in located.inclusions]
-        notes = [warning for warning in located.warnings if not start or warning not in assessment.warnings(False)]
-        summarise = partial(_summary, replace(located, warnings=notes), start)
+        shown = runtime.progress(case)
 
-        def report(run: Reconstruction) -> None:
-            assert run.best is not None
-            shown.say(
-                f"solve {len(run.history)}: {len(run.best.outlines)} inclusion(s), misfit {run.best.misfit:.3f} × noise"
-            )
+        def report(run: Outlining) -> None:
+            so_far, solves = run.result("it is still running"), len(run.history)
+            shown.say(f"solve {solves}: {len(so_far.inclusions)} inclusion(s), misfit {run.history[-1]:.3f} × noise")
             if callback is not None:
-                callback(summarise(run, "it is still running"))
+                callback(so_far)
             if any_rank(runtime.comm(case), bool(interrupted)):
                 raise Stopped("it was interrupted")
-            if len(run.history) >= max_solves:
+            if solves >= max_solves:
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
-        run = Reconstruction(model, case.domain, fit, outline_weights(fit, case.noise, assessment.spread), report)
-        try:
-            if start:
-                run.run(start)
-        except Stopped as reason:
-            return summarise(run, str(reason))
-        return summarise(run, None)
-
-
-def _summary(located: Result, start: Sequence[Outline], run: Reconstruction, unfinished: str | None) -> Result:
-    best, warnings = run.best, list(located.warnings)
-    details = {key: located.details[key] for key in ("data", "sources", "misfit", "projection_distance")}
-    details |= {"finished": unfinished is None, "solves": len(run.history), "history": list(run.history)}
-    scene = replace(located._scene, start=[outline.vertices for outline in start])
-    if best is None:
-        return Result("shape", [], warnings, details, scene)
-    strength = np.linalg.norm(run.weights.whiten(best.signal))
-    if unfinished:
-        warnings.append(f"the reconstruction is unfinished, as {unfinished}; this is its best iterate")
-    elif unexplained(run.fit.model, run.weights, best.residual, 0) > 0.01 * strength:
-        warnings.append(
-            "the outlines do not explain the data: the misfit is more than noise. "
-            "Check the tissue, the sources and any stated noise"
-        )
-    inclusions = [
-        Inclusion(
-            np.array(shape.center),
-            float(equivalent_radius(shape.measure, 2)),
-            outline=np.array(shape.vertices),
-            area=shape.measure,
-        )
-        for shape in sorted((outline.polygon for outline in best.outlines), key=lambda shape: -shape.measure)
-    ]
-    return Result("shape", inclusions, warnings, {**details, "misfit": best.misfit}, replace(scene, fitted=best.signal))
+        experiment = FullEquations(expansion, partial(runtime.forward, case, outline_sizing(case)))
+        return Outlining(assessment, located, report).run(experiment, case.noise)
 
 
 @contextmanager
@@ -126,7 +80,7 @@ def _interruptions() -> Iterator[list[int]]:
     received: list[int] = []
     previous = {}
 
-    def note(number: int, _: Any) -> None:
+    def note(number: int, _: object) -> None:
         if received:
             raise KeyboardInterrupt
         received.append(number)

@@ -8,9 +8,8 @@ import numpy as np
 from ..formats.files import PathLike, write_text
 from ..formats.paraview import write_inclusions, write_vtu
 from ..geometry.shape import Shape
-from ..inference.resolution import Resolution
 from ..model.case import Region
-from ..model.results import MeshFields, Result
+from ..model.results import MeshFields, Resolution, Result
 from ..parallel import on_root
 
 

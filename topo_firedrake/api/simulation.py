@@ -1,7 +1,7 @@
 """Potentials and boundary data for a case's inclusions."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +14,16 @@ from ..model.measurements import Measurements, with_noise
 from ..model.placement import Placement
 from ..parallel import Comm, on_root
 from ..physics.stationary.sizing import simulation_sizing
-from .inputs import Points, Runtime, as_case, as_points
+from .inputs import as_case, as_points
+from .runtime import Runtime
+
+if TYPE_CHECKING:
+    from firedrake import Function
 
 
 def solve(
-    case: Case | PathLike, *, comm: Comm = None, solver_options: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
+    case: Case | PathLike, *, comm: Comm = None, solver_options: Mapping[str, object] | None = None
+) -> dict[str, "Function"]:
     """The potential for each source, with the case's inclusions in place, as a Firedrake Function."""
     case = as_case(case)
     with Runtime(comm, solver_options).forward(case, simulation_sizing(case), case.inclusions) as forward:
@@ -29,11 +33,11 @@ def solve(
 def simulate(
     case: Case | PathLike,
     *,
-    at: Points | None = None,
+    at: Measurements | PathLike | np.ndarray | None = None,
     noise: float = 0.0,
     seed: int | None = None,
     comm: Comm = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Measurements:
     """Boundary data at the case's electrodes, or at the places in `at`.
@@ -42,9 +46,7 @@ def simulate(
     """
     case = as_case(case)
     if checks.non_negative("noise", noise) > 1:
-        raise InputError(
-            f"noise is a fraction, so {noise:g} means {100 * noise:g}%; for {noise:g}% give {noise / 100:g}"
-        )
+        raise InputError(f"noise is a fraction, so {noise:g} means {noise:.0%}; for {noise:g}% give {noise / 100:g}")
     if seed is not None:
         checks.whole("seed", seed, 0, limits.SEED)
     if at is None:
@@ -57,8 +59,7 @@ def simulate(
         from ..fem.sampling import probe
 
         samples, sources = probe(forward.grid, placement.points), list(case.sources)
-        values = np.array(
-            [samples(forward.solve(name).dat.data_ro) for name in runtime.progress(case).over(sources, "sources")]
-        )
+        names = runtime.progress(case).over(sources, "sources")
+        values = np.array([samples(forward.solve(name).dat.data_ro) for name in names])
     values = on_root(runtime.comm(case), lambda: with_noise(values, noise, np.random.default_rng(seed)))
     return Measurements(layout.points_in(case.domain.dim), dict(zip(sources, values, strict=True)), layout.electrodes)

@@ -6,19 +6,33 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
 
 from ..errors import ComputationError, InputError
 from ..formats.files import require_writable, write_text
-from ..model.results import Result, json_line
+from ..geometry.shape import Shape
+from ..model.results import Resolution, Result, Verification, json_line
+from ..model.shapes import Disc
 from ..parallel import Comm, is_root, on_root
 from . import text
-from .main import INTERRUPTED, report
+from .status import ANSWERED, FAILED, INTERRUPTED, report
+
+if TYPE_CHECKING:
+    from ..model.case import Region
 
 _EXAMPLE = Path(__file__).parent.parent / "examples"
 
+Answer = TypeVar("Answer", Result, Resolution, Verification)
+Truth = Sequence["Shape | Region"]
 
-def _runtime(options: Namespace, comm: Comm) -> dict[str, Any]:
+
+class _Runtime(TypedDict):
+    comm: Comm
+    solver_options: dict[str, object]
+    progress: bool
+
+
+def _runtime(options: Namespace, comm: Comm) -> _Runtime:
     return {"comm": comm, "solver_options": dict(getattr(options, "petsc", [])), "progress": not options.quiet}
 
 
@@ -26,21 +40,19 @@ def _check_output(options: Namespace, comm: Comm, *inputs: Path | None, folder: 
     def check() -> None:
         require_writable(options.output, folder=folder)
         if any(path and os.path.realpath(path) == os.path.realpath(options.output) for path in inputs):
-            raise InputError(
-                f"{options.output}: this is also an input, and would be overwritten; choose another output path"
-            )
+            raise InputError(f"{options.output}: this is also an input, and would be overwritten; choose another path")
 
     if options.output is not None:
         on_root(comm, check)
 
 
 def _deliver(
-    result: Any, description: Callable[[Any], str], options: Namespace, folder: Path | None, truth: Sequence[Any] = ()
+    result: Answer, description: Callable[[Answer], str], options: Namespace, folder: Path | None, truth: Truth = ()
 ) -> None:
     print(result.to_json() if options.json else description(result), flush=True)
     for warning in getattr(result, "warnings", ()):
         print(f"warning: {warning}", file=sys.stderr)
-    if folder is not None:
+    if folder is not None and not isinstance(result, Verification):
         from ..api.output import save
 
         save(result, folder, truth=truth)
@@ -55,8 +67,8 @@ def demo(options: Namespace, comm: Comm) -> int:
     _check_output(options, comm)
     case = read_case(_EXAMPLE / "case.toml")
     result = locate(case, _EXAMPLE / "data.csv", method=options.method, **_runtime(options, comm))
-    _deliver(result, partial(text.demo, truth=case.inclusions[0]), options, options.output, case.inclusions)
-    return 0
+    _deliver(result, partial(text.demo, truth=cast(Disc, case.inclusions[0])), options, options.output, case.inclusions)
+    return ANSWERED
 
 
 def simulate(options: Namespace, comm: Comm) -> int:
@@ -68,7 +80,7 @@ def simulate(options: Namespace, comm: Comm) -> int:
     on_root(comm, lambda: write_data(options.output, data))
     if not options.quiet:
         print(f"Wrote {len(data.points)} samples of {', '.join(data.values)} to {options.output}.", file=sys.stderr)
-    return 0
+    return ANSWERED
 
 
 def locate(options: Namespace, comm: Comm) -> int:
@@ -76,9 +88,9 @@ def locate(options: Namespace, comm: Comm) -> int:
 
     _check_output(options, comm)
     if is_archive(options.case) and not is_root(comm):
-        return 0  # there is nothing to share out
+        return ANSWERED  # there is nothing to share out
     find, truth = _from_detector(options) if is_archive(options.case) else _from_case(options, comm)
-    status, names = 0, [path.stem for path in options.data]
+    status, names = ANSWERED, [path.stem for path in options.data]
     for number, path in enumerate(options.data, 1):
         folder = options.output
         if folder is not None and len(names) > 1:
@@ -92,37 +104,31 @@ def locate(options: Namespace, comm: Comm) -> int:
     return status
 
 
-def _fit_options(options: Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in ("sources", "count", "baseline", "false_alarm_rate")}
-
-
-def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result], Sequence[Any]]:
-    from ..api.inputs import Runtime, as_case
+def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result], Truth]:
+    from ..api.inputs import as_case
     from ..api.location import Locator
+    from ..api.runtime import Runtime
     from ..gradient.options import GradientOptions
 
     case = as_case(options.case)
     gradient = GradientOptions(options.weights, options.ellipse, options.margin, options.settle)
-    locator = Locator(
-        case, Runtime(**_runtime(options, comm)), options.method, gradient=gradient, **_fit_options(options)
-    )
+    fit = options.count, options.baseline, options.false_alarm_rate
+    locator = Locator(case, Runtime(**_runtime(options, comm)), options.method, options.sources, *fit, gradient)
     return locator.locate, case.inclusions
 
 
-def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Sequence[Any]]:
-    from ..api.detector import Detector, check_fit_options
-    from ..api.inputs import as_data
+def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]:
+    from ..api.detector import Detector
+    from ..api.inputs import as_data, check_fit_options
     from ..model.measurements import chosen_sources
 
     if (options.method, options.weights) != ("fit", "paper") or options.ellipse or options.margin or options.settle:
-        raise InputError(
-            f"{options.case}: a prepared file serves the fit alone; give the case file for the paper's method"
-        )
+        raise InputError(f"{options.case}: a prepared file serves the fit alone; the paper's method needs the case")
     check_fit_options(options.count, options.false_alarm_rate)
-    detector, chosen = Detector.load(options.case), _fit_options(options)
+    detector, count, rate = Detector.load(options.case), options.count, options.false_alarm_rate
     sources = chosen_sources(detector.sources, options.sources)
-    chosen["baseline"] = options.baseline and as_data(options.baseline, sources)
-    return partial(detector.locate, **chosen), ()
+    baseline = options.baseline and as_data(options.baseline, sources)
+    return partial(detector.locate, sources=sources, count=count, baseline=baseline, false_alarm_rate=rate), ()
 
 
 def check(options: Namespace, comm: Comm) -> int:
@@ -130,7 +136,7 @@ def check(options: Namespace, comm: Comm) -> int:
 
     verification = check(options.case, options.data, sources=options.sources, **_runtime(options, comm))
     _deliver(verification, text.verification, options, None)
-    return 0 if verification.passed else 1
+    return ANSWERED if verification.passed else FAILED
 
 
 def paper(options: Namespace, comm: Comm) -> int:
@@ -139,7 +145,7 @@ def paper(options: Namespace, comm: Comm) -> int:
     _check_output(options, comm)
     print(run_paper(options.tables, options.output, options.seed, options.draws, comm, not options.quiet))
     print(f"Wrote the tables and figures to {options.output}.")
-    return 0
+    return ANSWERED
 
 
 def resolution(options: Namespace, comm: Comm) -> int:
@@ -149,7 +155,7 @@ def resolution(options: Namespace, comm: Comm) -> int:
     chosen = {name: getattr(options, name) for name in ("radius", "sources", "false_alarm_rate")}
     maps = resolution(options.case, options.points, **chosen, **_runtime(options, comm))
     _deliver(maps, text.resolution, options, options.output)
-    return 0
+    return ANSWERED
 
 
 def shape(options: Namespace, comm: Comm) -> int:
@@ -165,7 +171,8 @@ def shape(options: Namespace, comm: Comm) -> int:
     case, chosen = as_case(options.case), {"sources": options.sources, "max_solves": options.max_solves}
     result = recover_shape(case, options.data, callback=checkpoint, **chosen, **_runtime(options, comm))
     _deliver(result, text.result, options, options.output, case.inclusions)
-    return 0 if result.details["finished"] or result.details["solves"] >= options.max_solves else INTERRUPTED
+    ran_its_course = result.details["finished"] or result.details["solves"] >= options.max_solves
+    return ANSWERED if ran_its_course else INTERRUPTED
 
 
 def prepare(options: Namespace, comm: Comm) -> int:
@@ -177,4 +184,4 @@ def prepare(options: Namespace, comm: Comm) -> int:
     if not options.quiet:
         content = f"{len(detector.points)} electrodes and {', '.join(detector.sources)}"
         print(f"Wrote a detector for {content} to {options.output}.", file=sys.stderr)
-    return 0
+    return ANSWERED

@@ -4,16 +4,24 @@ import contextlib
 import gc
 import os
 import sys
+import time
 import traceback
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import ComputationError, InputError
 from .parser import build_parser
+from .status import FAILED, INTERRUPTED, report
+
+if TYPE_CHECKING:
+    from ..parallel import Comm
 
 # Launchers set one of these. Without them MPI is not started, which keeps errors and prepared detectors quick.
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
-INTERRUPTED = 130
+# Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
+_RARE_COLLECTIONS = 200_000, 20, 100
+# Seconds that a failed rank waits, so that if all failed, rank 0 ends the job first with its one message.
+_WAIT, _WAIT_PER_RANK, _LONGEST_WAIT = 1, 0.2, 10
 
 
 def main() -> NoReturn:
@@ -24,8 +32,7 @@ def main() -> NoReturn:
         os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # CHOLMOD starts four threads regardless
     # PETSc would report a closed pipe, as with `| head`, as a crash.
     os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
-    # Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(*_RARE_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = run(arguments)
@@ -51,7 +58,7 @@ def run(arguments: Sequence[str]) -> int:
             status = report(error)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-            status = 1
+            status = FAILED
         except (Exception, KeyboardInterrupt) as error:
             return _abort(error, comm)
     if comm is not None:
@@ -59,12 +66,7 @@ def run(arguments: Sequence[str]) -> int:
     return status
 
 
-def report(error: InputError | ComputationError) -> int:
-    print(f"error: {error}", file=sys.stderr, flush=True)
-    return 2 if isinstance(error, InputError) else 1
-
-
-def _launched_comm() -> Any:
+def _launched_comm() -> "Comm":
     if not any(name in os.environ for name in _LAUNCHER_SIZES):
         return None
     from mpi4py import MPI
@@ -72,9 +74,10 @@ def _launched_comm() -> Any:
     return MPI.COMM_WORLD
 
 
-def _abort(error: BaseException, comm: Any) -> int:
+def _abort(error: BaseException, comm: "Comm") -> int:
     """A failure that only this rank may know of, so the others cannot be waited for."""
-    status, message = 1, f"error: unexpected {type(error).__name__}: {error}; set TOPO_FIREDRAKE_DEBUG=1 to see where"
+    status = FAILED
+    message = f"error: unexpected {type(error).__name__}: {error}; set TOPO_FIREDRAKE_DEBUG=1 to see where"
     if isinstance(error, KeyboardInterrupt):
         status, message = INTERRUPTED, "interrupted"
     elif isinstance(error, MemoryError):
@@ -84,9 +87,7 @@ def _abort(error: BaseException, comm: Any) -> int:
     if os.environ.get("TOPO_FIREDRAKE_DEBUG"):
         traceback.print_exception(error, file=sys.__stderr__)
     if comm is not None and comm.rank > 0:
-        import time
-
-        time.sleep(min(1 + 0.2 * comm.rank, 10))  # if all ranks failed, rank 0 ends the job first with its one message
+        time.sleep(min(_WAIT + _WAIT_PER_RANK * comm.rank, _LONGEST_WAIT))
     print(message, file=sys.__stderr__, flush=True)
     if comm is not None and comm.size > 1:
         comm.Abort(status)

@@ -1,15 +1,18 @@
 """Results in words."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..inference.uncertainty import region_reach
-from ..model.results import Inclusion, Result, Verification
+from ..model.results import Inclusion, Resolution, Result, Verification
+from ..model.shapes import Disc
+
+# With no error bar to go by, a length is given to this fraction of the size that it belongs to.
+_PRECISION = 0.01
 
 
-def _rounded(values: Any, precision: float) -> str:
+def _rounded(values: np.ndarray | float, precision: float) -> str:
     """With the digits that the precision deserves, however far from the origin."""
     decimals = max(0, 1 - math.floor(math.log10(precision)))
     return ", ".join(f"{round(float(value), decimals) + 0.0:.{decimals}f}" for value in np.ravel(values))
@@ -18,8 +21,8 @@ def _rounded(values: Any, precision: float) -> str:
 def _inclusion(found: Inclusion, scale: float) -> list[str]:
     if found.center_covariance is None or found.radius_interval is None or found.radius is None:
         size = [f"area    {found.area:.4g}, as a disc of radius {found.radius:.4g}"] if found.area else []
-        return [f"centre  ({_rounded(found.center, scale / 100)})", *size]
-    reach, fine = region_reach(found.center_covariance), found.radius / 100
+        return [f"centre  ({_rounded(found.center, _PRECISION * scale)})", *size]
+    reach, fine = region_reach(found.center_covariance), _PRECISION * found.radius
     low, high = (_rounded(end, fine) for end in found.radius_interval)
     lines = [
         f"centre  ({_rounded(found.center, reach or fine)}), within {reach:.2g} (95%)",
@@ -34,20 +37,17 @@ def _inclusion(found: Inclusion, scale: float) -> list[str]:
 def result(found: Result, named: bool = False) -> str:
     details, count = found.details, len(found.inclusions)
     if count:
-        lines = [f"Found {count} inclusion{'s' * (count > 1)}."]
+        lines = ["Found 1 inclusion." if count == 1 else f"Found {count} inclusions."]
     elif found.method == "gradient":
         lines = ["Failed to locate an inclusion."]
     elif "detectable_radius" in details:
-        lines = [
-            f"No inclusion found. One of radius {details['detectable_radius']:.2g} would show in half of the domain."
-        ]
+        radius = details["detectable_radius"]
+        lines = [f"No inclusion found. One of radius {radius:.2g} would show in half of the domain."]
     else:
         lines = ["No inclusion found."]
     for number, inclusion in enumerate(found.inclusions, 1):
-        lines += [
-            f"  {number if row == 0 and count > 1 else ' '} {line}"
-            for row, line in enumerate(_inclusion(inclusion, found._scene.surface.half_width))
-        ]
+        first, *others = _inclusion(inclusion, found._scene.surface.half_width)
+        lines += [f"  {number if count > 1 else ' '} {first}", *(f"    {line}" for line in others)]
     if "noise" in details:
         noise = details["noise"]
         level = " and ".join(f"{noise[kind]:.2g} {kind}" for kind in ("relative", "absolute") if noise[kind]) or "none"
@@ -56,15 +56,13 @@ def result(found: Result, named: bool = False) -> str:
     elif "misfit" in details:
         state = "" if details["finished"] else " (unfinished)"
         lines.append(f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{state}.")
-    return f"{details['data']}: " * named + "\n".join(lines)
+    return (f"{details['data']}: " if named else "") + "\n".join(lines)
 
 
-def demo(found: Result, truth: Any) -> str:
+def demo(found: Result, truth: Disc) -> str:
     lines = [f"The data hide a disc of radius {truth.radius:g} at {truth.center} in the unit disc.", result(found)]
-    lines += [
-        f"The centre is {math.dist(inclusion.center, truth.center):.2g} from the true one."
-        for inclusion in found.inclusions
-    ]
+    for inclusion in found.inclusions:
+        lines.append(f"The centre is {math.dist(inclusion.center, truth.center):.2g} from the true one.")
     return "\n".join(lines)
 
 
@@ -80,13 +78,8 @@ def verification(found: Verification) -> str:
     )
 
 
-def resolution(found: Any) -> str:
-    maps = {
-        "smallest detectable radius": found.detectable_radius,
-        f"position error, radius {found.radius:.3g}": found.position_error,
-    }
-    rows = [
-        f"{name:32}" + "".join(f"{value:10.3g}" for value in np.quantile(values, [0, 0.5, 1]))
-        for name, values in maps.items()
-    ]
-    return "\n".join([f"{'':32}{'best':>10}{'median':>10}{'worst':>10}", *rows])
+def resolution(found: Resolution) -> str:
+    lines = [f"{'':32}{'best':>10}{'median':>10}{'worst':>10}"]
+    for own in found._maps():
+        lines.append(f"{own.name:32}{own.values.min():10.3g}{np.median(own.values):10.3g}{own.values.max():10.3g}")
+    return "\n".join(lines)

@@ -35,9 +35,8 @@ def _subdivision(space: WithGeometry, degree: int) -> np.ndarray:
     nodes = np.array([next(iter(node.get_point_dict())) for node in space.finat_element.fiat_equivalent.dual_basis()])
     dim = nodes.shape[1]
     # In cumulative coordinates the cell is 0 <= s_1 <= s_2 <= ... <= degree, a union of Kuhn simplices.
-    index = {
-        tuple(row): number for number, row in enumerate(np.rint(degree * nodes.cumsum(axis=1)).astype(int).tolist())
-    }
+    lattice = np.rint(degree * nodes.cumsum(axis=1)).astype(int).tolist()
+    index = {tuple(row): number for number, row in enumerate(lattice)}
     steps = np.eye(dim, dtype=int)
     paths = (
         [tuple(point) for point in np.cumsum([corner, *steps[list(order)]], axis=0).tolist()]

@@ -1,11 +1,11 @@
-"""The TOML case file. Each table's keys are the fields of the class that it describes."""
+"""The TOML case file. Each table's keys are the arguments of the class that it describes."""
 
-import dataclasses
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import limits
 from ..errors import InputError, located, suggestion
@@ -18,9 +18,10 @@ from .files import PathLike, decode, read_bytes
 from .meshes.reading import read_mesh
 
 FORMAT = 1
-_SHAPES: dict[str, type] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}
-_DOMAINS = {**_SHAPES, "ventricle": Ventricle}
-_INCLUSIONS = {**_SHAPES, "region": Region}
+T = TypeVar("T")
+_SHAPES: dict[str, type[Shape]] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}
+_DOMAINS: dict[str, type[Shape]] = {**_SHAPES, "ventricle": Ventricle}
+_INCLUSIONS: dict[str, type[Shape | Region]] = {**_SHAPES, "region": Region}
 _OPTIONAL_TABLES: dict[str, type] = {"noise": Noise, "mesh": MeshOptions, "electrodes": Electrodes}
 
 
@@ -34,7 +35,7 @@ def read_case(path: PathLike) -> Case:
         _check_keys(top, [*required, "inclusions", *_OPTIONAL_TABLES], required)
         with located("[tissue]"):
             tissue = _build(Tissue, top["tissue"], ["conductivity", "inclusion_conductivity", "reaction"])
-        optional = {}
+        optional: dict[str, Any] = {}
         for name, kind in _OPTIONAL_TABLES.items():
             if name in top:
                 with located(f"[{name}]"):
@@ -46,9 +47,9 @@ def read_case(path: PathLike) -> Case:
         inclusions = []
         for number, table in enumerate(top.get("inclusions", []), 1):
             with located(f"inclusion {number}"):
-                inclusions.append(_shape(table, _INCLUSIONS, ["center"]))
+                inclusions.append(_shape(_table(table), _INCLUSIONS, ["center"]))
         with located("[domain]"):
-            domain = _domain(top["domain"], Path(path).parent)
+            domain = _domain(_table(top["domain"]), Path(path).parent)
         return Case(domain, tissue, top["sources"], inclusions, **optional)
 
 
@@ -64,31 +65,30 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}{f' in {shown!r:.80}' if shown else ''}; {remedy}") from None
 
 
-def _table(table: Any) -> dict[str, Any]:
+def _table(table: object) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError("this must be a table: a heading in brackets, with key = value lines below it")
     return table
 
 
-def _check_keys(table: Any, known: Collection[str], required: Collection[str]) -> None:
+def _check_keys(table: object, known: Collection[str], required: Collection[str]) -> None:
     for key in _table(table):
         if key not in known:
             raise InputError(f"unknown key {key!r:.40}; {suggestion(key, known)}")
     for key in required:
-        if key not in table:
+        if key not in _table(table):
             raise InputError(f"{key!r} is missing; add it" + (f" as format = {FORMAT}" if key == "format" else ""))
 
 
-def _build(kind: type, table: Any, also_required: Collection[str] = ()) -> Any:
-    fields = dataclasses.fields(kind)
-    required = [field.name for field in fields if field.default is dataclasses.MISSING or field.name in also_required]
-    _check_keys(table, [field.name for field in fields], required)
-    return kind(**table)
+def _build(kind: type[T], table: object, also_required: Collection[str] = ()) -> T:
+    keys = signature(kind).parameters
+    _check_keys(table, keys, [name for name, key in keys.items() if key.default is key.empty or name in also_required])
+    return kind(**_table(table))
 
 
-def _shape(table: Any, kinds: Mapping[str, type], also_required: Collection[str] = ()) -> Any:
-    if "shape" not in _table(table):
-        keys = {field.name for kind in kinds.values() for field in dataclasses.fields(kind)}
+def _shape(table: dict[str, object], kinds: Mapping[str, type[T]], also_required: Collection[str] = ()) -> T:
+    if "shape" not in table:
+        keys = {name for kind in kinds.values() for name in signature(kind).parameters}
         _check_keys(table, ["shape", *sorted(keys), *(["mesh"] if kinds is _DOMAINS else [])], ["shape"])
     name = str(table["shape"])
     if name not in kinds:
@@ -96,8 +96,8 @@ def _shape(table: Any, kinds: Mapping[str, type], also_required: Collection[str]
     return _build(kinds[name], {key: value for key, value in table.items() if key != "shape"}, also_required)
 
 
-def _domain(table: Any, folder: Path) -> Shape:
-    if "mesh" not in _table(table):
+def _domain(table: dict[str, Any], folder: Path) -> Shape:
+    if "mesh" not in table:
         return _shape(table, _DOMAINS)
     if "shape" in table:
         raise InputError("give either shape or mesh, not both")

@@ -38,9 +38,8 @@ def read_data(path: PathLike, sources: Sequence[str] | None = None) -> Measureme
         body = _without_repeated_headings(rows, axes)
         others = [index for index, heading in enumerate(header) if heading and index not in own.values()]
         if sources is None:
-            columns = {
-                header[i]: i for i in others if any(_number(cells[i]) is not None for _, cells in body if cells[i])
-            }
+            numeric = (i for i in others if any(_number(cells[i]) is not None for _, cells in body if cells[i]))
+            columns = {header[i]: i for i in numeric}
         else:
             columns = {name: others[find_column(name, [header[i] for i in others])] for name in sources}
         table = _numbers(header, body, [*axes, *columns.values()])
@@ -49,16 +48,11 @@ def read_data(path: PathLike, sources: Sequence[str] | None = None) -> Measureme
             points = points[:, :2]
         unplaced = np.isnan(points).any(axis=1)
         if (orphans := unplaced & (~np.isnan(values).all(axis=1) | (not columns))).any():
-            raise InputError(
-                f"line {body[orphans.argmax()][0]}: the position is incomplete; fill it in or remove the row"
-            )
+            line = body[orphans.argmax()][0]
+            raise InputError(f"line {line}: the position is incomplete; fill it in or remove the row")
         labels = np.array([_unguarded(cells[own["electrode"]]) for _, cells in body]) if "electrode" in own else None
-        return Measurements(
-            points[~unplaced],
-            dict(zip(columns, values[~unplaced].T, strict=True)),
-            labels[~unplaced] if labels is not None and any(labels) else None,
-            name=str(path),
-        )
+        labels = labels[~unplaced] if labels is not None and any(labels) else None
+        return Measurements(points[~unplaced], dict(zip(columns, values[~unplaced].T, strict=True)), labels, str(path))
 
 
 def _aligned(rows: Rows) -> Rows:
@@ -73,15 +67,13 @@ def _aligned(rows: Rows) -> Rows:
     for line, cells in body:
         if len(cells) < width or any(cells[len(header) :]):
             remedy = "with decimal commas, separate cells by semicolons" if len(cells) > width else "write NaN in a gap"
-            raise InputError(
-                f"line {line} has {len(cells)} cells, but the header has {width}; {remedy}, or mend the row"
-            )
+            raise InputError(f"line {line} has {len(cells)} cells, but the header has {width}; {remedy}, or mend it")
     return Rows(header[:width], body)
 
 
 def _is_index(cells: list[str]) -> bool:
     """Whether these are rising row numbers or distinct row names, as R writes them."""
-    if all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+    if all(re.fullmatch(r"\d{1,9}", cell) for cell in cells):
         return len(cells) > 1 and all(int(a) < int(b) for a, b in pairwise(cells))
     return len(set(cells)) == len(cells) > 1 and all(_number(cell) is None for cell in cells)
 
@@ -95,9 +87,7 @@ def _own_columns(header: list[str]) -> dict[str, int]:
             own[name] = index
             units |= {unit} if unit and name in COORDINATES else set()
     if len(units) > 1:
-        raise InputError(
-            f"the coordinates have different units ({', '.join(sorted(units))}); convert them to the case's"
-        )
+        raise InputError(f"the coordinates have different units ({', '.join(sorted(units))}); use the case's for all")
     if not {"x", "y"} <= set(own):
         raise InputError("the header needs the columns x and y")
     return own

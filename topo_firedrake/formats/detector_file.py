@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
@@ -15,16 +15,25 @@ from .. import limits
 from ..errors import InputError, located
 from ..geometry.cloud import Cloud
 from ..geometry.surface import Surface
+from ..inference.experiment import Rig
 from ..model import checks
 from ..model.case import Noise
 from ..model.tissue import Tissue
 from ..parallel import is_shared, on_root
-from ..physics.stationary.sensitivities import Channel, Sensitivities
+from ..physics.stationary.expansion import FIBRE_DEGREE, Expansion
+from ..physics.stationary.sensitivities import Sensitivities
 from .files import atomic, require_file
 
 FORMAT = 1
 _KIND = "topo_firedrake detector"
 _DISTRIBUTED = ("nodes", "cells", "fibres", "state", "neumann")
+
+
+class Notes(TypedDict, total=False):
+    """What placing the samples found, which every result repeats."""
+
+    projection_distance: float
+    warnings: list[str]
 
 
 def is_archive(path: Path) -> bool:
@@ -38,40 +47,39 @@ def is_archive(path: Path) -> bool:
         return False
 
 
-def _arrays(model: Sensitivities) -> Iterator[tuple[str, Any]]:
-    for name in ("samples", "neighbours", "candidates", "depths", "fibres"):
-        yield name, getattr(model, name)
-    yield from {"vertices": model.surface.vertices, "facets": model.surface.facets, "nodes": model.nodes.nodes}.items()
-    yield "cells", model.cells and model.cells.nodes
-    for index, channel in enumerate(model.channels):
-        yield from ((f"{index}/{field.name}", getattr(channel, field.name)) for field in fields(Channel))
+def _arrays(expansion: Expansion) -> Iterator[tuple[str, np.ndarray | None]]:
+    rig, cells = expansion.rig, expansion.cells
+    yield from ((name, getattr(rig, name)) for name in ("samples", "neighbours", "candidates", "depths"))
+    yield from {"vertices": rig.surface.vertices, "facets": rig.surface.facets, "nodes": expansion.nodes.nodes}.items()
+    yield from {"cells": None if cells is None else cells.nodes, "fibres": expansion.fibres}.items()
+    for index, own in enumerate(expansion.sensitivities):
+        yield from ((f"{index}/{field.name}", getattr(own, field.name)) for field in fields(Sensitivities))
 
 
-def write_detector(path: Path, model: Sensitivities, noise: Noise | None, notes: dict[str, Any]) -> None:
+def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes: Notes) -> None:
     """Collective. Ranks hand over their rows one at a time, so that none ever holds them all."""
-    comm = model.nodes.comm
+    comm, tissue = expansion.rig.comm, expansion.tissue
     parts = comm.size if is_shared(comm) else 1
     header = {
         "kind": _KIND,
         "format": FORMAT,
-        "sources": list(model.sources),
-        "tissue": [model.tissue.conductivity, model.tissue.inclusion_conductivity, model.tissue.reaction],
-        "anisotropy": model.anisotropy,
+        "sources": list(expansion.rig.sources),
+        "tissue": [tissue.conductivity, tissue.inclusion_conductivity, tissue.reaction],
+        "anisotropy": expansion.anisotropy,
         "noise": noise and asdict(noise),
-        "degree": model.nodes.degree,
+        "degree": expansion.nodes.degree,
         "parts": parts,
         "notes": notes,
     }
     with ExitStack() as stack:
-        archive = on_root(
-            comm, lambda: stack.enter_context(zipfile.ZipFile(stack.enter_context(atomic(path)), "w")), share=False
-        )
+        temporary = on_root(comm, lambda: stack.enter_context(atomic(path)), share=False)
+        archive = on_root(comm, lambda: stack.enter_context(zipfile.ZipFile(temporary, "w")), share=False)
 
-        def store(name: str, array: Any) -> None:
+        def store(name: str, array: np.ndarray | None) -> None:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
-        for name, array in [("header", np.frombuffer(json.dumps(header).encode(), np.uint8)), *_arrays(model)]:
+        for name, array in [("header", np.frombuffer(json.dumps(header).encode(), np.uint8)), *_arrays(expansion)]:
             if array is None:
                 continue
             if name.split("/")[-1] not in _DISTRIBUTED:
@@ -79,11 +87,11 @@ def write_detector(path: Path, model: Sensitivities, noise: Noise | None, notes:
                 continue
             for rank in range(parts):
                 gathered = comm.gather(array if comm.rank == rank else None) if is_shared(comm) else [array]
-                on_root(comm, partial(store, f"{name}.{rank}", gathered and gathered[rank]))
+                on_root(comm, partial(store, f"{name}.{rank}", gathered[rank] if gathered else None))
         on_root(comm, stack.close)
 
 
-def read_detector(path: Path) -> tuple[Sensitivities, Noise | None, dict[str, Any]]:
+def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes]:
     with located(path):
         require_file(path, limits.DETECTOR_BYTES)
         try:
@@ -96,13 +104,13 @@ def read_detector(path: Path) -> tuple[Sensitivities, Noise | None, dict[str, An
                         f"it has format {header['format']!r:.20}, and this version reads {FORMAT}; "
                         "upgrade topo_firedrake"
                     )
-                return _model(archive, header), header["noise"] and Noise(**header["noise"]), dict(header["notes"])
+                noise = header["noise"] and Noise(**header["noise"])
+                return _expansion(archive, header), noise, cast(Notes, dict(header["notes"]))
         except InputError:
             raise
         except Exception as error:  # damage shows in zipfile, json or numpy, under many names
-            raise InputError(
-                f"the file is cut short, damaged or not a prepared detector ({error}); prepare it again"
-            ) from None
+            cause = f"the file is cut short, damaged or not a prepared detector ({error})"
+            raise InputError(f"{cause}; prepare it again") from None
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -115,14 +123,10 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     return array
 
 
-def _model(archive: zipfile.ZipFile, header: dict[str, Any]) -> Sensitivities:
+def _expansion(archive: zipfile.ZipFile, header: dict[str, Any]) -> Expansion:
     def read(name: str, *shape: int | None) -> np.ndarray:
-        distributed = name.split("/")[-1] in _DISTRIBUTED
-        parts = (
-            [_array(archive, f"{name}.{part}") for part in range(header["parts"])]
-            if distributed
-            else [_array(archive, name)]
-        )
+        endings = (f".{part}" for part in range(header["parts"])) if name.split("/")[-1] in _DISTRIBUTED else [""]
+        parts = [_array(archive, name + ending) for ending in endings]
         array = np.concatenate(parts) if len(parts) > 1 else parts[0]
         if any(wanted not in (None, actual) for wanted, actual in zip(shape, array.shape, strict=True)):
             raise ValueError(f"{name} has the wrong shape")
@@ -130,36 +134,20 @@ def _model(archive: zipfile.ZipFile, header: dict[str, Any]) -> Sensitivities:
 
     samples = read("samples", None, None)
     count, dim = samples.shape
-    nodes, candidates, channels = read("nodes", None, dim), read("candidates", None, dim), []
+    nodes, candidates, sensitivities = read("nodes", None, dim), read("candidates", None, dim), []
     for index in range(len(header["sources"])):
         basis = read(f"{index}/basis", count, None) if f"{index}/basis.npy" in archive.namelist() else None
         width = count if basis is None else basis.shape[1]
-        shapes = {
-            "healthy": (count,),
-            "error": (count,),
-            "state": (len(nodes),),
-            "neumann": (len(nodes), width),
-            "offsets": (width,),
-            "signals": (len(candidates), width),
-        }
+        shapes = {"healthy": [count], "error": [count], "state": [len(nodes)], "offsets": [width]}
+        shapes |= {"neumann": [len(nodes), width], "signals": [len(candidates), width]}
         arrays = {name: read(f"{index}/{name}", *shape) for name, shape in shapes.items()}
-        channels.append(Channel(**arrays, offset_error=float(read(f"{index}/offset_error")), basis=basis))
+        sensitivities.append(Sensitivities(**arrays, offset_error=float(read(f"{index}/offset_error")), basis=basis))
     surface, neighbours = Surface(read("vertices", None, dim), read("facets", None, dim)), read("neighbours", count)
     if surface.facets.max() >= len(surface.vertices) or neighbours.max() >= count:
         raise ValueError("an index is out of range")
     anisotropy = checks.positive("anisotropy", header["anisotropy"])
-    cells = None if anisotropy == 1 else Cloud(read("cells", None, dim), 1)
-    return Sensitivities(
-        [str(name) for name in header["sources"]],
-        channels,
-        samples,
-        neighbours,
-        Tissue(*header["tissue"]),
-        anisotropy,
-        surface,
-        candidates,
-        read("depths", len(candidates)),
-        Cloud(nodes, checks.whole("degree", header["degree"], 1, 6)),
-        cells,
-        None if cells is None else read("fibres", len(cells.nodes), dim),
-    )
+    cells = None if anisotropy == 1 else Cloud(read("cells", None, dim), FIBRE_DEGREE)
+    fibres = None if cells is None else read("fibres", len(cells.nodes), dim)
+    sources, degree = list(map(str, header["sources"])), checks.whole("degree", header["degree"], 1, limits.DEGREE + 1)
+    rig = Rig(sources, samples, neighbours, surface, candidates, read("depths", len(candidates)))
+    return Expansion(rig, sensitivities, Tissue(*header["tissue"]), anisotropy, Cloud(nodes, degree), cells, fibres)

@@ -13,12 +13,9 @@ from ..errors import InputError
 PathLike = str | os.PathLike[str]
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+# Bytes enough to show UTF-16 without a mark, in which about every second one is zero.
+_HEAD = 400
 
 
 def require_file(path: Path, limit: int) -> None:
@@ -45,8 +42,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(raw: bytes) -> str:
     """Text with plain newlines. What is neither Unicode nor marked is taken as Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    head = raw[:400]
+    encoding = next((name for name, marks in _MARKS.items() if raw.startswith(marks)), "utf-8")
+    head = raw[:_HEAD]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -65,7 +62,7 @@ def require_writable(path: Path, *, folder: bool) -> None:
     """Refuse an output path before the work is done, not after."""
     if os.path.exists(path) and os.path.isdir(path) != folder:
         raise InputError(f"{path}: this is {'a file' if folder else 'a folder'}; choose another output path")
-    parent = next(place for place in [path, *path.absolute().parents][not folder :] if os.path.exists(place))
+    parent = next(filter(os.path.exists, [path if folder else path.parent, *path.absolute().parents]))
     if not (parent.is_dir() and os.access(parent, os.W_OK)):
         raise InputError(f"{path}: cannot write in {parent}; choose another output path")
 

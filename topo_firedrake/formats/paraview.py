@@ -12,6 +12,8 @@ from ..model.results import Inclusion
 from .files import atomic
 
 _KINDS = {1: "vertex", 2: "line", 3: "triangle", 4: "tetra"}
+# Enough for a ball to look smooth.
+_SPHERE_POINTS = 600
 
 
 def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray | None, fields: Mapping[str, np.ndarray]) -> None:
@@ -20,9 +22,8 @@ def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray | None, fields: 
 
     cells = np.arange(len(points))[:, None] if cells is None else cells
     # meshio puts names into the XML as they are.
-    named = {
-        escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode(): v for name, v in fields.items()
-    }
+    names = (escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode() for name in fields)
+    named = dict(zip(names, fields.values(), strict=True))
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), [(_KINDS[cells.shape[1]], cells)], named)
     with atomic(path) as temporary:
         meshio.vtu.write(str(temporary), mesh, compression=None)
@@ -30,17 +31,13 @@ def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray | None, fields: 
 
 def write_inclusions(path: Path, inclusions: Sequence[Inclusion]) -> None:
     """Each inclusion's boundary, or its centre if it has no size, with its number."""
+    numbers = np.arange(len(inclusions)) + 1
     if inclusions[0].radius is None:
-        return write_vtu(
-            path, np.array([found.center for found in inclusions]), None, {"number": np.arange(len(inclusions)) + 1}
-        )
+        return write_vtu(path, np.array([found.center for found in inclusions]), None, {"number": numbers})
     surfaces = [_boundary(found) for found in inclusions]
     counts = [len(surface.vertices) for surface in surfaces]
-    cells = np.vstack(
-        [surface.facets + start for surface, start in zip(surfaces, np.cumsum([0, *counts]), strict=False)]
-    )
-    numbers = np.repeat(np.arange(len(counts)) + 1, counts)
-    write_vtu(path, np.vstack([surface.vertices for surface in surfaces]), cells, {"number": numbers})
+    cells = np.vstack([surface.facets + sum(counts[:index]) for index, surface in enumerate(surfaces)])
+    write_vtu(path, np.vstack([surface.vertices for surface in surfaces]), cells, {"number": numbers.repeat(counts)})
 
 
 def _boundary(found: Inclusion) -> Surface:
@@ -48,5 +45,5 @@ def _boundary(found: Inclusion) -> Surface:
         return Surface.polygon(found.boundary())
     from scipy.spatial import ConvexHull
 
-    sphere = unit_sphere_points(600, 3)
+    sphere = unit_sphere_points(_SPHERE_POINTS, 3)
     return Surface(found.center + sphere @ found.frame, ConvexHull(sphere).simplices)

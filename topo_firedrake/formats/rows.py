@@ -18,11 +18,12 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT_MARKS = ("#", "%", "//", "```")
 # A spreadsheet's errors, its #### for a narrow column, and a label such as #12 are cells.
 _HASH_CELL = re.compile(r'#N/A|#(?:NV|[^\W_a-z][^\sa-z,;]*[!?])"?(?:[,;\t]|$| +[-+\d])|#(?:\d+|##+)"?[,;\t] ?"?[-+.\d]')
-_MOST_TITLE_ROWS = 1000
-_MOST_COLUMNS = 2000
-_MOST_ROWS = 3 * limits.SAMPLES
+# Far beyond any real table, these bound the work that a wrong file can cause. Rows allow for blank lines between.
+_MOST_TITLE_ROWS, _MOST_COLUMNS, _MOST_ROWS, _MOST_CELL_LINES = 1000, 2000, 3 * limits.SAMPLES, 20
+_LONGEST_HEADER, _MOST_SEPARATORS = 100 * _MOST_COLUMNS, 50 * _MOST_COLUMNS
+# One short row is a fault in it, and this many show another separator.
+_TELLING_ROWS = 5
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-_MOST_CELL_LINES = 20
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 _CLOSED_CELL = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
 _NO_HEADER = "found no header with the columns x and y; start the table with a row such as x,y,f1"
@@ -54,12 +55,10 @@ def _is_comment(text: str) -> bool:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return (
-            [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
-        )
     if '"' not in line:
-        return [cell.strip() for cell in line.split(separator)]
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+    if separator == " ":
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error:
@@ -67,7 +66,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _header(line: str) -> tuple[list[str], str] | None:
-    if len(line) > 100 * _MOST_COLUMNS:
+    if len(line) > _LONGEST_HEADER:
         return None
     line = re.sub(r"^ *(?:#+|%+|//)(?![,;])\s*", "", line)
     for separator in _SEPARATORS:
@@ -119,9 +118,9 @@ def _text_rows(text: str) -> Rows:
     position, header, separator = found
     body = [(number, line) for number, line in lines[position + 1 :] if not _is_comment(line)]
     # numpy.savetxt writes the header as it was typed, which may not be with the rows' separator.
-    if body and all(len(_split(line, separator)) < max(len(header) - 1, 2) for _, line in body[:5]):
+    if body and all(len(_split(line, separator)) < max(len(header) - 1, 2) for _, line in body[:_TELLING_ROWS]):
         separator = next((s for s in _SEPARATORS if len(_split(body[0][1], s)) == len(header)), separator)
-    if any(line.count(separator) > 50 * _MOST_COLUMNS for _, line in body):
+    if any(line.count(separator) > _MOST_SEPARATORS for _, line in body):
         raise InputError(f"a row has far more than {_MOST_COLUMNS} cells; put each sample on a line of its own")
     return Rows(header, [(number, _split(_without_remark(line), separator)) for number, line in body])
 
@@ -163,9 +162,7 @@ def _sheet_rows(values: Iterable[Sequence[object]]) -> Rows | None:
     header = next((cells for _, cells in islice(rows, _MOST_TITLE_ROWS) if _is_header(cells)), None)
     if header is None:
         return None
-    body = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in islice(rows, _MOST_ROWS)]
+    body = list(islice(rows, _MOST_ROWS))
     width = max([len(header), *(len(cells) for _, cells in body)])
-    return Rows(
-        header + [""] * (width - len(header)),
-        [(number, cells + [""] * (width - len(cells))) for number, cells in body if not _is_comment(cells[0])],
-    )
+    body = [(number, cells + [""] * (width - len(cells))) for number, cells in body if not _is_comment(cells[0])]
+    return Rows(header + [""] * (width - len(header)), body)

@@ -7,6 +7,8 @@ import numpy as np
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # Lengths that agree to this fraction differ by rounding alone.
 ROUNDING = 1e-9
+# Points whose z varies by less than this fraction of their extent lie in a plane, up to a file's single precision.
+PLANAR = 1e-6
 
 
 def ball_measure(radius: float, dim: int) -> float:

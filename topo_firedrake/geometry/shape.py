@@ -58,9 +58,8 @@ class Shape(ABC):
         return self.boundary_points(_RIM_POINTS)
 
     def is_inside(self, other: "Shape") -> bool:
-        return bool(
-            other.depth(self.rim()).min() > _TOUCHING * self.half_width and not self.contains(other.rim()).any()
-        )
+        is_clear = other.depth(self.rim()).min() > _TOUCHING * self.half_width
+        return bool(is_clear and not self.contains(other.rim()).any())
 
     def is_apart_from(self, other: "Shape") -> bool:
         gap = _TOUCHING * min(self.half_width, other.half_width)

@@ -129,16 +129,12 @@ class SimplexMesh(Shape):
 
     def corner_vectors(self, name: str) -> np.ndarray:
         """A field of directions at each cell's corners, with signs that agree within the cell."""
-        vectors = {
-            **{key: values[self.cells] for key, values in self.point_data.items() if values.ndim == 2},
-            **{key: values[:, None] for key, values in self.cell_data.items() if values.ndim == 2},
-        }
+        vectors = {key: values[self.cells] for key, values in self.point_data.items() if values.ndim == 2}
+        vectors |= {key: values[:, None] for key, values in self.cell_data.items() if values.ndim == 2}
         if name in ("fibre", "fiber", "fibres", "fibers") and name not in vectors and ".lon" in vectors:
             name = ".lon"
         if name not in vectors or vectors[name].shape[2] < self.dim:
-            remedy = (
-                suggestion(name, vectors) if vectors else "it has none, so give the fibres as a list of expressions"
-            )
+            remedy = suggestion(name, vectors) if vectors else "it has none, so give the fibres as expressions"
             raise InputError(f"the mesh has no vector field {name!r}; {remedy}")
         corners = np.broadcast_to(vectors[name][..., : self.dim], (*self.cells.shape, self.dim)).astype(float)
         if not np.isfinite(corners).all():

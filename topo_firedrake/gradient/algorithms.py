@@ -102,6 +102,7 @@ class GradientMethod:
         if self.options.settle is not None and not self.search.has_settled(minima):
             warnings.append("the sources ran out before the position settled")
         details = {
+            "data": data.name,
             "sources": [term.source for term in terms],
             "weights": [term.weights.sum() / total_weight(terms) for term in terms],
             "minimum": {"point": best.point, "value": best.value},

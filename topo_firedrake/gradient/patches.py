@@ -70,12 +70,8 @@ def measured_patches(domain: Shape, surface: Surface, samples: np.ndarray, label
     alone = np.flatnonzero(shares == 0)
     typical = np.median(shares[shares > 0]) if shares.any() else surface.areas.sum() / len(samples)
     interpolation = vstack([interpolation, csr_matrix(diags(np.ones(len(samples))))[alone]], format="csr")
-    return Patches(
-        np.vstack([domain.project(points), samples[alone]]),
-        np.append(weights, np.full(len(alone), typical)),
-        groups[interpolation.indices[interpolation.indptr[:-1]]],
-        interpolation @ mean,
-    )
+    points, weights = np.vstack([domain.project(points), samples[alone]]), np.append(weights, [typical] * len(alone))
+    return Patches(points, weights, groups[interpolation.indices[interpolation.indptr[:-1]]], interpolation @ mean)
 
 
 def _along_curves(surface: Surface, samples: np.ndarray, groups: np.ndarray, spanning: bool) -> Rule:

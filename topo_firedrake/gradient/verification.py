@@ -52,10 +52,8 @@ def verify(method: GradientMethod, terms: Sequence[Term], progress: Progress) ->
         with ad.stop_annotating():
             by_indicator, *by_source = reduced.derivative()
             riesz = method.adjoint.projection.solve(np.column_stack([dual.dat.data_ro for dual in by_source]))
-            errors = {
-                f"source {name}": relative_error(grid, adjoint.dat.data_ro, column)
-                for (name, adjoint), column in zip(adjoints.items(), riesz.T, strict=True)
-            }
+            pairs = zip(adjoints.items(), riesz.T, strict=True)
+            errors = {f"source {name}": relative_error(grid, w.dat.data_ro, theirs) for (name, w), theirs in pairs}
             errors["indicator"] = relative_error(grid, density.dat.data_ro, by_indicator.dat.data_ro)
             return Verification(errors, _taylor_orders(forward, reduced, density, adjoints, progress))
 
@@ -90,11 +88,8 @@ def _taylor_orders(
         remainders = []
         for step in progress.over(_TAYLOR_STEPS, f"Taylor test, {name}"):
             of_bump, of_sources = (step, 0) if name == "indicator" else (0, step)
-            values = [
-                filled(cells, of_bump * bump),
-                *(filled(forward.space, of_sources * f.dat.data_ro) for f in changes),
-            ]
-            remainders.append(abs(reduced(values) - misfit - step * slope))
+            extras = [filled(forward.space, of_sources * change.dat.data_ro) for change in changes]
+            remainders.append(abs(reduced([filled(cells, of_bump * bump), *extras]) - misfit - step * slope))
         orders[name] = float(np.log2(np.divide(remainders[:-1], remainders[1:])).min())
     return orders
 

@@ -1,1 +1,1 @@
-"""Arrays in, estimates out. Needs numpy alone, so a prepared detector starts quickly."""
+"""The estimator, written once on arrays. It needs numpy alone, so a prepared detector starts quickly."""

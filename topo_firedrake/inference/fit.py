@@ -1,135 +1,140 @@
-"""Joint least-squares refinement of a set of inclusions."""
+"""Some lesions, and how well they explain a recording."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import accumulate, combinations, pairwise
+from typing import Generic
 
 import numpy as np
 
-from ..physics.stationary.expansion import Blob, coupled
-from ..physics.stationary.sensitivities import Sensitivities
-from .whitening import Weights
+from .experiment import Experiment, Prediction
+from .lesions.lesion import L, Prior
+from .likelihood import GAUSSIAN, Likelihood
+from .scan import as_normal
+from .whitening import Whitening
 
-# A weak prior on the stretch keeps an ellipse finite where the data cannot fix its shape.
-_STRETCH_SPREAD = 1.0
-_MOST_STEPS = 60
+# What a lesion can imitate is judged under priors this many times wider, since real shapes often are.
+_WIDER = 3
+# A parameter that the data leave free counts as known to this many of its scales, which keeps rounding from choosing.
+_FREE = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """`data` is the readings less the healthy tissue's, by source and sample."""
+class Fit(Generic[L]):
+    """`measured` is the recording's signal. `watch` sees each fit that takes a new prediction, and may raise."""
 
-    model: Sensitivities
-    data: np.ndarray
-    weights: Weights
-    blobs: Sequence[Blob] = ()
+    experiment: Experiment[L]
+    measured: np.ndarray
+    whitening: Whitening
+    prediction: Prediction
+    lesions: Sequence[L] = ()
+    powers: Sequence[int] = GAUSSIAN
+    watch: Callable[["Fit[L]"], None] | None = None
 
-    def with_blobs(self, blobs: Sequence[Blob]) -> "Fit":
-        return self if tuple(blobs) == self.blobs else replace(self, blobs=tuple(blobs))
+    def with_lesions(self, lesions: Sequence[L]) -> "Fit[L]":
+        fit = replace(self, lesions=lesions, prediction=self.experiment.predict(lesions))
+        if self.watch is not None:
+            self.watch(fit)
+        return fit
 
-    def replacing(self, old: Blob, *new: Blob) -> "Fit":
-        return self.with_blobs([*(blob for blob in self.blobs if blob is not old), *new])
-
-    @property
-    def size(self) -> int:
-        return sum(blob.size for blob in self.blobs)
-
-    @property
-    def freedom(self) -> int:
-        return self.weights.count - self.size
+    def without(self, index: int) -> "Fit[L]":
+        """With one lesion's contribution taken away, which needs no new prediction."""
+        lesions, parts = list(self.lesions), list(self.prediction.contributions)
+        del lesions[index]
+        signal = self.prediction.signal - parts.pop(index).signal
+        jacobian = np.delete(self.prediction.jacobian, self.slices[index], axis=0)
+        return replace(self, lesions=lesions, prediction=Prediction(signal, jacobian, parts))
 
     @cached_property
-    def signal(self) -> np.ndarray:
-        return sum((blob.signal for blob in self.blobs), np.zeros_like(self.data))
+    def scales(self) -> np.ndarray:
+        return np.concatenate([[], *(lesion.scales for lesion in self.lesions)])
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        """Where each lesion's parameters are among all."""
+        return [slice(*ends) for ends in pairwise([0, *accumulate(len(lesion.scales) for lesion in self.lesions)])]
 
     @cached_property
     def residual(self) -> np.ndarray:
-        return self.weights.whiten(self.data - self.signal)
+        return self.whitening(self.measured - self.prediction.signal)
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        """One whitened row per parameter."""
+        return self.whitening(self.prediction.jacobian)
+
+    @cached_property
+    def strengths(self) -> np.ndarray:
+        """The length of each lesion's signal, in units of the errors."""
+        return np.array([np.linalg.norm(self.whitening(part.signal)) for part in self.prediction.contributions])
+
+    @property
+    def signal_error(self) -> float:
+        """The length of the error that the prediction may have, in the same units."""
+        return float(self.strengths @ [part.error for part in self.prediction.contributions])
+
+    @property
+    def irregularity(self) -> float:
+        return float(self.strengths @ [lesion.irregularity for lesion in self.lesions])
+
+    @property
+    def crowding(self) -> int:
+        return sum(a.crowds(b) for a, b in combinations(self.lesions, 2))
 
     @cached_property
     def chi_square(self) -> float:
         return float(self.residual @ self.residual)
 
-    @cached_property
-    def strengths(self) -> np.ndarray:
-        """Each inclusion's signal in units of the noise."""
-        return np.array([np.linalg.norm(self.weights.whiten(blob.signal)) for blob in self.blobs])
+    def likelihood_under(self, powers: Sequence[int]) -> Likelihood:
+        return Likelihood.best(self.residual[self.whitening.alive], powers, self.whitening.least_scale)
 
     @cached_property
-    def jacobian(self) -> np.ndarray:
-        """One whitened row per parameter."""
-        return self.weights.whiten(
-            np.concatenate([np.empty((0, *self.data.shape)), *(b.derivatives for b in self.blobs)])
-        )
+    def likelihood(self) -> Likelihood:
+        return self.likelihood_under(self.powers)
 
     @cached_property
-    def directions(self) -> np.ndarray:
-        """Orthonormal rows that span the changes which the parameters can make."""
-        return np.linalg.qr(self.jacobian.T)[0].T
-
-    @cached_property
-    def _prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """The prior's precision and the deviation from its mean, for each parameter."""
-        free = np.zeros(self.model.dim + 1)
-        precision = [np.append(free, np.full(len(blob.stretch), _STRETCH_SPREAD**-2)) for blob in self.blobs]
-        return np.concatenate([[], *precision]), np.concatenate([[], *(np.append(free, b.stretch) for b in self.blobs)])
+    def prior(self) -> Prior:
+        priors = [lesion.prior for lesion in self.lesions]
+        deviation = np.concatenate([[], *(prior.deviation for prior in priors)])
+        rows, end = np.zeros((len(self.scales), len(deviation))), 0
+        for own, prior in zip(self.slices, priors, strict=True):
+            start, end = end, end + len(prior.deviation)
+            rows[own, start:end] = prior.rows
+        return Prior(sum(prior.cost for prior in priors), deviation, rows)
 
     @property
     def cost(self) -> float:
-        precision, deviation = self._prior
-        return self.chi_square + float(precision @ deviation**2)
+        """-2 log posterior."""
+        return self.likelihood.cost + self.prior.cost
+
+    def normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Half the cost's Gauss-Newton Hessian, and half its gradient reversed."""
+        (slopes, curvatures), (_, deviation, rows) = self.likelihood.derivatives(self.residual), self.prior
+        return self.jacobian * curvatures @ self.jacobian.T + rows @ rows.T, self.jacobian @ slopes - rows @ deviation
 
     @cached_property
-    def hessian(self) -> np.ndarray:
-        return self.jacobian @ self.jacobian.T + np.diag(self._prior[0])
+    def directions(self) -> np.ndarray:
+        """Rows that span the changes which the parameters can make; orthonormal where no prior holds them back."""
+        held = self.likelihood.scale * np.hstack([self.prior.rows / _WIDER, np.diag(1 / (_FREE * self.scales))])
+        return np.linalg.qr(np.hstack([self.jacobian, held]).T)[0][: len(self.residual)].T
+
+    @cached_property
+    def freedom(self) -> int:
+        """The number of readings, less that of the parameters which they determine."""
+        return self.whitening.count - round(float(np.sum(self.directions**2)))
 
     @property
-    def descent(self) -> np.ndarray:
-        precision, deviation = self._prior
-        return self.jacobian @ self.residual - precision * deviation
+    def misfit(self) -> float:
+        return math.sqrt(self.chi_square / max(self.freedom, 1))
 
-    def slices(self) -> list[slice]:
-        ends = np.cumsum([blob.size for blob in self.blobs])
-        return [slice(end - blob.size, end) for blob, end in zip(self.blobs, ends, strict=True)]
+    @property
+    def noise_scale(self) -> float:
+        """The misfit, except that stated noise is never taken as smaller than stated."""
+        return max(self.misfit, self.whitening.least_scale)
 
-    def has_overlap(self) -> bool:
-        return any(np.linalg.norm(a.center - b.center) < a.radius + b.radius for a, b in combinations(self.blobs, 2))
-
-
-def refined(fit: Fit) -> Fit:
-    """Levenberg-Marquardt, with each centre kept inside the domain. Patches and coupling follow each accepted step."""
-    fit, damping = fit.with_blobs(coupled(fit.blobs)), 1e-4
-    for _ in range(_MOST_STEPS if fit.blobs else 0):
-        scales = np.diag(fit.hessian) + 1e-12 * np.diag(fit.hessian).max() + 1e-300
-        step = _bounded(fit, np.linalg.solve(fit.hessian + damping * np.diag(scales), fit.descent))
-        if step @ fit.descent < 1e-5 * fit.chi_square / max(fit.freedom, 1) + 1e-12:
-            break
-        blobs = [blob.moved(step[part]) for blob, part in zip(fit.blobs, fit.slices(), strict=True)]
-        trial = fit.with_blobs(blobs)
-        if all(map(_is_admissible, fit.blobs, blobs)) and trial.cost < fit.cost:
-            recentred = coupled([blob.recentred(0.1) for blob in blobs])
-            fit, damping = trial.with_blobs(recentred), max(damping / 20, 1e-10)
-        elif (damping := max(damping * 10, 1e-4)) > 1e5:
-            break
-    return fit
-
-
-def _bounded(fit: Fit, step: np.ndarray) -> np.ndarray:
-    """Shorten a step that would leave the range in which a patch's polynomials hold."""
-    dim, excess = fit.model.dim, 1.0
-    for blob, part in zip(fit.blobs, fit.slices(), strict=True):
-        travel = float(np.linalg.norm(step[part][:dim])) * fit.model.surface.half_width
-        excess = max(excess, travel / blob.patch.near.radius, np.abs(step[part][dim:]).max() / 0.5)
-    return step / excess
-
-
-def _is_admissible(before: Blob, after: Blob) -> bool:
-    """An inclusion may not push out of the domain, nor shrink or stretch without end."""
-    model = after.patch.model
-    clearances = [blob.depth / max(0.7 * blob.radius, 0.3 * blob.patch.near.finest) for blob in (before, after)]
-    return (
-        clearances[1] >= min(clearances[0], 1)
-        and after.radius > 1e-5 * model.surface.half_width
-        and float(np.linalg.norm(after.stretch)) < 2.2
-    )
+    def significance(self, gain: float) -> float:
+        """A drop of gain² in χ², to this fit's, as a normal deviate."""
+        score = gain / self.noise_scale
+        return as_normal(score, self.freedom) if self.whitening.estimated else score

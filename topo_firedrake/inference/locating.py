@@ -1,124 +1,90 @@
-"""From one recording to a result, by the fit."""
+"""From one recording to small inclusions with error bars."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
 from ..model.case import Noise
 from ..model.results import Map, Result, Scene
-from ..physics.stationary.sensitivities import Sensitivities
+from .experiment import Experiment
 from .fit import Fit
-from .resolution import Resolution, detectable_radii, position_errors
-from .scan import Scan, normal_threshold
-from .selection import MOST_FOUND, Search, noise_scale
+from .lesions.ellipsoid import EllipsoidLesion
+from .optimiser import Effort
+from .recording import Recording
+from .resolution import detectable_radii, position_errors, typical_radius
+from .scan import rough_threshold
+from .selection import Selection
 from .uncertainty import UNDETERMINED, Assessment
-from .whitening import NoiseModel, Weights
+from .whitening import ErrorBudget, Whitening
 
-# The size of a small inclusion, as a fraction of the domain's radius, wherever one has to be assumed.
-TYPICAL_RADIUS = {2: 0.04, 3: 0.1}
-# A baseline cancels the discretisation error. This share of it stays allowed for, as recordings may be simulated too.
-_LEFT_BY_BASELINE = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """By source and sample: the mean reading, and how many there were. A dead electrode has none."""
-
-    means: np.ndarray
-    counts: np.ndarray
+# Without a fixed count, the search stops here: more would be fitting a wrong model.
+_MOST_FOUND = 6
+# A prediction for small lesions is cheap, so each fit is run to within a hundredth of a standard deviation.
+_EFFORT = Effort(tolerance=1e-4, peaks=3)
+# Quantiles of the candidates' depths that stand for most of the domain; near the boundary anything can be seen.
+_TYPICAL_DEPTHS = np.linspace(0.4, 0.9, 5)
 
 
-def fit_recording(
-    model: Sensitivities,
-    recording: Recording,
-    baseline: Recording | None,
-    noise: Noise | None,
-    count: int | None,
-    rate: float,
+def locate_in(
+    experiment: Experiment[EllipsoidLesion], recording: Recording, noise: Noise | None, count: int | None, rate: float
 ) -> Assessment:
-    alive, spread, share = recording.counts > 0, 1 / np.maximum(recording.counts, 1), 1.0
-    data = recording.means - (model.healthy if baseline is None else baseline.means)
-    if baseline is not None:
-        alive, spread, share = (
-            alive & (baseline.counts > 0),
-            spread + 1 / np.maximum(baseline.counts, 1),
-            _LEFT_BY_BASELINE,
-        )
-    needed = (model.dim + 1) * (count or 1) + (noise is None)
-    if alive.sum() < needed:
-        raise InputError(
-            f"{alive.sum()} usable readings cannot fix a position and a size; at least {needed} are needed"
-        )
-    data = np.where(alive, data, 0.0)
-    errors = NoiseModel(noise, alive, share * model.error.std(axis=1), share * model.offset_errors, spread)
+    surface, measured, usable = experiment.rig.surface, recording.signal, np.count_nonzero(recording.repeats)
+    needed = (surface.dim + 1) * (count or 1) + (1 if noise is None else 0)
+    if usable < needed:
+        cause = f"{usable} usable readings cannot fix a position and a size"
+        raise InputError(f"{recording.name}: {cause}; at least {needed} are needed")
+    budget = ErrorBudget(noise, recording.errors(experiment.errors), recording.repeats)
 
-    def reweigh(fit: Fit) -> Weights:
-        return weigh(fit.signal, fit.size)
-
-    def weigh(signal: np.ndarray, fitted: int) -> Weights:
+    def whitening(signal: np.ndarray, fitted: int) -> Whitening:
         # The mean of two recordings is independent of their difference's noise.
-        potentials = model.healthy + signal if baseline is None else np.where(alive, baseline.means + data / 2, 0.0)
-        return errors.weights(potentials, data - signal, fitted)
+        potentials = experiment.healthy + signal if recording.baseline is None else recording.baseline + measured / 2
+        return budget.whitening(potentials, measured - signal, fitted)
 
-    search = Search(share * model.error, reweigh, rate, count)
-    fit = search.run(Fit(model, data, weigh(np.zeros_like(data), 0)))
-    fit = fit.with_blobs(sorted(fit.blobs, key=lambda blob: -blob.radius))
-    return Assessment(fit, search.scan(fit), search.error, rate, spread)
+    def reweigh(fit: Fit[EllipsoidLesion]) -> Whitening:
+        return whitening(fit.prediction.signal, len(fit.scales))
+
+    most, forced, empty = _MOST_FOUND if count is None else count, count is not None, experiment.predict(())
+    selection = Selection(partial(EllipsoidLesion, surface), _EFFORT, rate, most, forced, reweigh)
+    fit = selection.run(Fit(experiment, measured, whitening(empty.signal, 0), empty))
+    return Assessment(recording, fit, selection.scan(fit), rate, forced)
 
 
-def as_result(assessment: Assessment, forced: bool) -> Result:
-    fit, model, scan = assessment.fit, assessment.fit.model, assessment.scan
-    warnings = assessment.warnings(forced)
-    if not forced and len(fit.blobs) == MOST_FOUND:
-        warnings.append(
-            f"the search stops at {MOST_FOUND} inclusions; if there are more, fix their number with --count"
-        )
+def as_result(assessment: Assessment) -> Result:
+    recording, fit, scan, rig = assessment.recording, assessment.fit, assessment.scan, assessment.fit.experiment.rig
+    warnings = [*recording.warnings, *assessment.warnings()]
+    if not assessment.forced and len(fit.lesions) == _MOST_FOUND:
+        warnings.append(f"the search stops at {_MOST_FOUND} inclusions; if there are more, fix the number with --count")
     details = {
-        "sources": model.sources,
-        "misfit": np.sqrt(fit.chi_square / max(fit.freedom, 1)),
-        "noise": {**asdict(fit.weights.noise), "estimated": fit.weights.estimated},
+        "data": recording.name,
+        "sources": rig.sources,
+        "misfit": fit.misfit,
+        "noise": {**asdict(fit.whitening.noise), "estimated": fit.whitening.estimated},
         "false_alarm_rate": assessment.rate,
     }
-    if not fit.blobs:
-        bound = normal_threshold(assessment.rate / len(model.candidates) ** 0.5)
-        details["detectable_radius"] = np.median(detectable_radii(scan, assessment.error, bound))
+    if not fit.lesions:
+        details["detectable_radius"] = np.median(detectable_radii(rig, scan, rough_threshold(rig, assessment.rate)))
         warnings += _blindness(fit)
 
-    def scores() -> Map:
-        return Map("score", model.candidates, scan.scores(fit.weights.whiten(fit.data)[None])[0][0] / noise_scale(fit))
+    def evidence() -> Map:
+        return Map("score", rig.candidates, scan.scores(fit.whitening(fit.measured)[None])[0][0] / fit.noise_scale)
 
-    measured = np.where(fit.weights.roots > 0, fit.data, np.nan)
-    scene = Scene(model.surface, model.samples, scores, model.sources, measured, fit.signal, comm=model.nodes.comm)
-    return Result("fit", assessment.inclusions, warnings, details, scene)
+    measured = np.where(recording.repeats > 0, fit.measured, np.nan)
+    scene = Scene(rig.surface, rig.samples, evidence, rig.sources, measured, fit.prediction.signal, comm=rig.comm)
+    found = sorted(assessment.inclusions, key=lambda inclusion: -(inclusion.radius or 0))
+    return Result("fit", found, warnings, details, scene)
 
 
-def _blindness(fit: Fit) -> list[str]:
+def _blindness(fit: Fit[EllipsoidLesion]) -> list[str]:
     """Finding nothing says little if the data could not have placed a small inclusion anyway."""
-    model = fit.model
-    radius = TYPICAL_RADIUS[model.dim] * model.surface.half_width
-    typical = np.argsort(model.depths, kind="stable")[(len(model.depths) * np.linspace(0.4, 0.9, 5)).astype(int)]
-    error = np.median(position_errors(model, fit.weights, model.candidates[typical], radius))
-    if 2 * error < UNDETERMINED * model.surface.half_width:
+    rig = fit.experiment.rig
+    radius = typical_radius(rig)
+    typical = np.argsort(rig.depths, kind="stable")[(len(rig.depths) * _TYPICAL_DEPTHS).astype(int)]
+    error = np.median(position_errors(fit.experiment, fit.whitening, rig.candidates[typical], radius))
+    if 2 * error < UNDETERMINED * rig.surface.half_width:  # the 95% region reaches about two such errors
         return []
     return [
         f"the noise is too large for these sources and electrodes: the position of an inclusion of radius {radius:.2g} "
         "would be undetermined in most of the domain, so finding none does not rule one out"
     ]
-
-
-def map_resolution(model: Sensitivities, noise: Noise, radius: float | None, rate: float) -> Resolution:
-    once = np.ones(model.healthy.shape)
-    errors = NoiseModel(noise, once > 0, model.error.std(axis=1), model.offset_errors, once)
-    scan = Scan(model, errors.weights(model.healthy, np.zeros_like(model.healthy)))
-    radius = radius or TYPICAL_RADIUS[model.dim] * model.surface.half_width
-    return Resolution(
-        model.candidates,
-        detectable_radii(scan, model.error, scan.threshold(rate)),
-        position_errors(model, scan.weights, model.candidates, radius),
-        radius,
-        rate,
-        model.surface,
-        model.samples,
-        model.nodes.comm,
-    )

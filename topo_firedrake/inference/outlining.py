@@ -1,231 +1,104 @@
-"""Outlines that explain the data under the full nonlinear model: Gauss-Newton steps, and changes of their number."""
+"""From located inclusions to their outlines."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import combinations
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .. import limits
-from ..errors import ComputationError
-from ..geometry.points import equivalent_radius
-from ..geometry.shape import Shape
+from ..model.case import Noise
+from ..model.results import Result
+from .experiment import Experiment, Prediction
 from .fit import Fit
-from .lesions.outline import ELLIPTICAL, MOTIONS, PARAMETERS, Outline
-from .likelihood import Iterate
-from .scan import FALSE_ALARM_RATE, Scan, normal_threshold
-from .whitening import Weights
+from .lesions.outline import OutlineLesion
+from .likelihood import PERHAPS_BOUNDED
+from .optimiser import Effort
+from .scan import rough_threshold
+from .selection import Selection, arranged
+from .uncertainty import Assessment, unexplained
+from .whitening import ErrorBudget, Whitening
 
-# Twice the log of a likelihood ratio: smaller gains are not evidence of anything.
-_NEGLIGIBLE_GAIN = 0.5
-# Outlines stay this fraction of their size from each other and from the boundary, so that they can be meshed.
-_GAP = 0.05
-
-
-class OutlineModel(Protocol):
-    def predict(self, outlines: Sequence[Outline]) -> tuple[np.ndarray, np.ndarray]:
-        """The readings by source and sample, and their derivatives by each parameter."""
-
-    def signals(self, outlines: Sequence[Outline], candidates: np.ndarray) -> list[np.ndarray]:
-        """For each source, the signal of a further small disc at each candidate: the topological derivative."""
+# The outlines' polygons reproduce a signal to about this fraction of itself, which counts as further noise.
+_SIGNAL_ERROR = 2e-3
+# A residual that is not noise earns a warning above this fraction of the signal.
+_UNEXPLAINED = 0.01
+# Each prediction takes a new mesh, which is dear and moves the cost by about 1. So outlines stop at a gain that is
+# evidence of nothing, and trials are few and give up early.
+_EFFORT = Effort(tolerance=0.2, peaks=1, patience=3, jitter=1.0)
+# Ellipses are only a start, and stop at a gain of this much per reading.
+_ROUGH_TOLERANCE = 0.05
 
 
 class Stopped(Exception):  # noqa: N818 (it is no error)
     """The run was interrupted, or has used all its solves."""
 
 
-@dataclass
-class Reconstruction:
-    """`best` only improves, so a longer run is never worse. `report` is called after each solve and may stop it."""
+class Outlining:
+    """`located` is the assessment's result. `report` is called after each solve, and may raise Stopped."""
 
-    model: OutlineModel
-    domain: Shape
-    fit: Fit
-    weights: Weights
-    report: Callable[["Reconstruction"], None]
-    best: Iterate | None = None
-    history: list[float] = field(default_factory=list)
+    def __init__(self, assessment: Assessment, located: Result, report: Callable[["Outlining"], None]) -> None:
+        self.assessment, self.located, self.report = assessment, located, report
+        self.start = sorted(map(OutlineLesion.ellipse, assessment.fit.lesions), key=lambda lesion: -lesion.radius)
+        self.best: Fit[OutlineLesion] | None = None
+        self.history: list[float] = []
 
-    def run(self, start: Sequence[Outline]) -> None:
-        # Ellipses come first, since a free outline would grow an arm towards an inclusion that is still missing.
-        current = self._descend(self._evaluate(self.feasible(start)), math.inf, elliptical=True)
-        current = self._restructured(current, self._additions, elliptical=True)
-        self._restructured(self._descend(current, math.inf, elliptical=False), self._proposals, elliptical=False)
+    def run(self, experiment: Experiment[OutlineLesion], noise: Noise | None) -> Result:
+        if not self.start:
+            return self.result(None)
+        recording, rate, surface = self.assessment.recording, self.assessment.rate, experiment.rig.surface
+        whitening, empty = _whitening(self.assessment, noise), Prediction.of_none(experiment.healthy)
+        fit = Fit(experiment, recording.signal, whitening, empty, powers=PERHAPS_BOUNDED, watch=self._watch)
+        disc = partial(OutlineLesion.disc, surface)
+        rough = replace(_EFFORT, tolerance=_ROUGH_TOLERANCE * whitening.count)
+        ellipses = Selection(disc, rough, rate, limits.FITTED_INCLUSIONS)
+        outlines = Selection(lambda *ball: disc(*ball).freed(), _EFFORT, rate, limits.FITTED_INCLUSIONS)
+        try:
+            # Ellipses come first, since a free outline would grow an arm towards an inclusion that is still missing.
+            fit = ellipses.run(fit.with_lesions(arranged(self.start)))
+            fit = outlines.run(fit.with_lesions([lesion.freed() for lesion in fit.lesions]))
+            # Ellipses that were passed over as crowded, and are still the best, are separate inclusions after all.
+            if self.best is not None and self.best.crowding:
+                fit = outlines.run(fit.with_lesions([lesion.freed() for lesion in self.best.lesions]))
+            self.best = fit
+        except Stopped as reason:
+            return self.result(str(reason))
+        return self.result(None)
 
-    def _restructured(
-        self, current: Iterate, propose: Callable[[Iterate], Iterator[list[Outline]]], *, elliptical: bool
-    ) -> Iterate:
-        """Take each proposal that leads to a lower objective, until none does."""
-        while True:
-            for proposal in propose(current):
-                try:
-                    trial = self._descend(
-                        self._evaluate(self.feasible(proposal)), current.objective, elliptical=elliptical
-                    )
-                except ComputationError:
-                    continue
-                # An ellipse that clings to another is only filling in a corner, which the free outline will do.
-                if trial.objective < current.objective - _NEGLIGIBLE_GAIN and not (
-                    elliptical and _clings(trial.outlines)
-                ):
-                    current = trial
-                    break
-            else:
-                return current
-
-    def _evaluate(self, outlines: Sequence[Outline]) -> Iterate:
-        readings, derivatives = self.model.predict(outlines)
-        signal, weights = readings - self.fit.model.healthy, self.weights
-        price = normal_threshold(FALSE_ALARM_RATE / len(self.fit.model.candidates) ** 0.5) ** 2
-        iterate = Iterate(
-            outlines, signal, weights.whiten(self.fit.data - signal), weights.whiten(derivatives), weights, price
-        )
-        if self.best is None or iterate.objective < self.best.objective:
-            self.best = iterate
+    def _watch(self, fit: Fit[OutlineLesion]) -> None:
+        price = rough_threshold(fit.experiment.rig, self.assessment.rate) ** 2
+        self.best = min(self.best or fit, fit, key=lambda rival: rival.cost + price * len(rival.lesions))
         self.history.append(self.best.misfit)
         self.report(self)
-        return iterate
 
-    def _is_valid(self, outlines: Sequence[Outline]) -> bool:
-        return (
-            all(outline.is_simple() for outline in outlines)
-            and all(is_well_inside(outline.polygon, self.domain, _GAP * outline.size) for outline in outlines)
-            and all(are_apart(a.polygon, b.polygon, _GAP * min(a.size, b.size)) for a, b in combinations(outlines, 2))
-        )
-
-    def feasible(self, outlines: Sequence[Outline]) -> list[Outline]:
-        """Shrink each outline until it has room, and leave out any that finds none."""
-        kept: list[Outline] = []
-        for index, outline in enumerate(outlines):
-            later = [
-                other.scaled(0.3)
-                for other in outlines[index + 1 :]
-                if self._is_valid([outline.scaled(0.05), other.scaled(0.3)])
-            ]
-            for factor in 0.85 ** np.arange(15):
-                trial = outline.scaled(factor)
-                if self._is_valid([*kept, trial.scaled(1.1)]) and all(
-                    self._is_valid([trial, other]) for other in later
-                ):
-                    kept.append(trial)
-                    break
-        return kept
-
-    def _descend(self, current: Iterate, rival: float, *, elliptical: bool) -> Iterate:
-        """Levenberg-Marquardt. It gives up once it plainly will not get below the rival's objective."""
-        damping, slow = 1.0, 0
-        free = np.tile(ELLIPTICAL | (not elliptical), len(current.outlines))
-        enough = 0.05 * self.weights.count if elliptical else _NEGLIGIBLE_GAIN
-        for attempt in range(1000 if current.outlines else 0):
-            hessian, descent = current.normal_equations
-            while True:
-                step = np.zeros(len(free))
-                step[free] = np.linalg.solve((hessian + damping * current.metric)[free][:, free], descent[free])
-                expected = step @ (2 * descent - hessian @ step)
-                if expected < enough:
-                    return current
-                parts = list(zip(current.outlines, step.reshape(-1, PARAMETERS), strict=True))
-                moved = [Outline(outline.parameters + part) for outline, part in parts]
-                travel = max(np.abs(np.tensordot(part, MOTIONS, 1)).max() / outline.size for outline, part in parts)
-                if travel < 0.6 and self._is_valid(moved):
-                    break
-                damping *= 2
-            try:
-                trial = self._evaluate(moved)
-            except ComputationError:
-                trial = current
-            gain = current.objective - trial.objective
-            damping = damping * 6 if gain < 0.25 * expected else max(damping / (6 if gain > 0.6 * expected else 1), 0.1)
-            if gain > 0:
-                current, slow = trial, slow + 1 if gain < 2 * enough else 0
-            hopeless = attempt >= 3 and current.objective - rival > 6 * max(gain, expected / 2)
-            if slow == 2 or hopeless:
-                break
-        return current
-
-    def _proposals(self, current: Iterate) -> Iterator[list[Outline]]:
-        """Other numbers of inclusions worth a trial: one dropped, two joined, one added, one split."""
-        outlines = list(current.outlines)
-
-        def without(*gone: Outline) -> list[Outline]:
-            return [outline for outline in outlines if outline not in gone]
-
-        for outline, evidence in zip(outlines, _evidence(current), strict=True):
-            if evidence < 2 * current.price:
-                yield without(outline)
-        for a, b in combinations(outlines, 2):
-            if not are_apart(a.polygon, b.polygon, 0.5 * min(a.size, b.size)):
-                yield [*without(a, b), _joined(a, b)]
-        yield from self._additions(current)
-        if len(outlines) < limits.FITTED_INCLUSIONS:
-            for outline in outlines:
-                (long, short), (direction, _) = outline.principal_axes()
-                if long > 1.8 * short:
-                    halves = [
-                        Outline.circle(outline.center + side * long * direction, 0.6 * outline.size) for side in (-1, 1)
-                    ]
-                    yield [*without(outline), *halves]
-
-    def _additions(self, current: Iterate) -> Iterator[list[Outline]]:
-        """The outlines and a new disc, where the topological derivative at this state beats the noise."""
-        model = self.fit.model
-        room = np.min(
-            [model.depths, *(-o.polygon.depth(model.candidates) - 0.2 * o.size for o in current.outlines)], axis=0
-        )
-        free = room > 0
-        if not free.any() or len(current.outlines) >= limits.FITTED_INCLUSIONS:
-            return
-        signals = self.model.signals(current.outlines, model.candidates[free])
-        channels = [
-            replace(channel, signals=rows, basis=None) for channel, rows in zip(model.channels, signals, strict=True)
-        ]
-        scan = Scan(replace(model, channels=channels, candidates=model.candidates[free]), self.weights)
-        # Only what a plausible change of the present outlines cannot imitate counts.
-        rows = current.jacobian / current.scale
-        factor = np.linalg.cholesky(rows @ rows.T + 0.1 * current.penalty_model[0] + 1e-3 * current.metric)
-        (scores,), norms = scan.scores(current.residual[None], np.linalg.solve(factor, rows))
-        peak = int(scores.argmax())
-        if scan.exceeds(scores[peak] / current.scale, FALSE_ALARM_RATE):
-            radius = equivalent_radius(scores[peak] / norms[peak], 2)
-            yield [
-                *current.outlines,
-                Outline.circle(model.candidates[free][peak], min(float(radius), room[free][peak])),
-            ]
+    def result(self, unfinished: str | None) -> Result:
+        """The best fit so far. `unfinished` says why it is not the last."""
+        best, located = self.best, self.located
+        details = {key: located.details[key] for key in ("data", "sources", "misfit", "projection_distance")}
+        details |= {"finished": unfinished is None, "solves": len(self.history), "history": list(self.history)}
+        scene = replace(located._scene, start=[lesion.outline.vertices for lesion in self.start])
+        if best is None:
+            return Result("shape", [], located.warnings, details, scene)
+        outdated = self.assessment.warnings()
+        warnings = [warning for warning in located.warnings if warning not in outdated]
+        if unfinished:
+            warnings.append(f"the reconstruction is unfinished, as {unfinished}; this is its best iterate")
+        elif unexplained(best) > _UNEXPLAINED * np.linalg.norm(best.whitening(best.prediction.signal)):
+            warnings.append(
+                "the outlines do not explain the data: the misfit is more than noise. "
+                "Check the tissue, the sources and any stated noise"
+            )
+        found = sorted((lesion.inclusion() for lesion in best.lesions), key=lambda inclusion: -(inclusion.area or 0))
+        scene = replace(scene, fitted=best.prediction.signal)
+        return Result("shape", found, warnings, {**details, "misfit": best.misfit}, scene)
 
 
-def _evidence(iterate: Iterate) -> Iterator[float]:
-    """For each outline, the rise in the objective if it vanished and the others made up for it as best they can."""
-    hessian = iterate.normal_equations[0] + 1e-3 * iterate.metric
-    for index, outline in enumerate(iterate.outlines):
-        own = np.arange(len(hessian)) // PARAMETERS == index
-        # The signal goes with the area, so shrinking to half, to first order, removes it.
-        change = np.append([0, 0], outline.parameters[2:]) / 2
-        coupling = hessian[~own][:, own] @ change
-        yield float(
-            change @ hessian[own][:, own] @ change - coupling @ np.linalg.solve(hessian[~own][:, ~own], coupling)
-        )
-
-
-def _clings(outlines: Sequence[Outline]) -> bool:
-    """Whether the newest outline is closer to another than that one's size."""
-    return any(not are_apart(other.polygon, outlines[-1].polygon, 0.7 * other.size) for other in outlines[:-1])
-
-
-def _joined(a: Outline, b: Outline) -> Outline:
-    from scipy.spatial import ConvexHull
-
-    points = np.vstack([a.vertices, b.vertices])
-    hull = ConvexHull(points)
-    return Outline.through(points[hull.vertices]).scaled(
-        math.sqrt((a.polygon.measure + b.polygon.measure) / hull.volume)
-    )
-
-
-def is_well_inside(shape: Shape, domain: Shape, gap: float) -> bool:
-    return bool(domain.depth(shape.rim()).min() > gap and not shape.contains(domain.rim()).any())
-
-
-def are_apart(a: Shape, b: Shape, gap: float) -> bool:
-    return bool(max(a.depth(b.rim()).max(), b.depth(a.rim()).max()) < -gap)
+def _whitening(assessment: Assessment, noise: Noise | None) -> Whitening:
+    """It stays fixed for the whole run, so that all fits are judged by one cost."""
+    recording, experiment, signal = assessment.recording, assessment.fit.experiment, assessment.recording.signal
+    neighbours, errors = experiment.rig.neighbours, recording.errors(experiment.errors)
+    # A neighbour has nearly the same signal but its own noise.
+    nearby = np.where(recording.repeats[:, neighbours] > 0, signal[:, neighbours], assessment.fit.prediction.signal)
+    errors = replace(errors, offsets=np.hypot(errors.offsets, _SIGNAL_ERROR * np.abs(signal).mean(axis=1)))
+    budget = ErrorBudget(noise, errors, recording.repeats, _SIGNAL_ERROR * signal.std(axis=1))
+    return budget.whitening(experiment.healthy + nearby, (signal - nearby) / 2**0.5)

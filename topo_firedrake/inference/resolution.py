@@ -1,56 +1,50 @@
-"""What a set of electrodes can see, before any experiment."""
-
-from dataclasses import dataclass
+"""What a rig can see, before any recording."""
 
 import numpy as np
 
 from ..geometry.points import equivalent_radius
-from ..geometry.surface import Surface
-from ..model.results import json_line
-from ..parallel import Comm
-from ..physics.stationary.expansion import Blob
-from ..physics.stationary.sensitivities import Sensitivities
+from ..limits import TINY
+from ..model.case import Noise
+from ..model.results import Resolution
+from .experiment import Experiment, Rig
+from .lesions.ellipsoid import EllipsoidLesion
 from .scan import Scan, normal_threshold
-from .whitening import Weights
+from .whitening import ErrorBudget, Whitening
 
 # An inclusion counts as detectable if it is found this often.
-POWER = 0.95
+_POWER = 0.95
+# In half-widths of the domain: the radius of a small inclusion wherever one has to be assumed, the paper's in 2D, and
+# one so small that its extent plays no part.
+_TYPICAL_RADIUS, _POINTLIKE = {2: 0.04, 3: 0.1}, 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Resolution:
-    """At each of `points`: the smallest detectable radius, and the root-mean-square position error for `radius`."""
-
-    points: np.ndarray
-    detectable_radius: np.ndarray
-    position_error: np.ndarray
-    radius: float
-    false_alarm_rate: float
-    _surface: Surface
-    _samples: np.ndarray
-    _comm: Comm
-
-    def to_json(self) -> str:
-        """The best, the median and the worst of each map, as one line of strict JSON."""
-        maps = {
-            name: dict(zip(("best", "median", "worst"), np.quantile(getattr(self, name), [0, 0.5, 1]), strict=True))
-            for name in ("detectable_radius", "position_error")
-        }
-        return json_line(
-            {"method": "resolution", "radius": self.radius, "false_alarm_rate": self.false_alarm_rate, **maps}
-        )
+def typical_radius(rig: Rig) -> float:
+    return _TYPICAL_RADIUS[rig.surface.dim] * rig.surface.half_width
 
 
-def detectable_radii(scan: Scan, error: np.ndarray, threshold: float) -> np.ndarray:
-    (false,), norms = scan.scores(scan.weights.whiten(error)[None])
-    return equivalent_radius((threshold + normal_threshold(1 - POWER) + np.abs(false)) / norms, scan.model.dim)
+def map_resolution(experiment: Experiment[EllipsoidLesion], noise: Noise, radius: float, rate: float) -> Resolution:
+    rig, healthy = experiment.rig, experiment.healthy
+    whitening = ErrorBudget(noise, experiment.errors, np.ones_like(healthy)).whitening(healthy, np.zeros_like(healthy))
+    scan = Scan(experiment.signals(()), whitening)
+    radii = detectable_radii(rig, scan, scan.threshold(rate))
+    errors = position_errors(experiment, whitening, rig.candidates, radius)
+    return Resolution(rig.candidates, radii, errors, radius, rate, rig.surface, rig.samples, rig.comm)
 
 
-def position_errors(model: Sensitivities, weights: Weights, points: np.ndarray, radius: float) -> np.ndarray:
+def detectable_radii(rig: Rig, scan: Scan, threshold: float) -> np.ndarray:
+    (false,), norms = scan.scores(scan.whitening.discretisation[None])
+    return equivalent_radius((threshold + normal_threshold(1 - _POWER) + np.abs(false)) / norms, rig.surface.dim)
+
+
+def position_errors(
+    experiment: Experiment[EllipsoidLesion], whitening: Whitening, points: np.ndarray, radius: float
+) -> np.ndarray:
     """The Cramér-Rao bound for a disc or ball of unknown size, capped at the domain's width."""
-    errors, small = [], 1e-3 * model.surface.half_width
+    surface = experiment.rig.surface
+    errors, small = [], _POINTLIKE * surface.half_width
     for point in points:
-        jacobian = weights.whiten(Blob.at(model, point, small).derivatives) * (radius / small) ** model.dim
+        prediction = experiment.predict([EllipsoidLesion(surface, point, small)])
+        jacobian = whitening(prediction.jacobian) * (radius / small) ** surface.dim
         _, values, vectors = np.linalg.svd(jacobian @ jacobian.T)
-        errors.append(np.sqrt(np.sum(vectors[:, : model.dim] ** 2 / np.maximum(values, 1e-100)[:, None])))
-    return model.surface.half_width * np.minimum(errors, 2)
+        errors.append(np.sqrt(np.sum(vectors[:, : surface.dim] ** 2 / np.maximum(values, TINY)[:, None])))
+    return surface.half_width * np.minimum(errors, 2)

@@ -6,16 +6,36 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..physics.stationary.sensitivities import Sensitivities
-from .whitening import Weights
+from ..limits import TINY
+from .experiment import Rig, Signals
+from .whitening import Whitening
 
+# The default: one healthy recording in 200 raises an alarm.
 FALSE_ALARM_RATE = 0.005
 _NORMAL = NormalDist()
-_DRAWS = 128
+# Draws of the noise, and rounds of the fixed point, that give a threshold to about 0.03.
+_DRAWS, _ROUNDS = 128, 4
+# What is left of a signal's energy counts as at least this share: beside the offsets, below which is rounding, and
+# beside the lesions, below which is the error of their own signals.
+_BESIDE_OFFSETS, _BESIDE_LESIONS = 1e-13, 1e-5
+# A candidate to which every source is blind counts as having this share of the largest energy.
+_BLIND = 1e-30
+# Peaks closer than this fraction of the domain's half-width lead to the same minimum.
+_SAME_PEAK = 0.3
 
 
 def normal_threshold(rate: float) -> float:
     return -_NORMAL.inv_cdf(rate)
+
+
+def rough_threshold(rig: Rig, rate: float) -> float:
+    """`Scan.threshold` without its work: N candidates are worth about √N independent ones."""
+    return normal_threshold(rate / len(rig.candidates) ** 0.5)
+
+
+def chi_square_threshold(freedom: int, rate: float) -> float:
+    """The quantile of χ² by the Wilson-Hilferty approximation."""
+    return freedom * (1 - 2 / (9 * freedom) + normal_threshold(rate) * math.sqrt(2 / (9 * freedom))) ** 3
 
 
 def as_normal(score: float, freedom: float) -> float:
@@ -24,54 +44,46 @@ def as_normal(score: float, freedom: float) -> float:
 
 
 class Scan:
-    def __init__(self, model: Sensitivities, weights: Weights) -> None:
-        self.model, self.weights = model, weights
+    def __init__(self, signals: Signals, whitening: Whitening) -> None:
+        self.signals, self.whitening = signals, whitening
+        self._thresholds: dict[float, float] = {}
 
     def products(self, whitened: np.ndarray) -> np.ndarray:
         """⟨s, v⟩ for each row v and each candidate."""
-        vectors = self.weights.transposed(whitened)
-        return sum(
-            (
-                channel.on_columns(vectors[:, index]) @ channel.signals.T
-                for index, channel in enumerate(self.model.channels)
-            ),
-            np.zeros(1),
-        )
+        return self.signals.products(self.whitening.transposed(whitened))
 
     @cached_property
     def energies(self) -> np.ndarray:
         """⟨s, s⟩ for each candidate."""
-        weights, energies = self.weights, np.zeros(len(self.model.candidates))
-        for channel, roots, direction, shrink in zip(
-            self.model.channels, weights.roots, weights.offset_direction, weights.offset_shrink, strict=True
-        ):
-            whole = channel.energies(roots**2)
-            offset = channel.signals @ channel.on_columns(roots * direction)
-            energies += np.maximum(whole - shrink * (2 - shrink) * offset**2, 1e-13 * whole)
-        return energies + 1e-30 * energies.max() + 1e-300
+        whole = self.signals.energies(self.whitening.roots**2)
+        offsets = np.sum(self.signals.products(self.whitening.offset_rows()) ** 2, axis=0)
+        return np.maximum(whole - offsets, _BESIDE_OFFSETS * whole) + _BLIND * whole.max() + TINY
 
     def scores(self, whitened: np.ndarray, fitted: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """⟨s, v⟩ / |s| for each row v and each candidate, and |s|.
 
-        With `fitted`, only the part of s counts that changing the present inclusions cannot imitate. Its rows span
-        those changes, and are orthonormal where no prior holds them back.
+        With `fitted`, only the part of s counts that these directions of a fit cannot imitate.
         """
         if fitted is None or not len(fitted):
             norms = np.sqrt(self.energies)
             return self.products(whitened) / norms, norms
         products = self.products(np.vstack([whitened - whitened @ fitted.T @ fitted, fitted]))
-        norms = np.sqrt(
-            np.maximum(self.energies - np.sum(products[len(whitened) :] ** 2, axis=0), 1e-5 * self.energies)
-        )
+        imitated = np.sum(products[len(whitened) :] ** 2, axis=0)
+        norms = np.sqrt(np.maximum(self.energies - imitated, _BESIDE_LESIONS * self.energies))
         return products[: len(whitened)] / norms, norms
 
     def exceeds(self, score: float, rate: float) -> bool:
         """Whether noise alone reaches this score, anywhere, with a probability below `rate`."""
-        if score > normal_threshold(rate / len(self.energies)):
-            return True
-        return score > normal_threshold(rate) and score > self.threshold(rate)
+        if not score > normal_threshold(rate):
+            return False
+        return score > normal_threshold(rate / len(self.energies)) or score > self.threshold(rate)
 
     def threshold(self, rate: float) -> float:
+        if rate not in self._thresholds:
+            self._thresholds[rate] = self._sampled_threshold(rate)
+        return self._thresholds[rate]
+
+    def _sampled_threshold(self, rate: float) -> float:
         """The score that noise alone exceeds somewhere with probability `rate`.
 
         That probability is N p E[1/n] for N candidates that each exceed it with probability p, where n counts
@@ -79,12 +91,12 @@ class Scan:
         """
         random, norms = np.random.default_rng(0), np.sqrt(self.energies)
         forced = ((np.arange(_DRAWS) + 0.5) * len(norms) / _DRAWS).astype(int)
-        directions = self.weights.whiten(self.model.signals_at(forced)) / norms[forced, None]
+        directions = self.whitening(self.signals.at(forced)) / norms[forced, None]
         noise = random.standard_normal(directions.shape)
         noise -= np.sum(noise * directions, axis=1, keepdims=True) * directions
         free, correlations = self.products(noise) / norms, self.products(directions) / norms
         tails, effective = 1 - random.random(_DRAWS), len(norms) ** 0.5
-        for _ in range(4):
+        for _ in range(_ROUNDS):
             level = normal_threshold(rate / effective)
             heights = np.array([normal_threshold(tail * rate / effective) for tail in tails])
             counts = np.maximum(np.sum(free + heights[:, None] * correlations > level, axis=1), 1)
@@ -92,11 +104,11 @@ class Scan:
         return normal_threshold(rate / effective)
 
 
-def separate_peaks(model: Sensitivities, scores: np.ndarray, count: int) -> list[int]:
+def separate_peaks(rig: Rig, scores: np.ndarray, count: int) -> list[int]:
     """The best candidate, then the best ones that are not near a better one."""
     peaks, remaining = list[int](), scores.copy()
     while len(peaks) < count and np.isfinite(remaining.max()):
         peaks.append(int(remaining.argmax()))
-        distances = np.linalg.norm(model.candidates - model.candidates[peaks[-1]], axis=1)
-        remaining[distances < 0.3 * model.surface.half_width] = -np.inf
+        distances = np.linalg.norm(rig.candidates - rig.candidates[peaks[-1]], axis=1)
+        remaining[distances < _SAME_PEAK * rig.surface.half_width] = -np.inf
     return peaks

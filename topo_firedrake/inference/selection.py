@@ -1,203 +1,197 @@
-"""How many inclusions the data support, and which of them are ellipses.
+"""How many lesions the data support, and with how many parameters each.
 
-Each step must beat the noise at the false-alarm rate, after giving away what the model's own error could explain.
+There is one rule, `_supports`: a richer fit must beat the noise at the false-alarm rate, after giving away what the
+simpler one's own errors could explain.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Generic
 
 import numpy as np
 
-from .. import limits
+from ..errors import ComputationError
 from ..geometry.points import equivalent_radius
-from ..physics.stationary.expansion import Blob
-from .fit import Fit, refined
-from .scan import Scan, as_normal, normal_threshold, separate_peaks
-from .whitening import Weights
+from .fit import Fit
+from .lesions.lesion import L
+from .likelihood import GAUSSIAN
+from .optimiser import Effort, optimised
+from .scan import Scan, chi_square_threshold, normal_threshold, rough_threshold, separate_peaks
+from .whitening import Whitening
 
-# Without a fixed count, the search stops here: more would be fitting a wrong model.
-MOST_FOUND = 6
-# An ellipse rounder than this is reported as a disc.
-_LEAST_ASPECT = 1.05
-
-
-def expansion_error(blob: Blob) -> float:
-    """The relative error of a disc's or an ellipse's signal: from the expansion, and from the mesh."""
-    depth = max(blob.depth, 0.5 * blob.radius)
-    near = blob.patch.near
-    ratio, screening = blob.radius / depth, blob.radius / blob.patch.screening_length()
-    truncation = 0.25 * ratio ** len(blob.center) + 0.05 * ratio**2 + 1.5 * screening**2
-    return min(truncation + 0.03 * (near.radius / depth) ** near.degree, 0.3)
-
-
-def outline_error(blob: Blob) -> float:
-    """The relative error that corners and dents, which no ellipse has, may add."""
-    return min(0.25 * blob.radius / max(blob.depth, blob.radius), 0.15)
-
-
-def noise_scale(fit: Fit) -> float:
-    """The residual's size in units of the assumed noise; stated noise is never taken as smaller than stated."""
-    return max(math.sqrt(fit.chi_square / max(fit.freedom, 1)), fit.weights.least_scale)
-
-
-def significance(fit: Fit, gain: float) -> float:
-    """A drop of gain² in χ², to that of `fit`, as a normal deviate."""
-    score = gain / noise_scale(fit)
-    return as_normal(score, fit.freedom) if fit.weights.estimated else score
-
-
-def chi_square_threshold(freedom: int, rate: float) -> float:
-    """The quantile of χ² by the Wilson-Hilferty approximation."""
-    return freedom * (1 - 2 / (9 * freedom) + normal_threshold(rate) * math.sqrt(2 / (9 * freedom))) ** 3
+# Rounds for each lesion that is allowed: one to add it, one to enrich it, and one to spare.
+_ROUNDS = 3
+# A linear estimate of a gain may be this many times off, and still decides whether a trial is worth its work.
+_LINEAR_ERROR = 1.25
+# A lower peak of the scan is tried too if it is within this share of the best, which the candidates' spacing can hide.
+_HIDDEN_LEAD = 0.05
+# A lesion that is forced where there is no signal starts with this many standard deviations of one.
+_FAINTEST = 0.1
+# If a second lesion only stands in for corners, a misfit of at least its gain over this remains.
+_CORNERS_LEFT = 3
+# A peak further from a lesion than this many radii, or spacings, is one that the optimiser would not reach.
+_ELSEWHERE = 2
 
 
 @dataclass
-class Search:
-    """`error` is the discretisation error's estimate. `reweigh` gives the weights that suit a fit's residual."""
+class Selection(Generic[L]):
+    """`seed` makes a lesion from a centre and a radius. With `forced` there are `most` lesions, supported or not.
 
-    error: np.ndarray
-    reweigh: Callable[[Fit], Weights]
+    `reweigh` gives the whitening that suits a fit's residual.
+    """
+
+    seed: Callable[[np.ndarray, float], L]
+    effort: Effort
     rate: float
-    count: int | None
+    most: int
+    forced: bool = False
+    reweigh: Callable[[Fit[L]], Whitening] = lambda fit: fit.whitening
     _scan: Scan | None = None
 
-    def run(self, fit: Fit) -> Fit:
-        most = MOST_FOUND if self.count is None else self.count
-        for _ in range(3 * limits.FITTED_INCLUSIONS):
-            options = [*self._additions(fit)] if len(fit.blobs) < most else []
-            if self.count is None or len(fit.blobs) == self.count or not options:
-                options += self._stretches(fit)
+    def run(self, fit: Fit[L]) -> Fit[L]:
+        fit = self._simplified(optimised(fit, self.effort))
+        for _ in range(_ROUNDS * self.most):
+            options = self._additions(fit) if len(fit.lesions) < self.most else []
+            if not (self.forced and options):
+                options += self._enrichments(fit)
             if not options:
                 break
-            before, fit = fit, min(options, key=lambda option: _criterion(option, fit))
+            # Schwarz's criterion chooses among those that are supported.
+            price, before = math.log(fit.whitening.count), len(fit.scales)
+            fit = min(options, key=lambda option: option.cost + price * len(option.scales))
             fit = self._simplified(self._reseated(fit))
-            fit = refined(replace(fit, weights=self.reweigh(fit)))
-            if fit.size == before.size:
+            if (whitening := self.reweigh(fit)) is not fit.whitening:
+                fit = optimised(replace(fit, whitening=whitening), self.effort)
+            if len(fit.scales) == before:
                 break
         return fit
 
-    def scan(self, fit: Fit) -> Scan:
-        if self._scan is None or self._scan.weights is not fit.weights:
-            self._scan = Scan(fit.model, fit.weights)
-        return self._scan
+    def scan(self, fit: Fit[L], lesions: Sequence[L] = ()) -> Scan:
+        """For a lesion that is added to these. That in healthy tissue is kept, and sets every threshold."""
+        if self._scan is None or self._scan.whitening is not fit.whitening:
+            self._scan = Scan(fit.experiment.signals(()), fit.whitening)
+        signals = fit.experiment.signals(lesions)
+        return self._scan if signals is self._scan.signals else Scan(signals, fit.whitening)
 
-    def _least_error(self, fit: Fit) -> float:
-        return float(fit.strengths @ [expansion_error(blob) for blob in fit.blobs])
-
-    def _surplus(self, simple: Fit, rich: Fit) -> float:
-        """The significance of the richer fit, less what the simpler one's own error could gain."""
-        change = rich.residual - simple.residual
-        gain = math.sqrt(max(simple.chi_square - rich.chi_square, 0))
-        numerical = abs(change @ rich.weights.whiten(self.error)) / max(float(np.linalg.norm(change)), 1e-300)
-        allowance = self._least_error(simple)
-        if len(rich.blobs) > len(simple.blobs):
-            # An irregular outline can pass for a faint second inclusion, but then a like misfit remains.
-            irregular = simple.strengths @ [outline_error(blob) for blob in simple.blobs]
-            allowance += min(irregular, 3 * math.sqrt(rich.chi_square))
-        return significance(rich, gain - allowance - numerical)
-
-    def _supports(self, simple: Fit, rich: Fit) -> bool:
-        if rich.freedom < 1 or rich.has_overlap():
+    def _supports(self, simple: Fit[L], rich: Fit[L]) -> bool:
+        if rich.freedom < 1:
             return False
-        surplus = self._surplus(simple, rich)
-        if len(rich.blobs) > len(simple.blobs):
-            return self.scan(rich).exceeds(surplus, self.rate)
-        if any(not blob.is_round and blob.axes[0][0] < _LEAST_ASPECT * blob.axes[0][-1] for blob in rich.blobs):
-            return False
-        return surplus > math.sqrt(chi_square_threshold(rich.size - simple.size, self.rate))
+        # Priors, and what a bounded law of the noise gains, count beside χ².
+        before, after = (fit.cost - fit.likelihood_under(GAUSSIAN).cost for fit in (simple, rich))
+        gain = math.sqrt(max(simple.chi_square - rich.chi_square + rich.noise_scale**2 * (before - after), 0))
+        gain -= simple.signal_error + rich.whitening.imitated(rich.residual - simple.residual)
+        if len(rich.lesions) > len(simple.lesions):
+            gain -= min(simple.irregularity, _CORNERS_LEFT * math.sqrt(rich.chi_square))
+            return self.scan(rich).exceeds(rich.significance(gain), self.rate)
+        threshold = math.sqrt(chi_square_threshold(len(rich.scales) - len(simple.scales), self.rate))
+        return rich.significance(gain) > threshold and not any(lesion.is_plain for lesion in rich.lesions)
 
-    def _could_matter(self, fit: Fit, gain: float) -> bool:
-        """A quick bound that spares most recordings the work of a trial fit."""
+    def _promise(self, fit: Fit[L], gain: float) -> float:
+        """The most significance that a trial could reach, from a linear estimate of its gain."""
         remaining = math.sqrt(max(fit.chi_square - gain**2, 0) / max(fit.freedom, 1))
-        scale = max(remaining, fit.weights.least_scale)
-        return gain - self._least_error(fit) > 0.8 * normal_threshold(self.rate) * scale
+        return (_LINEAR_ERROR * gain - fit.signal_error) / max(remaining, fit.whitening.least_scale)
 
-    def _starts(self, fit: Fit, forced: bool) -> list[Blob]:
-        """Discs at the scan's peaks."""
-        if not forced and not self._could_matter(fit, math.sqrt(fit.chi_square)):
+    def _trials(self, fit: Fit[L], proposals: Iterable[Sequence[L]], handicap: float = 0) -> Iterator[Fit[L]]:
+        """The proposals that can be predicted, optimised. Each has this much of a start on `fit`."""
+        for proposal in proposals:
+            if len(lesions := arranged(proposal)) == len(proposal):
+                with suppress(ComputationError):
+                    yield optimised(fit.with_lesions(lesions), self.effort, fit.cost + handicap)
+
+    def _seeds(self, fit: Fit[L], scan: Scan, *, forced: bool) -> list[L]:
+        """Discs or balls at the peaks of the residual's scan."""
+        rig = fit.experiment.rig
+        (scores, false), norms = scan.scores(np.array([fit.residual, fit.whitening.discretisation]), fit.directions)
+        for lesion in fit.lesions:
+            scores[lesion.covers(rig.candidates)] = -np.inf
+        best = scores.max()
+        promise = self._promise(fit, best - abs(false[scores.argmax()]))
+        if not (forced or self.scan(fit).exceeds(promise, self.rate)):
             return []
-        model = fit.model
-        (scores, false), norms = self.scan(fit).scores(
-            np.array([fit.residual, fit.weights.whiten(self.error)]), fit.directions
-        )
-        for blob in fit.blobs:
-            scores[np.linalg.norm(model.candidates - blob.center, axis=1) < 1.5 * blob.radius] = -np.inf
-        if not forced and not self._could_matter(fit, scores.max() - abs(false[scores.argmax()])):
+        scores[scores < best - _HIDDEN_LEAD * abs(best)] = -np.inf
+        peaks = separate_peaks(rig, scores, self.effort.peaks)
+        radii = equivalent_radius(np.maximum(scores[peaks], _FAINTEST) / norms[peaks], rig.surface.dim)
+        return list(map(self.seed, rig.candidates[peaks], np.minimum(radii, rig.depths[peaks])))
+
+    def _additions(self, fit: Fit[L]) -> list[Fit[L]]:
+        """Fits with one lesion more: at a peak of the scan, or by halving one."""
+        if not (self.forced or self._promise(fit, math.sqrt(fit.chi_square)) > normal_threshold(self.rate)):
             return []
-        # Rivals are worth a trial only if the grid's spacing could have hidden their lead.
-        peaks = [
-            peak for peak in separate_peaks(model, scores, 3) if scores[peak] >= scores.max() - 0.05 * abs(scores.max())
-        ]
-        radii = equivalent_radius(np.maximum(scores[peaks], 0.1) / norms[peaks], model.dim)
-        return [
-            Blob.at(model, model.candidates[peak], min(radius, model.depths[peak]))
-            for peak, radius in zip(peaks, radii, strict=True)
-        ]
+        seeds = self._seeds(fit, self.scan(fit, fit.lesions), forced=self.forced)
+        proposals = [[*fit.lesions, seed] for seed in seeds]
+        if seeds and any(lesion.simpler() for lesion in fit.lesions):
+            proposals.append([*(lesion.simpler() or lesion for lesion in fit.lesions), seeds[0]])
+        for lesion in fit.lesions:
+            # A lesion that spans two inclusions may explain the data, and pay for it in its prior.
+            if seeds or lesion.prior.cost > normal_threshold(self.rate) ** 2:
+                proposals += [_replaced(fit, [lesion], halves) for halves in lesion.halves()]
+        trials = list(self._trials(fit, proposals))
+        apart = [trial for trial in trials if trial.crowding <= fit.crowding]
+        return (apart or trials) if self.forced else [trial for trial in apart if self._supports(fit, trial)]
 
-    def _additions(self, fit: Fit) -> Iterator[Fit]:
-        forced = self.count is not None
-        starts = self._starts(fit, forced)
-        trials = [fit.with_blobs([*fit.blobs, start]) for start in starts]
-        if starts:
-            rounded = [blob.rounded() for blob in fit.blobs]
-            if not all(blob.is_round for blob in fit.blobs):
-                trials.append(fit.with_blobs([*rounded, starts[0]]))
-            trials += [fit.replacing(blob, *halves) for blob in fit.blobs for halves in _halves(fit, blob)]
-        fits = [refined(trial) for trial in trials]
-        if forced:
-            yield from [trial for trial in fits if not trial.has_overlap()] or fits
-        else:
-            yield from (trial for trial in fits if self._supports(fit, trial))
+    def _enrichments(self, fit: Fit[L]) -> list[Fit[L]]:
+        """Fits in which one lesion has more parameters."""
+        least, options = normal_threshold(self.rate), []
+        if self._promise(fit, math.sqrt(fit.chi_square)) < least:
+            return []
+        for lesion in fit.lesions:
+            if richer := lesion.richer():
+                trial = fit.with_lesions(_replaced(fit, [lesion], [richer]))
+                if self._promise(fit, float(np.linalg.norm(trial.directions @ fit.residual))) > least:
+                    options.append(optimised(trial, self.effort, fit.cost))
+        return [trial for trial in options if trial.crowding <= fit.crowding and self._supports(fit, trial)]
 
-    def _stretches(self, fit: Fit) -> Iterator[Fit]:
-        if not self._could_matter(fit, math.sqrt(fit.chi_square)):
-            return
-        for blob in fit.blobs:
-            if blob.is_round:
-                trial = fit.replacing(blob, blob.elliptical())
-                if self._could_matter(fit, 1.2 * float(np.linalg.norm(trial.directions @ fit.residual))):
-                    trial = refined(trial)
-                    if self._supports(fit, trial):
-                        yield trial
-
-    def _reseated(self, fit: Fit) -> Fit:
-        """Search again for each of several inclusions, given the others: an early one may sit between two."""
-        for _ in range(len(fit.blobs) if len(fit.blobs) > 2 else 0):
-            others = fit.with_blobs(fit.blobs[1:])
-            fit = others.with_blobs([*others.blobs, fit.blobs[0]])
-            for start in self._starts(others, forced=True)[:1]:
-                if np.linalg.norm(start.center - fit.blobs[-1].center) > 2 * start.patch.near.radius:
-                    trial = refined(others.with_blobs([*others.blobs, start]))
-                    fit = trial if trial.cost < fit.cost and not trial.has_overlap() else fit
+    def _reseated(self, fit: Fit[L]) -> Fit[L]:
+        """Search again for each of three or more lesions, given the others: an early one may sit between two."""
+        for index in range(len(fit.lesions) if len(fit.lesions) > 2 else 0):
+            lesion, others = fit.lesions[index], fit.without(index)
+            reach = _ELSEWHERE * max(lesion.radius, fit.prediction.contributions[index].spacing)
+            seeds = self._seeds(others, self.scan(fit), forced=True)[:1]
+            elsewhere = (seed for seed in seeds if math.dist(seed.center, lesion.center) > reach)
+            for trial in self._trials(fit, [_replaced(fit, [lesion], [seed]) for seed in elsewhere]):
+                if trial.cost < fit.cost and trial.crowding <= fit.crowding:
+                    fit = trial
         return fit
 
-    def _simplified(self, fit: Fit) -> Fit:
-        """Drop the inclusions and stretches that only stood in for an inclusion found later."""
-        while len(fit.blobs) > 1:
-            trials = [fit.replacing(blob, blob.rounded()) for blob in fit.blobs if not blob.is_round]
-            if self.count is None:
-                trials.append(fit.replacing(fit.blobs[int(fit.strengths.argmin())]))
-            simpler = next((trial for trial in map(refined, trials) if not self._supports(trial, fit)), None)
-            if simpler is None or simpler.has_overlap():
+    def _simplified(self, fit: Fit[L]) -> Fit[L]:
+        """Give up the lesions and parameters that only stood in for something found later."""
+        while len(fit.lesions) > 1:
+            price = rough_threshold(fit.experiment.rig, self.rate) ** 2
+            for trial in self._trials(fit, self._simplifications(fit), price):
+                if trial.crowding <= fit.crowding and not self._supports(trial, fit):
+                    fit = trial
+                    break
+            else:
                 break
-            fit = simpler
         return fit
 
+    def _simplifications(self, fit: Fit[L]) -> Iterator[list[L]]:
+        yield from (_replaced(fit, [lesion], [simpler]) for lesion in fit.lesions if (simpler := lesion.simpler()))
+        if self.forced:
+            return
+        for index in np.argsort(fit.strengths):
+            # What the lesion gains, if the others make up for it as best they can.
+            others = fit.without(index)
+            loss = others.chi_square - np.sum((others.directions @ others.residual) ** 2) - fit.chi_square
+            gain = math.sqrt(max(loss, 0)) / _LINEAR_ERROR - fit.signal_error - fit.irregularity
+            if not self.scan(fit).exceeds(fit.significance(gain), self.rate):
+                yield list(others.lesions)
+        yield from (_replaced(fit, [a, b], [both]) for a, b in combinations(fit.lesions, 2) if (both := a.joined(b)))
 
-def _criterion(option: Fit, present: Fit) -> float:
-    """Schwarz's criterion, with the noise at least as large as the option's own residual."""
-    count = present.weights.count
-    misfit = option.chi_square
-    if present.weights.estimated or misfit > count:
-        misfit = count * (1 + math.log(max(misfit, 1e-300) / count))
-    return misfit + option.size * math.log(count)
+
+def arranged(lesions: Iterable[L]) -> list[L]:
+    """Each shrunk until it has room beside those before it, and left out if it finds none."""
+    kept: list[L] = []
+    for lesion in lesions:
+        if fitted := lesion.fitted_among(kept):
+            kept.append(fitted)
+    return kept
 
 
-def _halves(fit: Fit, blob: Blob) -> Iterator[tuple[Blob, ...]]:
-    """Two discs in place of one inclusion, along each of its axes."""
-    semi_axes, directions = blob.axes
-    radius = blob.radius / 2 ** (1 / fit.model.dim)
-    for direction in directions:
-        arm = min(1.5 * semi_axes[0], 0.5 * blob.depth) * direction
-        yield tuple(Blob.at(fit.model, blob.center + side * arm, radius) for side in (-1, 1))
+def _replaced(fit: Fit[L], old: Sequence[L], new: Sequence[L]) -> list[L]:
+    """The fit's lesions, with the new ones where the first of the old ones was."""
+    kept, place = [lesion for lesion in fit.lesions if lesion not in old], fit.lesions.index(old[0])
+    return [*kept[:place], *new, *kept[place:]]

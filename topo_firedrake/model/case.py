@@ -122,18 +122,14 @@ class Case:
         undefined = ~(np.abs(values) < limits.MAGNITUDE)
         if undefined.any():
             place = checks.point_text(points[undefined.argmax()], 3)
-            raise InputError(
-                f"{formula.text!r:.80} is undefined or huge at {place}; make it finite in the whole domain"
-            )
+            raise InputError(f"{formula.text!r:.80} is undefined or huge at {place}; make it finite in all the domain")
         return values
 
     def _check_fibre(self, inside: np.ndarray) -> None:
         fibre = self.tissue.fibre
         if isinstance(fibre, str):
             if not isinstance(self.domain, SimplexMesh):
-                raise InputError(
-                    'a field needs a mesh file; for this domain give a list of expressions, as in ["1", "0"]'
-                )
+                raise InputError('a field needs a mesh file; for a shape give a list of expressions, as in ["1", "0"]')
             directions = self.domain.corner_vectors(fibre)
         elif fibre is not None:
             if len(fibre) != self.domain.dim:
@@ -170,9 +166,7 @@ class Case:
                     kinds = "a disc, an ellipse or a polygon" if domain.dim == 2 else "a ball"
                     raise InputError(f"in a {domain.dim}D domain it must be {kinds}")
                 if not inclusion.is_inside(domain):
-                    raise InputError(
-                        "it touches or crosses the boundary, or lies outside; move it inwards or shrink it"
-                    )
+                    raise InputError("it touches or crosses the boundary, or lies outside; move it in or shrink it")
                 shapes[number] = inclusion
         for (first, a), (second, b) in combinations(shapes.items(), 2):
             if not a.is_apart_from(b):

@@ -27,20 +27,13 @@ Formula: TypeAlias = "Expression | Expr | str | float"
 Value = TypeVar("Value")
 
 COORDINATES = ("x", "y", "z")
-ARITHMETIC: dict[str, Callable] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "negative": operator.neg,
-}
+ARITHMETIC: dict[str, Callable] = {"+": operator.add, "-": operator.sub, "*": operator.mul, "negative": operator.neg}
 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _FUNCTIONS: dict[str, np.ufunc] = {
-    **{
-        name: getattr(np, name)
-        for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sign"]
-    },
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sign")},
     **{name: getattr(np, "arc" + name[1:]) for name in ("asin", "acos", "atan", "atan2")},
     "ln": np.log,
     "min": np.minimum,
@@ -91,9 +84,8 @@ def _parse(text: str) -> Tree:
         with warnings.catch_warnings(action="ignore"):
             root = ast.parse(" ".join(text.translate(_TYPOGRAPHY).split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            f"cannot read the expression {text!r:.80}; balance its brackets, and write products with *, as in 2*x"
-        ) from None
+        remedy = "balance its brackets, and write products with *, as in 2*x"
+        raise InputError(f"cannot read the expression {text!r:.80}; {remedy}") from None
     return _convert(root, depth=0)
 
 

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, located
+from ..geometry.points import PLANAR
 from . import checks
 
 # No unit is longer, and searching no further keeps a huge heading quick.
@@ -42,9 +43,8 @@ class Measurements:
         electrodes = None if self.electrodes is None else np.asarray(self.electrodes).astype(str)
         for name, column in [*values.items(), ("electrodes", electrodes)]:
             if column is not None and column.shape != (len(points),):
-                raise InputError(
-                    f"{name!r} has the shape {column.shape}; give one entry for each of {len(points)} points"
-                )
+                remedy = f"give one entry for each of {len(points)} points"
+                raise InputError(f"{name!r} has the shape {column.shape}; {remedy}")
         checks.store(self, points=points, values=values, electrodes=electrodes)
 
     def table(self, sources: Sequence[str]) -> np.ndarray:
@@ -56,7 +56,7 @@ class Measurements:
         """The positions as a domain of this dimension needs them; a 2D one accepts a constant z."""
         if self.points.shape[1] < dim:
             raise InputError("the domain is 3D, but the samples have no z; add that column")
-        if self.points.shape[1] > dim and np.ptp(self.points[:, 2]) > 1e-6 * np.ptp(self.points, axis=0).max():
+        if self.points.shape[1] > dim and np.ptp(self.points[:, 2]) > PLANAR * np.ptp(self.points, axis=0).max():
             raise InputError("the domain is 2D, but the samples vary in z; check that the data belong to this case")
         return self.points[:, :dim]
 
@@ -84,11 +84,9 @@ def split_unit(heading: str) -> tuple[str, str]:
 def find_column(source: str, headings: Sequence[str]) -> int:
     """The column of a source: its exact name, or else that name in another case, spacing or with a unit."""
     plain = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", source)).casefold()
-    matches = [index for index, heading in enumerate(headings) if heading == source] or [
-        index
-        for index, heading in enumerate(headings)
-        if plain == split_unit(heading)[0] or source.lower() == heading.lower()
-    ]
+    matches = [index for index, heading in enumerate(headings) if heading == source]
+    if not matches:
+        matches = [i for i, h in enumerate(headings) if split_unit(h)[0] == plain or h.lower() == source.lower()]
     if len(matches) > 1:
         raise InputError(f"{len(matches)} columns could hold the source {source!r}; rename all but one")
     if not matches:
@@ -108,6 +106,20 @@ def chosen_sources(available: Iterable[str], wanted: Sequence[str] | None) -> li
     if unknown or not chosen:
         raise InputError(f"there is no source {(unknown or [''])[0]!r}; choose among: {', '.join(names)}")
     return chosen
+
+
+def usable(data: Measurements, sources: Sequence[str]) -> tuple[Measurements, list[str]]:
+    """The readings of those of the sources that have any, under the sources' own names; and a warning of dead ones."""
+    with located(data.name):
+        table = data.table(sources)
+        dead = dict(zip(sources, np.isnan(table).sum(axis=1), strict=True))
+        values = {name: row for name, row in zip(sources, table, strict=True) if dead[name] < len(row)}
+        if not values:
+            raise InputError("every reading is empty or NaN; check the columns")
+    warnings = []
+    if counts := ", ".join(f"{count} of {name}" for name, count in dead.items() if count):
+        warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
+    return replace(data, values=values), warnings
 
 
 def with_noise(values: np.ndarray, level: float, random: "np.random.Generator") -> np.ndarray:

@@ -66,7 +66,5 @@ def _remedy(domain: Shape, points: np.ndarray, allowed: float) -> str:
             scaled = factor * points
             spread = np.ptp(scaled, axis=0).max()
             if spread > 2 * allowed and np.linalg.norm(domain.project(scaled) - scaled, axis=1).max() < allowed:
-                return (
-                    f"the units look wrong: the positions fit when multiplied by {factor:g}. Convert them or the domain"
-                )
+                return f"the units look wrong: the positions fit when multiplied by {factor:g}. Convert one side"
     return "correct or remove it, and check that the data and the domain share their units and origin"

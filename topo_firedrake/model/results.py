@@ -157,3 +157,28 @@ class Verification:
 
     def to_json(self) -> str:
         return json_line({"method": "check", "passed": self.passed, **asdict(self)})
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """At each of `points`: the smallest detectable radius, and the root-mean-square position error for `radius`."""
+
+    points: np.ndarray
+    detectable_radius: np.ndarray
+    position_error: np.ndarray
+    radius: float
+    false_alarm_rate: float
+    _surface: Surface
+    _samples: np.ndarray
+    _comm: Comm
+
+    def to_json(self) -> str:
+        """The best, the median and the worst of each map, as one line of strict JSON."""
+        content = {"method": "resolution", "radius": self.radius, "false_alarm_rate": self.false_alarm_rate}
+        for name, values in ("detectable_radius", self.detectable_radius), ("position_error", self.position_error):
+            content[name] = {"best": values.min(), "median": np.median(values), "worst": values.max()}
+        return json_line(content)
+
+    def _maps(self) -> tuple[Map, Map]:
+        errors = Map(f"position error, radius {self.radius:.3g}", self.points, self.position_error)
+        return Map("smallest detectable radius", self.points, self.detectable_radius), errors

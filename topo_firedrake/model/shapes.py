@@ -70,12 +70,8 @@ class Ellipse(Shape):
     angle: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.store(
-            self,
-            semi_axes=checks.vector("semi_axes", self.semi_axes, 2, checks.positive),
-            center=checks.vector("center", self.center, 2),
-            angle=checks.number("angle", self.angle),
-        )
+        checks.store(self, semi_axes=checks.vector("semi_axes", self.semi_axes, 2, checks.positive))
+        checks.store(self, center=checks.vector("center", self.center, 2), angle=checks.number("angle", self.angle))
 
     @property
     def rotation(self) -> np.ndarray:
@@ -163,13 +159,9 @@ class Ventricle(Shape):
     center: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
-        checks.store(
-            self,
-            inner=checks.vector("inner", self.inner, 2, checks.positive),
-            outer=checks.vector("outer", self.outer, 2, checks.positive),
-            base=checks.number("base", self.base),
-            center=checks.vector("center", self.center, 3),
-        )
+        checks.store(self, inner=checks.vector("inner", self.inner, 2, checks.positive))
+        checks.store(self, outer=checks.vector("outer", self.outer, 2, checks.positive))
+        checks.store(self, base=checks.number("base", self.base), center=checks.vector("center", self.center, 3))
         if not np.less(self.inner, self.outer).all():
             raise InputError("each of the inner semi-axes must be smaller than the outer one")
         if abs(self.base) >= self.inner[1]:

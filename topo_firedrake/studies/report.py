@@ -9,8 +9,8 @@ import numpy as np
 
 from ..formats.data_file import csv_text
 from ..formats.files import write_text
-from ..plots.drawing import ESTIMATE, legend, new_figure, save_figure
-from ..plots.results import draw_plan
+from ..plots.drawing import colour_bar, legend, new_figure, save_figure
+from ..plots.results import ESTIMATE, draw_plan
 from .tables import TITLES
 from .trials import Outcome
 
@@ -23,7 +23,7 @@ def _columns(outcome: Outcome) -> dict[str, Cell]:
     row, truth = outcome.row, outcome.setting.truth.center
     errors = [math.dist(minimum.point, truth) for minimum in outcome.minima]
     located = [error for error, minimum in zip(errors, outcome.minima, strict=True) if not minimum.failure]
-    fitted = [math.dist(fit.inclusions[0].center, truth) if fit.detected else math.nan for fit in outcome.fits]
+    fitted = [math.dist(fit.center, truth) if fit else math.nan for fit in outcome.fits]
     if row.noise:
         return {
             "case": row.label,
@@ -32,7 +32,7 @@ def _columns(outcome: Outcome) -> dict[str, Cell]:
             "gradient mean error": fmean(located) if located else None,
             "gradient failures": 1 - len(located) / len(errors),
             "fit mean error": fmean(fitted),
-            "fit undetermined": fmean(any("undetermined" in text for text in fit.warnings) for fit in outcome.fits),
+            "fit undetermined": fmean(outcome.undetermined),
         }
     columns: dict[str, Cell] = {
         "case": row.label,
@@ -48,8 +48,7 @@ def _columns(outcome: Outcome) -> dict[str, Cell]:
             "settled sources": outcome.settled[0],
             "settled error": math.dist(outcome.settled[1].point, truth),
         }
-    found = outcome.fits[0].inclusions
-    return {**columns, "fit error": fitted[0], "fit radius": found[0].radius if found else None}
+    return {**columns, "fit error": fitted[0], "fit radius": outcome.fits[0].radius if outcome.fits[0] else None}
 
 
 def _cell(heading: str, value: Cell) -> str:
@@ -84,11 +83,11 @@ def _write_figure(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
     panels = [figure.add_subplot(side, side, index + 1) for index in range(len(outcomes))]
     for ax, outcome in zip(panels, outcomes, strict=True):
         image = draw_plan(ax, outcome.picture, [outcome.setting.truth], outcome.picture._scene.evidence())
-        figure.colorbar(image, ax=ax, label="G", shrink=0.8, format="%.2g")
+        colour_bar(figure, [image], [ax], "G")
         if len(outcome.minima) > 1:
             minima = np.array([minimum.point for minimum in outcome.minima])
             ax.plot(*minima.T, ".", color=ESTIMATE, markersize=3, label="minimum of G, each draw")
-        centers = np.array([fit.inclusions[0].center for fit in outcome.fits if fit.detected]).reshape(-1, 2)
+        centers = np.array([fit.center for fit in outcome.fits if fit]).reshape(-1, 2)
         ax.plot(*centers.T, ".", color=_FIT, markersize=3 if len(centers) > 1 else 6, label="fit")
         if printed := outcome.row.printed_center:
             ax.plot(*printed, "s", color="orange", markersize=4, markeredgecolor="black", label="printed in the paper")

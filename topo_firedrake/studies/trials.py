@@ -7,8 +7,7 @@ import numpy as np
 from mpi4py.MPI import COMM_SELF
 
 from ..api.detector import Detector
-from ..api.inputs import Runtime
-from ..api.preparation import prepare_for
+from ..api.runtime import Runtime
 from ..api.simulation import simulate
 from ..fem.sampling import probe
 from ..gradient.algorithms import GradientMethod
@@ -30,7 +29,8 @@ class Outcome:
     row: Row
     minima: list[Minimum]
     settled: tuple[int, Minimum] | None
-    fits: list[Result]
+    fits: list[Inclusion | None]
+    undetermined: list[bool]
     picture: Result
 
 
@@ -41,9 +41,8 @@ class Responses:
         method, samples = GradientMethod(forward, options), probe(forward.grid, data.points)
         self.method, (self.patches, boundary) = method, method.patches(data.points, data.electrodes)
         fluxes = self.patches.interpolation.multiply(self.patches.weights[:, None]).tocsc()
-        self.members = [
-            np.unique(self.patches.interpolation[self.patches.patch == i].indices) for i in range(self.patches.count)
-        ]
+        by_patch = (self.patches.interpolation[self.patches.patch == index] for index in range(self.patches.count))
+        self.members = [np.unique(rows.indices) for rows in by_patch]
         self.healthy, self.kernels = [], []
         for name in data.values:
             state = forward.solve(name)
@@ -56,9 +55,7 @@ class Responses:
         """The weighted G after each further source."""
         sums, total, weight = [], np.zeros(1), 0.0
         for residual, kernels in zip(self.healthy - readings, self.kernels, strict=True):
-            columns = np.column_stack(
-                [kernel @ residual[members] for kernel, members in zip(kernels, self.members, strict=True)]
-            )
+            columns = np.column_stack([part @ residual[own] for part, own in zip(kernels, self.members, strict=True)])
             weights = self.method.weights(self.patches.misfits(residual), columns)
             total, weight = total + columns @ weights, weight + weights.sum()
             sums.append(total / weight)
@@ -69,16 +66,15 @@ def noisy_draws(clean: Measurements, level: float, draws: int, seed: int) -> lis
     """Each draw has its own stream, so it is the same however the work is shared out."""
     table = clean.table(list(clean.values))
     streams = (np.random.default_rng([seed, len(clean.points), round(1e4 * level), draw]) for draw in range(draws))
-    return [
-        replace(clean, values=dict(zip(clean.values, with_noise(table, level, stream), strict=True)))
-        for stream in streams
-    ]
+    tables = (with_noise(table, level, stream) for stream in streams)
+    return [replace(clean, values=dict(zip(clean.values, noisy, strict=True))) for noisy in tables]
 
 
 def run_setting(setting: Setting, seed: int) -> list[Outcome]:
     runtime, case = Runtime(COMM_SELF), setting.paper_case
     clean = simulate(setting.case, comm=COMM_SELF)
-    model = prepare_for(replace(setting.case, inclusions=()), clean, list(clean.values), runtime).model
+    sources = list(clean.values)
+    expansion = runtime.prepare(replace(setting.case, inclusions=()), clean, sources).expansion
     outcomes, responses = [], {}
     with runtime.forward(case, default_sizing(case)) as forward:
         for row in setting.rows:
@@ -87,15 +83,17 @@ def run_setting(setting: Setting, seed: int) -> list[Outcome]:
                 responses[row.ellipse] = Responses(forward, clean, options)
             draws, response = noisy_draws(clean, row.noise, setting.draws, seed), responses[row.ellipse]
             search = response.method.search
-            minima = [search.minimum(response.gradients(draw.table(model.sources))[-1]) for draw in draws]
-            first = response.gradients(draws[0].table(model.sources))
+            minima = [search.minimum(response.gradients(draw.table(sources))[-1]) for draw in draws]
+            first = response.gradients(draws[0].table(sources))
             steps = [search.minimum(gradient) for gradient in first]
             used = next((n for n in range(2, len(steps)) if search.has_settled(steps[:n])), len(steps))
-            detector = Detector(model, Noise(relative=row.noise / math.sqrt(12)) if row.noise else None, {})
+            detector = Detector(expansion, Noise(relative=row.noise / math.sqrt(12)) if row.noise else None, {})
             fits = [detector.locate(draw, count=1 if row.noise else None) for draw in draws]
-            scene = Scene(model.surface, clean.points, Map("G", forward.grid.nodes, first[-1]))
+            scene = Scene(expansion.rig.surface, clean.points, Map("G", forward.grid.nodes, first[-1]))
             found = [] if minima[0].failure else [Inclusion(minima[0].point)]
             picture = Result("gradient", found, [], {"minimum": {"point": minima[0].point}}, scene)
             settled = (used, steps[used - 1]) if setting.settle else None
-            outcomes.append(Outcome(setting, row, minima, settled, fits, picture))
+            fitted = [fit.inclusions[0] if fit.detected else None for fit in fits]
+            undetermined = [any("undetermined" in warning for warning in fit.warnings) for fit in fits]
+            outcomes.append(Outcome(setting, row, minima, settled, fitted, undetermined, picture))
     return outcomes

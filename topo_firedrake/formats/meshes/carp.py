@@ -1,7 +1,7 @@
 """openCARP's text meshes: points in .pts, cells in .elem and, if present, fibres in .lon."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,19 +9,16 @@ from ... import limits
 from ...errors import InputError, located
 from ..files import decode, read_bytes
 
+if TYPE_CHECKING:
+    from meshio import Mesh
+
 SUFFIXES = (".pts", ".elem", ".lon")
-_KINDS = {
-    "Ln": ("line", 2),
-    "Tr": ("triangle", 3),
-    "Qd": ("quad", 4),
-    "Tt": ("tetra", 4),
-    "Py": ("pyramid", 5),
-    "Pr": ("wedge", 6),
-    "Hx": ("hexahedron", 8),
-}
+# meshio's name for each kind of cell, and its corners. Those that are not simplices are read so that they can be named.
+_KINDS = {"Ln": ("line", 2), "Tr": ("triangle", 3), "Tt": ("tetra", 4)}
+_KINDS |= {"Qd": ("quad", 4), "Py": ("pyramid", 5), "Pr": ("wedge", 6), "Hx": ("hexahedron", 8)}
 
 
-def read_carp(path: Path) -> Any:
+def read_carp(path: Path) -> "Mesh":
     """The three files as one meshio mesh. Tags become the cell field "tag", and fibres ".lon"."""
     import meshio
 
@@ -43,7 +40,8 @@ def read_carp(path: Path) -> Any:
     if path.with_suffix(".lon").exists():
         with located(path.with_suffix(".lon").name):
             rows = _lines(path.with_suffix(".lon"))
-            rows = rows[len(rows[0].split()) == 1 :]
+            if len(rows[0].split()) == 1:  # the number of directions per cell
+                rows = rows[1:]
             if len(rows) != len(lines):
                 raise InputError(f"there are {len(rows)} fibres for {len(lines)} cells; give one line per cell")
             fibres = _array(rows, 3, float)

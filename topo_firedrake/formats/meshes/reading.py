@@ -7,16 +7,20 @@ import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ... import limits
 from ...errors import InputError, located
+from ...geometry.points import PLANAR
 from ...geometry.simplices import SimplexMesh, oriented, row_numbers
 from ...model import checks
 from ..files import PathLike, require_file
 from . import carp
+
+if TYPE_CHECKING:
+    from meshio import Mesh
 
 # The module of meshio that reads each ending. meshio.read itself ends the process on a bad file.
 _READERS = {
@@ -38,6 +42,8 @@ _SURFACE_FORMATS = (".stl", ".obj", ".ply", ".off", ".vtp")
 _SURFACE_ONLY = "the mesh is only a surface; fill it with tetrahedra first, with Gmsh or TetGen for example"
 # Second-order cells list their corners first, and only those are kept.
 _NODES = {"triangle": 3, "triangle6": 6, "tetra": 4, "tetra10": 10}
+# A cell below this fraction of the measure that its length allows is flat, to rounding.
+_FLAT = 1e-12
 
 
 def read_mesh(path: PathLike, scale: float = 1.0) -> SimplexMesh:
@@ -49,7 +55,7 @@ def read_mesh(path: PathLike, scale: float = 1.0) -> SimplexMesh:
         return mesh
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path) -> "Mesh":
     if path.suffix in carp.SUFFIXES:
         return carp.read_carp(path)
     if not path.is_file() and Path(f"{path}.pts").is_file():
@@ -72,21 +78,18 @@ def _load(path: Path) -> Any:
         return raw
     except Exception as error:  # the readers let whatever went wrong escape
         cause = f"{type(error).__name__}: {error}".strip(": ")
-        raise InputError(
-            f"cannot read this as a {ending} mesh ({cause:.200}); export it again, for example as VTU"
-        ) from None
+        raise InputError(f"cannot read this as a {ending} mesh ({cause:.200}); export it again, or as VTU") from None
 
 
-def _is_whole(raw: Any, path: Path) -> bool:
+def _is_whole(raw: "Mesh", path: Path) -> bool:
     """Some readers return what they have when a file ends early."""
     if path.suffix.lower() == ".vtk":
         with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
             declared = re.findall(rb"\nCELL_TYPES +(\d+)", content)
         if declared and int(declared[0]) > sum(map(len, raw.cells)):
             return False
-    return np.ndim(raw.points) == 2 and all(
-        np.shape(block.data)[1:] == (nodes,) for block in raw.cells if (nodes := _NODES.get(block.type)) and len(block)
-    )
+    blocks = (block for block in raw.cells if block.type in _NODES and len(block))
+    return np.ndim(raw.points) == 2 and all(np.shape(block.data)[1:] == (_NODES[block.type],) for block in blocks)
 
 
 def _require_tetgen_pair(path: Path) -> None:
@@ -108,7 +111,7 @@ def _quiet() -> contextlib.ExitStack:
     return stack
 
 
-def _tidied(raw: Any, scale: float) -> SimplexMesh:
+def _tidied(raw: "Mesh", scale: float) -> SimplexMesh:
     dim = max((block.dim for block in raw.cells if len(block)), default=0)
     if dim < 2:
         raise InputError("the mesh has no triangles or tetrahedra; export its cells too")
@@ -118,12 +121,10 @@ def _tidied(raw: Any, scale: float) -> SimplexMesh:
     every = np.concatenate([np.ravel(raw.cells[index].data) for index in blocks]) if dim == 2 else np.empty(0, int)
     if dim == 2 and points.shape[1] == 3 and 0 <= every.min() <= every.max() < len(points):
         extent = np.ptp(points[every], axis=0)
-        if extent[2] > 1e-6 * extent.max():
+        if extent[2] > PLANAR * extent.max():
             raise InputError(_SURFACE_ONLY + "; a 2D mesh must have a constant z")
-    if others := {raw.cells[index].type for index in blocks} - set(_NODES):
-        raise InputError(
-            f"cells of the kind {', '.join(sorted(others))} are not supported; use triangles or tetrahedra"
-        )
+    if others := ", ".join(sorted({raw.cells[index].type for index in blocks} - set(_NODES))):
+        raise InputError(f"cells of the kind {others} are not supported; use triangles or tetrahedra")
     cells = np.concatenate([raw.cells[index].data[:, : dim + 1] for index in blocks]).astype(int)
     if cells.min() < 0 or cells.max() >= len(points) or points.shape[1] < dim:
         raise InputError("cells refer to points that the file lacks; export the mesh again")
@@ -139,13 +140,11 @@ def _tidied(raw: Any, scale: float) -> SimplexMesh:
         for name, values in raw.cell_data.items()
         if all(index < len(values) and np.shape(values[index])[:1] == (len(raw.cells[index]),) for index in blocks)
     }
-    points = points[used, :dim]
-    return SimplexMesh(
-        points, oriented(points, cells.reshape(-1, dim + 1)), _fields(cell_data, kept), _fields(raw.point_data, used)
-    )
+    points, cells = points[used, :dim], cells.reshape(-1, dim + 1)
+    return SimplexMesh(points, oriented(points, cells), _fields(cell_data, kept), _fields(raw.point_data, used))
 
 
-def _fields(data: Mapping[str, Any], rows: np.ndarray) -> dict[str, np.ndarray]:
+def _fields(data: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[str, np.ndarray]:
     arrays = {name: np.asarray(values)[rows].reshape(len(rows), -1) for name, values in data.items()}
     return {name: values[:, 0] if values.shape[1] == 1 else values for name, values in arrays.items()}
 
@@ -155,17 +154,15 @@ def _check_topology(mesh: SimplexMesh) -> None:
     from scipy.sparse.csgraph import connected_components
 
     longest = np.linalg.norm(mesh.points[mesh.cells] - mesh.centroids[:, None], axis=2).max(axis=1)
-    if (flat := mesh.volumes <= 1e-12 * longest**mesh.dim).any():
+    if (flat := mesh.volumes <= _FLAT * longest**mesh.dim).any():
         place = checks.point_text(mesh.centroids[flat.argmax()])
         raise InputError(f"{flat.sum()} cells have no volume, the first at {place}; repair the mesh")
     numbers = mesh.facets[1]
     if np.bincount(numbers).max() > 2:
         raise InputError("cells overlap: some facets belong to more than two; repair the mesh")
     count = len(mesh.cells)
-    size = count + numbers.max() + 1
-    links = coo_matrix(
-        (np.ones(len(numbers)), (np.repeat(np.arange(count), mesh.dim + 1), count + numbers)), (size, size)
-    )
+    size, owners = count + numbers.max() + 1, np.repeat(np.arange(count), mesh.dim + 1)
+    links = coo_matrix((np.ones(len(numbers)), (owners, count + numbers)), (size, size))
     pieces, labels = connected_components(links, directed=False)
     if pieces > 1:
         sizes = ", ".join(map(str, np.sort(np.bincount(labels[:count]))[::-1][:4]))

@@ -1,30 +1,157 @@
-"""The signal of one small elliptical inclusion, at any place, size and shape."""
+"""The stationary experiment for small lesions, by the expansion. It works on arrays, and needs no Firedrake."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import combinations
-from typing import Any
 
 import numpy as np
 
+from ...geometry.cloud import Cloud
 from ...geometry.points import ball_measure, unit_sphere_points
 from ...geometry.polynomials import derivatives
+from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
+from ...inference.lesions.ellipsoid import EllipsoidLesion
 from ...model.tissue import Tissue
-from ..polarization import healthy_tensor, polarization
+from ...parallel import total
+from ..dipoles import Dipole, induced_moments
+from ..polarization import alignment, healthy_tensor, polarization
+from ..signals import StoredSignals
 from .sensitivities import Sensitivities, signal_weights
+from .sizing import screening_length
 
+# The step of the differences that give the Jacobian: it leaves six digits, and rounding ten.
 _STEP = 1e-6
+# A lesion's polynomials are fitted over its length, but no more than this many radii, beyond which they blur.
+_LONGEST_REACH = 1.5
+# Bounds on the signal's relative error, as found against full solutions: these times (radius / depth)^dim,
+# (radius / depth)², (radius / screening length)² and (the polynomials' reach / depth)^degree.
+_IMAGE, _EXTENT, _SCREENING, _POLYNOMIALS = 0.25, 0.05, 1.5, 0.03
+# The error is no larger than this even at the boundary, where the depth counts as this many radii.
+_LARGEST_ERROR, _LEAST_DEPTH = 0.3, 0.5
+# Beyond these the expansion fails: the share of the domain, radius / screening length, and (radius / depth)^dim.
+_LARGEST_SHARE, _MOST_SCREENED, _SHALLOWEST = 0.02, 0.3, 0.3
+# Fibres jump between cells, so only their trend is fitted.
+FIBRE_DEGREE = 1
 
 
-@cache
-def shape_basis(dim: int) -> np.ndarray:
-    """Orthonormal, symmetric, traceless matrices. An inclusion is radius · exp(their sum) applied to the unit ball."""
-    axes = np.eye(dim)
-    shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
-    stretches = [np.diag([1.0] * count + [-count] + [0] * (dim - count - 1)) for count in range(1, dim)]
-    return np.array([matrix / np.linalg.norm(matrix) for matrix in shears + stretches])
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """An `Experiment` for ellipsoid lesions. Under MPI each rank holds its own nodes and cells."""
+
+    rig: Rig
+    sensitivities: Sequence[Sensitivities]  # by source
+    tissue: Tissue  # the scalars alone
+    anisotropy: float
+    nodes: Cloud
+    cells: Cloud | None = None  # where `fibres` holds directions
+    fibres: np.ndarray | None = None
+
+    @cached_property
+    def healthy(self) -> np.ndarray:
+        return np.array([own.healthy for own in self.sensitivities])
+
+    @cached_property
+    def errors(self) -> ErrorFamilies:
+        offsets = np.array([own.offset_error for own in self.sensitivities])
+        return ErrorFamilies(np.array([own.error for own in self.sensitivities]), offsets)
+
+    @cached_property
+    def _signals(self) -> Signals:
+        return StoredSignals(self.sensitivities)
+
+    def signals(self, lesions: Sequence[EllipsoidLesion]) -> Signals:
+        """Small lesions hardly change what a further one adds."""
+        return self._signals
+
+    def predict(self, lesions: Sequence[EllipsoidLesion]) -> Prediction:
+        if not lesions:
+            return Prediction.of_none(self.healthy)
+        # A row for the lesions as they are, then one for each parameter, in which only its own lesion is nudged.
+        sizes = [len(lesion.scales) for lesion in lesions]
+        owners, numbers = np.repeat(range(len(sizes)), sizes), np.concatenate([np.arange(size) + 1 for size in sizes])
+        variants = [np.append(0, np.where(owners == index, numbers, 0)) for index in range(len(sizes))]
+        fields = [_LocalFields(self, lesion) for lesion in lesions]
+        dipoles = [Dipole(*(part[rows] for part in own.dipole)) for own, rows in zip(fields, variants, strict=True)]
+        whole, contributions = np.zeros((1 + sum(sizes), *self.healthy.shape)), []
+        for own, rows, induced in zip(fields, variants, induced_moments(dipoles), strict=True):
+            moments = own.moments[rows] + induced @ own.mean_gradients[rows]
+            moments[1:] = (moments[1:] - moments[0]) / _STEP
+            signals = own.signals(moments)
+            whole += signals
+            contributions.append(own.contribution(signals[0]))
+        return Prediction(whole[0], whole[1:], contributions)
+
+    def only(self, sources: Sequence[str]) -> "Expansion":
+        if list(sources) == list(self.rig.sources):
+            return self
+        chosen = [self.sensitivities[self.rig.sources.index(name)] for name in sources]
+        return replace(self, rig=replace(self.rig, sources=sources), sensitivities=chosen)
+
+    def compressed(self) -> "Expansion":
+        """Only signals from as deep as the boundary's cells are wide count; the mesh resolves no shallower ones."""
+        surface, depths = self.rig.surface, self.rig.depths
+        resolved = np.flatnonzero(depths >= min(np.median(surface.areas) ** (1 / (surface.dim - 1)), np.median(depths)))
+        return replace(self, sensitivities=[own.compressed(resolved) for own in self.sensitivities])
+
+
+class _LocalFields:
+    """U, the Neumann functions and the fibres around one lesion, as polynomials.
+
+    The signal is the integral of s over the lesion, which adds the leading effect of its extent to |ω| s(z). `moments`
+    are the integrals that multiply N's coefficients in it, for the lesion and then with each parameter nudged.
+    """
+
+    def __init__(self, expansion: Expansion, lesion: EllipsoidLesion) -> None:
+        self.expansion, self.lesion = expansion, lesion
+        tissue, dim, (centers, radii, shapes) = expansion.tissue, len(lesion.center), lesion.nudged(_STEP)
+        reach = min(float(lesion.axes[0][0]), _LONGEST_REACH * lesion.radius)
+        self.near = near = expansion.nodes.around(lesion.center, reach)
+        self.states = np.array([near.coefficients(own.state) for own in expansion.sensitivities])
+        outside = self._outside(centers, reach)
+        if shapes is None and expansion.cells is None:
+            tensors = _round_polarization(tissue, dim)[None]
+        else:
+            tensors = polarization(outside, tissue.inclusion_conductivity, np.eye(dim) if shapes is None else shapes)
+        arms = _cubature(dim) if shapes is None else _cubature(dim) @ shapes
+        basis = near.monomials(centers[:, None] + radii[:, None, None] * arms)
+        jets = (basis[:, None] @ derivatives(dim, near.degree)).swapaxes(1, 2)  # variant, point, derivative, monomial
+        jets[:, :, 1:] /= near.radius
+        measures = ball_measure(1, dim) * radii[:, None, None] ** dim
+        weights = signal_weights((jets @ self.states.T).swapaxes(2, 3), tensors[:, None, None], tissue.reaction)
+        self.moments, self.mean_gradients = measures * (weights @ jets).mean(axis=1), jets[:, :, 1:].mean(axis=1)
+        self.dipole = Dipole(centers, radii, outside, measures * tensors, measures * weights[..., 1:].mean(axis=1))
+
+    def _outside(self, centers: np.ndarray, reach: float) -> np.ndarray:
+        expansion, (count, dim) = self.expansion, centers.shape
+        alignments = np.zeros((count, dim, dim))
+        if expansion.cells is not None and expansion.fibres is not None:
+            near = expansion.cells.around(self.lesion.center, reach)
+            trend = total(near.comm, near.operator @ alignment(expansion.fibres[near.rows]).reshape(-1, dim**2))
+            values, vectors = np.linalg.eigh((near.monomials(centers) @ trend).reshape(-1, dim, dim))
+            alignments = vectors * np.clip(values, 0, 1)[:, None] @ vectors.swapaxes(1, 2)
+        return healthy_tensor(expansion.tissue.conductivity, expansion.anisotropy, alignments)
+
+    def signals(self, moments: np.ndarray) -> np.ndarray:
+        by_source = []
+        for own, rows in zip(self.expansion.sensitivities, moments.swapaxes(0, 1), strict=True):
+            by_source.append(own.on_samples(rows @ self.near.coefficients(own.neumann) + rows[:, :1] * own.offsets))
+        return np.stack(by_source, axis=1)
+
+    def contribution(self, signal: np.ndarray) -> Contribution:
+        lesion, near, dim = self.lesion, self.near, len(self.lesion.center)
+        depth = max(lesion.depth, _LEAST_DEPTH * lesion.radius)
+        ratio = lesion.radius / depth
+        screening = lesion.radius / screening_length(self.expansion.tissue, np.abs(self.states[:, 0]).max())
+        error = _IMAGE * ratio**dim + _EXTENT * ratio**2 + _SCREENING * screening**2
+        error += _POLYNOMIALS * (near.radius / depth) ** near.degree
+        share, doubts = ball_measure(lesion.radius, dim) / lesion.surface.enclosed_measure, []
+        is_large = share > _LARGEST_SHARE or screening > _MOST_SCREENED
+        if is_large or ratio**dim > _SHALLOWEST:
+            fault = "large" if is_large else "shallow"
+            remedy = "; the shape command recovers its outline" if dim == 2 else ""
+            doubts.append(f"is too {fault} for the small-inclusion expansion, so its place and size are rough{remedy}")
+        return Contribution(signal, min(error, _LARGEST_ERROR), near.finest, doubts)
 
 
 @cache
@@ -40,161 +167,3 @@ def _cubature(dim: int) -> np.ndarray:
 @cache
 def _round_polarization(tissue: Tissue, dim: int) -> np.ndarray:
     return polarization(tissue.conductivity * np.eye(dim), tissue.inclusion_conductivity, np.eye(dim))
-
-
-class Patch:
-    """U, the Neumann functions and the fibres near one point, as polynomials. Only making one is collective."""
-
-    def __init__(self, model: Sensitivities, center: np.ndarray, reach: float) -> None:
-        self.model, self.reach = model, reach
-        self.near = near = model.nodes.around(center, reach)
-        self.state = np.array([near.coefficients(channel.state) for channel in model.channels])
-        neumann = []
-        for channel in model.channels:
-            columns = near.coefficients(channel.neumann)
-            columns[0] += channel.offsets
-            neumann.append(channel.on_samples(columns))
-        self.neumann = np.array(neumann)
-        self.derivatives = (
-            derivatives(model.dim, near.degree) / np.array([1] + [near.radius] * model.dim)[:, None, None]
-        )
-        if model.cells is not None:
-            self.near_cells = model.cells.around(center, reach)
-            self.alignment = self.near_cells.coefficients(model.alignments)
-
-    def outside(self, centers: np.ndarray) -> np.ndarray:
-        model = self.model
-        if model.cells is None:
-            return model.tissue.conductivity * np.eye(model.dim)
-        values, vectors = np.linalg.eigh(
-            (self.near_cells.monomials(centers) @ self.alignment).reshape(-1, model.dim, model.dim)
-        )
-        alignments = vectors * np.clip(values, 0, 1)[:, None] @ vectors.swapaxes(1, 2)
-        return healthy_tensor(model.tissue.conductivity, model.anisotropy, alignments)
-
-    def weights(
-        self, centers: np.ndarray, radii: np.ndarray, shapes: np.ndarray | None, incident: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The signal's weights at each inclusion's cubature points, and the monomials' jets there.
-
-        The signal is the integral of s over the inclusion. That adds the leading effect of its extent to |ω| s(z).
-        `incident` is what other inclusions add to (U, grad U), by source.
-        """
-        model = self.model
-        if shapes is None and model.cells is None:
-            tensors = _round_polarization(model.tissue, model.dim)
-        else:
-            shapes = np.eye(model.dim)[None] if shapes is None else shapes
-            tensors = polarization(self.outside(centers), model.tissue.inclusion_conductivity, shapes)[:, None, None]
-        arms = _cubature(model.dim) if shapes is None else _cubature(model.dim) @ shapes
-        basis = self.near.monomials(centers[:, None] + radii[:, None, None] * arms)
-        jets = (basis[:, None] @ self.derivatives).swapaxes(1, 2)  # inclusion, point, derivative, monomial
-        weights = signal_weights((jets @ self.state.T).swapaxes(2, 3) + incident, tensors, model.tissue.reaction)
-        shares = ball_measure(1, model.dim) * radii**model.dim / arms.shape[-2]
-        return weights * shares[:, None, None, None], jets
-
-    def screening_length(self) -> float:
-        """The distance over which the reaction damps a change, for the strongest source."""
-        tissue = self.model.tissue
-        return math.sqrt(tissue.conductivity / (3 * tissue.reaction)) / max(np.abs(self.state[:, 0]).max(), 1e-100)
-
-
-@dataclass(frozen=True, eq=False)
-class Blob:
-    """An inclusion being fitted. Its parameters are the centre in domain radii, the log radius, and the `stretch`."""
-
-    patch: Patch
-    center: np.ndarray
-    radius: float
-    stretch: np.ndarray  # coefficients of shape_basis; empty for a disc or ball
-    incident: Any = 0.0  # as in Patch.weights
-
-    @classmethod
-    def at(cls, model: Sensitivities, center: np.ndarray, radius: float) -> "Blob":
-        return cls(Patch(model, center, radius), center, radius, np.empty(0))
-
-    @property
-    def is_round(self) -> bool:
-        return not len(self.stretch)
-
-    @property
-    def size(self) -> int:
-        return len(self.center) + 1 + len(self.stretch)
-
-    @cached_property
-    def depth(self) -> float:
-        return float(self.patch.model.surface.depth(self.center[None])[0])
-
-    @cached_property
-    def axes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The semi-axes, longest first, and their directions as rows."""
-        if self.is_round:
-            return np.full(len(self.center), self.radius), np.eye(len(self.center))
-        logs, vectors = np.linalg.eigh(np.tensordot(self.stretch, shape_basis(len(self.center)), 1))
-        return self.radius * np.exp(logs[::-1]), vectors.T[::-1]
-
-    def elliptical(self) -> "Blob":
-        return replace(self, stretch=np.zeros(len(shape_basis(len(self.center))))) if self.is_round else self
-
-    def rounded(self) -> "Blob":
-        return replace(self, stretch=np.empty(0))
-
-    def moved(self, step: np.ndarray) -> "Blob":
-        dim = len(self.center)
-        center = self.center + self.patch.model.surface.half_width * step[:dim]
-        return Blob(
-            self.patch, center, self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :], self.incident
-        )
-
-    def recentred(self, slack: float) -> "Blob":
-        """The same inclusion, on a new patch if it has moved or grown by more than this fraction of its own."""
-        near, reach = self.patch.near, min(float(self.axes[0][0]), 1.5 * self.radius)
-        drift = np.linalg.norm(self.center - near.center) + abs(max(reach, near.finest) - near.radius)
-        return (
-            self if drift <= slack * near.radius else replace(self, patch=Patch(self.patch.model, self.center, reach))
-        )
-
-    @cached_property
-    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the inclusion itself, then with each parameter nudged."""
-        dim, steps = len(self.center), _STEP * np.eye(self.size + 1, self.size, -1)
-        shapes = None
-        if not self.is_round:
-            logs, vectors = np.linalg.eigh(np.tensordot(self.stretch + steps[:, dim + 1 :], shape_basis(dim), 1))
-            shapes = vectors * np.exp(logs)[:, None] @ vectors.swapaxes(1, 2)
-        centers = self.center + self.patch.model.surface.half_width * steps[:, :dim]
-        return self.patch.weights(centers, self.radius * np.exp(steps[:, dim]), shapes, self.incident)
-
-    def gradient_at(self, point: np.ndarray) -> np.ndarray:
-        """By source, the change of grad u at a point: the field of this inclusion's dipole in unbounded tissue."""
-        dim, dipoles = len(point), self._weights[0][0, :, :, 1:].sum(axis=0)
-        inverse = np.linalg.inv(self.patch.outside(self.center[None]).reshape(dim, dim))
-        arm = inverse @ (point - self.center)
-        square = max((point - self.center) @ arm, 2 * self.radius**2 * np.trace(inverse))
-        scale = math.sqrt(np.linalg.det(inverse) / square**dim) / (dim * ball_measure(1, dim))
-        return scale * dipoles @ (inverse - dim * np.outer(arm, arm) / square)
-
-    @cached_property
-    def _signal_and_derivatives(self) -> np.ndarray:
-        moments = np.sum(self._weights[0] @ self._weights[1], axis=1)
-        moments[1:] = (moments[1:] - moments[0]) / _STEP
-        return (moments.swapaxes(0, 1) @ self.patch.neumann).swapaxes(0, 1)
-
-    @property
-    def signal(self) -> np.ndarray:
-        return self._signal_and_derivatives[0]
-
-    @property
-    def derivatives(self) -> np.ndarray:
-        """Indexed by parameter, source and sample."""
-        return self._signal_and_derivatives[1:]
-
-
-def coupled(blobs: Sequence[Blob]) -> list[Blob]:
-    """Each inclusion in the field of the others as well as the healthy one."""
-    if len(blobs) == 1:
-        return [blob if np.isscalar(blob.incident) else replace(blob, incident=0.0) for blob in blobs]
-    fields = [
-        np.sum([other.gradient_at(blob.center) for other in blobs if other is not blob], axis=0) for blob in blobs
-    ]
-    return [replace(blob, incident=np.pad(field, ((0, 0), (1, 0)))) for blob, field in zip(blobs, fields, strict=True)]

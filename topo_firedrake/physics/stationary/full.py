@@ -1,66 +1,89 @@
-"""The full model on meshes that follow given outlines, and its derivatives by their motion."""
+"""The stationary experiment for lesions of any size, by the full equations on meshes that follow their outlines."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
+from scipy.spatial import KDTree
 
+from ...fem.motions import mesh_motions
 from ...fem.sampling import probe
 from ...fem.solvers import multiply
 from ...geometry.shape import Shape
 from ...geometry.trees import search_tree
-from ...inference.lesions.outline import MOTIONS, PARAMETERS, Outline
+from ...inference.experiment import Contribution, Prediction, Signals
+from ...inference.lesions.outline import OutlineLesion
 from ...parallel import joined
+from ..signals import StoredSignals
+from .expansion import Expansion
 from .forward import Forward
-from .preparation import ChannelBuilder
+from .preparation import NeumannFunctions
+
+# netgen answers the least change of an outline with another mesh, whose error differs. So outlines are meshed on a
+# lattice of at least this many steps per radius, and the Jacobian makes up the difference.
+_LATTICE = 512
+# Two meshes of one outline give signals that differ by about this fraction.
+_MESH_ERROR = 2e-4
 
 
-class MeshedOutlines:
-    """`build` gives the forward problem on a mesh around some inclusions."""
+class FullEquations:
+    """An `Experiment` for outline lesions. `build` gives the forward problem on a mesh around some inclusions."""
 
     def __init__(
-        self,
-        build: Callable[[Sequence[Shape]], AbstractContextManager[Forward]],
-        sources: Sequence[str],
-        samples: np.ndarray,
+        self, expansion: Expansion, build: Callable[[Sequence[Shape]], AbstractContextManager[Forward]]
     ) -> None:
-        self.build, self.sources, self.samples = build, sources, samples
-        self._last: tuple[Any, dict[str, np.ndarray]] | None = None
+        self.expansion, self.build = expansion, build
+        self.rig, self.healthy, self.errors = expansion.rig, expansion.healthy, expansion.errors
+        self._last: tuple[KDTree, dict[str, np.ndarray]] | None = None
 
-    def states(self, forward: Forward) -> Iterator[tuple[str, Any]]:
+    def signals(self, lesions: Sequence[OutlineLesion]) -> Signals:
+        if not lesions:
+            return self.expansion.signals(())
+        with self.build([_on_lattice(lesion).polygon for lesion in lesions]) as forward:
+            neumann = NeumannFunctions(forward, forward.case.domain.project(self.rig.samples), self.rig.candidates)
+            return StoredSignals([neumann.signals(state) for _, state in self._states(forward)])
+
+    def predict(self, lesions: Sequence[OutlineLesion]) -> Prediction:
+        if not lesions:
+            return Prediction.of_none(self.healthy)
+        meshed, readings, derivatives = [_on_lattice(lesion) for lesion in lesions], [], []
+        with self.build([lesion.polygon for lesion in meshed]) as forward:
+            grid, domain = forward.grid, forward.case.domain
+            samples, motions = probe(grid, domain.project(self.rig.samples)), mesh_motions(grid, domain, meshed)
+            for name, state in self._states(forward):
+                readings.append(samples(state.dat.data_ro))
+                derivatives.append(samples(state_derivatives(forward, name, state, motions)))
+        signal, jacobian = np.array(readings) - self.healthy, np.array(derivatives).transpose(2, 0, 1)
+        contributions, blocks = [], np.split(jacobian, np.cumsum([len(lesion.parameters) for lesion in lesions[:-1]]))
+        for lesion, near, block in zip(lesions, meshed, blocks, strict=True):
+            signal += np.tensordot(lesion.parameters - near.parameters, block, 1)
+            # A lesion's own signal goes with its area.
+            contributions.append(Contribution(np.tensordot(lesion.growth, block, 1), _MESH_ERROR))
+        return Prediction(signal, jacobian, contributions)
+
+    def _states(self, forward: Forward) -> Iterator[tuple[str, fd.Function]]:
         """Each source's potential. Newton starts from the one on the previous mesh."""
-        grid, solved = forward.grid, {}
-        nearest = self._last and self._last[0].query(grid.nodes)[1]
-        for name in self.sources:
-            state = forward.solve(name, grid.function(self._last[1][name][nearest]) if self._last else None)
+        grid, solved, starts = forward.grid, {}, {}
+        if self._last is not None:
+            nearest = self._last[0].query(grid.nodes)[1]
+            starts = {name: grid.function(values[nearest]) for name, values in self._last[1].items()}
+        for name in self.rig.sources:
+            state = forward.solve(name, starts.get(name))
             solved[name] = joined(grid.comm, state.dat.data_ro.copy())
             yield name, state
         self._last = search_tree(joined(grid.comm, grid.nodes)), solved
 
-    def predict(self, outlines: Sequence[Outline]) -> tuple[np.ndarray, np.ndarray]:
-        with self.build([outline.polygon for outline in outlines]) as forward:
-            samples, motions = probe(forward.grid, self.samples), mesh_motions(forward, outlines)
-            readings, derivatives = [], []
-            for name, state in self.states(forward):
-                readings.append(samples(state.dat.data_ro))
-                derivatives.append(samples(state_derivatives(forward, name, state, motions)))
-            return np.array(readings), np.array(derivatives).transpose(2, 0, 1)
 
-    def signals(self, outlines: Sequence[Outline], candidates: np.ndarray) -> list[np.ndarray]:
-        with self.build([outline.polygon for outline in outlines]) as forward:
-            builder, signals = ChannelBuilder(forward, self.samples, candidates), []
-            loads = builder.samples.matrix.T.tocsc()
-            for _, state in self.states(forward):
-                solver, signal = forward.linearise(state), builder.signal_probe(state)
-                signals.append(
-                    np.hstack([signal(solver.solve(loads[:, block])) for block in solver.blocks(loads.shape[1])])
-                )
-            return signals
+def _on_lattice(lesion: OutlineLesion) -> OutlineLesion:
+    unit = lesion.surface.half_width
+    step = unit * 2.0 ** math.floor(math.log2(lesion.radius / unit / _LATTICE))
+    return replace(lesion, parameters=step * np.round(lesion.parameters / step))
 
 
-def state_derivatives(forward: Forward, name: str, state: Any, motions: np.ndarray) -> np.ndarray:
+def state_derivatives(forward: Forward, name: str, state: fd.Function, motions: np.ndarray) -> np.ndarray:
     """The change of u with each motion of the mesh: -J⁻¹ (∂F/∂X) motion, with UFL's shape derivative of the weak form.
 
     Sampled, this is the Neumann functions' product with ∂F/∂X, at one solve per parameter and not per sample.
@@ -69,22 +92,3 @@ def state_derivatives(forward: Forward, name: str, state: Any, motions: np.ndarr
     form = forward.residual_form(name, state, fd.TestFunction(forward.space))
     moved = fd.derivative(form, fd.SpatialCoordinate(mesh), fd.TrialFunction(mesh.coordinates.function_space()))
     return -solver.solve(multiply(fd.assemble(moved).petscmat, motions))
-
-
-def mesh_motions(forward: Forward, outlines: Sequence[Outline]) -> np.ndarray:
-    """A column per parameter: how this rank's coordinates follow the outline, fading before they meet anything else."""
-    nodes = forward.grid.mesh.coordinates.dat.data_ro
-    motions = np.zeros((len(nodes), 2, len(outlines), PARAMETERS))
-    feet = [outline.polygon.surface.nearest(nodes) for outline in outlines]
-    distances = [np.linalg.norm(nodes - closest, axis=1) for closest, _ in feet]
-    depths = np.abs(forward.case.domain.depth(nodes))
-    for index, (outline, (closest, edge)) in enumerate(zip(outlines, feet, strict=True)):
-        surface = outline.polygon.surface
-        others = np.min([depths, *distances[:index], *distances[index + 1 :]], axis=0)
-        fade = np.clip(1 - distances[index] / np.minimum(0.4 * outline.size, others + 1e-300), 0, 1)
-        along = (np.linalg.norm(closest - surface.corners[edge, 0], axis=1) / surface.areas[edge])[:, None]
-        first, second = surface.facets[edge].T
-        motions[:, :, index] = np.moveaxis(
-            fade[:, None] * ((1 - along) * MOTIONS[:, first] + along * MOTIONS[:, second]), 0, 2
-        )
-    return motions.reshape(2 * len(nodes), len(outlines) * PARAMETERS)

@@ -1,0 +1,83 @@
+"""Where and how the finite element work runs. Firedrake is imported here, once that work starts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..formats.detector_file import Notes
+from ..geometry.shape import Shape
+from ..geometry.sizing import Sizing, Spot
+from ..model.case import Case, Region
+from ..model.measurements import Measurements
+from ..model.placement import Placement
+from ..parallel import Comm, is_root
+from ..physics.stationary.expansion import Expansion
+from ..physics.stationary.sizing import default_sizing
+from ..progress import Progress
+
+if TYPE_CHECKING:
+    from firedrake import Function
+    from mpi4py.MPI import Intracomm
+
+    from ..fem.meshes import Grid
+    from ..physics.stationary.forward import Forward
+
+# In 3D, more unknowns than this take long enough to be announced.
+_ANNOUNCED_UNKNOWNS = 30_000
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """An experiment, with the mesh and the healthy potentials that it came from."""
+
+    expansion: Expansion
+    notes: Notes
+    grid: "Grid"
+    states: Mapping[str, "Function"]
+
+
+class Runtime:
+    def __init__(
+        self, comm: Comm = None, solver_options: Mapping[str, object] | None = None, progress: bool = False
+    ) -> None:
+        self._comm, self.options, self._shows_progress = comm, solver_options, progress
+
+    def comm(self, case: Case) -> "Intracomm":
+        from firedrake import COMM_WORLD
+
+        if case.native_mesh is not None:
+            return case.native_mesh.comm
+        return COMM_WORLD if self._comm is None else self._comm
+
+    def progress(self, case: Case) -> Progress:
+        return Progress(self._shows_progress and is_root(self.comm(case)))
+
+    @contextmanager
+    def forward(self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = ()) -> Iterator["Forward"]:
+        """The forward problem on a mesh with these inclusions. Nothing in it is put on a caller's pyadjoint tape."""
+        from ..fem.meshes import discretise
+        from ..physics.stationary.forward import Forward
+
+        from pyadjoint import stop_annotating  # isort: skip
+
+        with stop_annotating():
+            grid = discretise(case, sizing, inclusions, self.comm(case))
+            if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
+                self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
+            with Forward(case, grid, self.options) as forward:
+                yield forward
+
+    def prepare(self, case: Case, data: Measurements, sources: Sequence[str], spots: Sequence[Spot] = ()) -> Prepared:
+        """The work that depends only on the geometry, the sources and the samples' places."""
+        placement, given = Placement.of(case, data), data.points_in(case.domain.dim)
+        distinct = np.sort(np.unique(given, axis=0, return_index=True)[1])
+        with self.forward(placement.case, default_sizing(case).with_spots(spots)) as forward:
+            from ..physics.stationary.preparation import prepare_expansion
+
+            placed = placement.points[distinct]
+            expansion, states = prepare_expansion(forward, sources, given[distinct], placed, self.progress(case))
+        notes = Notes(projection_distance=placement.distance, warnings=placement.warnings)
+        return Prepared(expansion, notes, forward.grid, states)

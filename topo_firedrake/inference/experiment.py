@@ -1,0 +1,87 @@
+"""All that the estimator may ask of an experiment. Readings and signals are arrays by source and sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from ..geometry.surface import Surface
+from ..parallel import Comm
+from .lesions.lesion import Lesion
+
+Predictable = TypeVar("Predictable", bound=Lesion, contravariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """Where the readings are taken, and where lesions are looked for. It is the same on all ranks of `comm`."""
+
+    sources: Sequence[str]
+    samples: np.ndarray  # as the user gave them
+    neighbours: np.ndarray  # each sample's nearest other one
+    surface: Surface
+    candidates: np.ndarray
+    depths: np.ndarray  # of the candidates
+    comm: Comm = None
+
+
+class Signals(Protocol):
+    """The signal s of a disc or ball of unit measure at each candidate. It need not be stored."""
+
+    def products(self, vectors: np.ndarray) -> np.ndarray:
+        """Σ s v for each of the vectors and each candidate. For a weighted residual, the topological derivative."""
+
+    def energies(self, weights: np.ndarray) -> np.ndarray:
+        """Σ weights s² for each candidate."""
+
+    def at(self, candidates: np.ndarray) -> np.ndarray:
+        """s itself, for a few candidates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    """One lesion's part in a prediction."""
+
+    signal: np.ndarray
+    error: float  # as a fraction of that signal
+    spacing: float = 0.0  # the shortest length that the experiment resolves there
+    doubts: Sequence[str] = ()  # each completes the sentence "the inclusion at (x, y) ..."
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    signal: np.ndarray
+    jacobian: np.ndarray  # the signal's derivative by each parameter of each lesion in turn
+    contributions: Sequence[Contribution] = ()
+
+    @classmethod
+    def of_none(cls, healthy: np.ndarray) -> "Prediction":
+        return cls(np.zeros_like(healthy), np.empty((0, *healthy.shape)))
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorFamilies:
+    discretisation: np.ndarray  # an estimate of the healthy readings' error
+    offsets: np.ndarray  # by source, the standard deviation of an error that all its readings share
+
+
+class Experiment(Protocol[Predictable]):
+    """Under MPI the methods are collective, and give every rank the same bits."""
+
+    @property
+    def rig(self) -> Rig: ...
+
+    @property
+    def healthy(self) -> np.ndarray:
+        """The readings with no lesion."""
+
+    def signals(self, lesions: Sequence[Predictable]) -> Signals:
+        """What would a small lesion at each candidate add to these?"""
+
+    def predict(self, lesions: Sequence[Predictable]) -> Prediction:
+        """What is read with these lesions? A fit converges only if the answer depends on the lesions alone."""
+
+    @property
+    def errors(self) -> ErrorFamilies:
+        """What else could move the readings?"""

@@ -1,0 +1,79 @@
+"""What the optimiser and the selection ask of a lesion, whichever model describes it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+
+class Prior(NamedTuple):
+    """`cost` is -2 log prior. A step changes it as it would |deviation + step @ rows|²."""
+
+    cost: float
+    deviation: np.ndarray
+    rows: np.ndarray
+
+
+class Lesion(ABC):
+    """Frozen. The methods that are not abstract offer alternatives to the selection; by default there are none."""
+
+    center: np.ndarray
+    radius: float  # of a disc or ball of about its size
+
+    @property
+    @abstractmethod
+    def scales(self) -> np.ndarray:
+        """For each parameter, the longest step over which the signal is still roughly linear."""
+
+    @property
+    @abstractmethod
+    def prior(self) -> Prior: ...
+
+    @abstractmethod
+    def moved(self, step: np.ndarray, spacing: float) -> Self | None:
+        """None if it would degenerate, or leave the part of the domain that this spacing resolves."""
+
+    @abstractmethod
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """Where a further lesion could not be told from a change of this one."""
+
+    @abstractmethod
+    def crowds(self, other: Self) -> bool:
+        """Whether the two are too close to count as two inclusions."""
+
+    def collides(self, other: Self) -> bool:
+        """Whether the two are too close for a prediction."""
+        return False
+
+    def fitted_among(self, others: Sequence[Self]) -> Self | None:
+        """Shrunk until there is room for it, if there is any."""
+        return self
+
+    @property
+    def irregularity(self) -> float:
+        """The fraction of its signal that corners and dents, which it cannot have, may add."""
+        return 0.0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `simpler` would describe it just as well."""
+        return False
+
+    def richer(self) -> Self | None:
+        """The same lesion with more parameters."""
+        return None
+
+    def simpler(self) -> Self | None:
+        return None
+
+    def halves(self) -> Iterable[list[Self]]:
+        """Ways to put two lesions in its place."""
+        return ()
+
+    def joined(self, other: Self) -> Self | None:
+        """One lesion in place of both, if they are near."""
+        return None
+
+
+L = TypeVar("L", bound=Lesion)

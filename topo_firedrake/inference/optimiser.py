@@ -1,0 +1,104 @@
+"""Gauss-Newton steps in a trust region (Levenberg-Marquardt), for any lesions and any experiment.
+
+The cost depends on the lesions alone, and each step lowers it. So a run cannot wander, and a small change of the data
+makes a small change of the result.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ComputationError
+from ..limits import TINY
+from .fit import Fit
+from .lesions.lesion import L
+
+# Most fits take five steps, and one that has not ended after this many is creeping along a valley.
+_MOST_STEPS = 60
+# After this many steps in a row that find nothing better, a run is only following the cost's jitter.
+_MOST_IDLE = 3
+# A step that gains less than the first share of what was expected shrinks the region to the second of its length.
+_POOR, _SHRUNK = 0.25, 0.35
+# One that gains more than the first share widens the region to the second times its length, up to the scales.
+_GOOD, _GROWN = 0.6, 1.5
+# A run gives up if it would need more than this many steps like its last to reach its rival.
+_HOPELESS = 6
+# Curvatures below this fraction of the largest are rounding errors.
+_FLAT = 1e-14
+# Newton's method finds the damping for a step's length to a percent in fewer steps than this.
+_DAMPING_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What the price of a prediction allows."""
+
+    tolerance: float  # a run ends when a step promises to lower the cost by less
+    peaks: int  # of the scan, that the selection may start from
+    patience: int = _MOST_STEPS  # steps, after which a run may give up
+    jitter: float = 0.0  # of the cost between near lesions, where each prediction has a mesh of its own
+
+
+def optimised(fit: Fit[L], effort: Effort, rival: float = math.inf) -> Fit[L]:
+    """The nearest minimum of the cost. `rival` is a cost that the result is of no use above."""
+    region, best, idle = 1.0, fit, 0
+    for attempt in range(1, _MOST_STEPS + 1) if fit.lesions else ():
+        trial, length, expected = _stepped(fit, region, effort.tolerance)
+        if not expected > effort.tolerance:
+            break
+        if trial is not fit and trial.cost > fit.cost + effort.jitter:
+            # A step that fails has often only left a curved valley, to which a short one leads back.
+            trial = _stepped(trial, _SHRUNK * length, effort.tolerance)[0]
+        gain = fit.cost - trial.cost
+        if trial is fit or not gain + effort.jitter > _POOR * expected:
+            region = _SHRUNK * length
+        elif gain + effort.jitter > _GOOD * expected:
+            region = min(max(region, _GROWN * length), 1)
+        if gain + effort.jitter > 0:
+            fit, idle = trial, 0 if trial.cost < best.cost - effort.tolerance else idle + 1
+            best = min(best, fit, key=lambda either: either.cost)
+        is_hopeless = attempt >= effort.patience and best.cost - rival > _HOPELESS * max(gain, expected / 2)
+        if idle == _MOST_IDLE or is_hopeless:
+            break
+    return best
+
+
+def _stepped(fit: Fit[L], region: float, tolerance: float) -> tuple[Fit[L], float, float]:
+    """The fit after a step, if one is worth taking and can be predicted; the step's length; its promised gain."""
+    hessian, descent = fit.normal_equations()
+    hessian, descent = fit.scales * hessian * fit.scales[:, None], fit.scales * descent
+    while True:
+        step = _step_within(region, hessian, descent)
+        length, expected = float(np.linalg.norm(step)), float(step @ (2 * descent - hessian @ step))
+        if not expected > tolerance:
+            return fit, length, expected
+        if lesions := _moved(fit, fit.scales * step):
+            with suppress(ComputationError):
+                fit = fit.with_lesions(lesions)
+            return fit, length, expected
+        region = length / 2
+
+
+def _step_within(region: float, hessian: np.ndarray, descent: np.ndarray) -> np.ndarray:
+    """The quadratic's minimum over steps no longer than `region`, by Moré and Sorensen's iteration on the damping."""
+    curvatures, vectors = np.linalg.eigh(hessian)
+    curvatures, slopes = np.maximum(curvatures, _FLAT * curvatures[-1] + TINY), descent @ vectors
+    damping = max(np.max(np.abs(slopes) / region - curvatures), 0)
+    for _ in range(_DAMPING_STEPS):
+        step = slopes / (curvatures + damping)
+        if (length := np.linalg.norm(step)) <= region:
+            break
+        damping += (length / region - 1) * length**2 / np.sum(step**2 / (curvatures + damping))
+    return vectors @ step
+
+
+def _moved(fit: Fit[L], step: np.ndarray) -> list[L] | None:
+    lesions: list[L] = []
+    for lesion, own, part in zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True):
+        moved = lesion.moved(step[own], part.spacing)
+        if moved is None or any(map(moved.collides, lesions)):
+            return None
+        lesions.append(moved)
+    return lesions

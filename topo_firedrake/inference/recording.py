@@ -1,0 +1,85 @@
+"""Measurements matched to a rig's samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..geometry.trees import search_tree
+from ..model import checks
+from ..model.measurements import Measurements
+from .experiment import ErrorFamilies, Experiment, Rig
+from .lesions.lesion import L
+
+# Positions closer than this fraction of the domain's half-width are one sample, written with fewer digits.
+_SAME_PLACE = 1e-4
+# Comparing this many pairs of points is quicker than importing scipy.
+_FEW_PAIRS = 4_000_000
+# A baseline cancels the discretisation error. This share of it stays allowed for, as recordings may be simulated too.
+_LEFT_BY_BASELINE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`signal` is the mean reading less the baseline's, or else less the experiment's healthy one.
+
+    `repeats` is how many readings each value is worth: none for a dead electrode, and half if a baseline is subtracted.
+    """
+
+    name: str
+    signal: np.ndarray
+    repeats: np.ndarray
+    baseline: np.ndarray | None
+    warnings: Sequence[str]
+
+    @classmethod
+    def of(cls, experiment: Experiment[L], data: Measurements, baseline: Measurements | None) -> "Recording":
+        rig, warnings, reference = experiment.rig, [], None
+        with located(data.name):
+            rows = match_samples(rig, data)
+            if (rows < 0).any():
+                raise InputError(
+                    f"{np.sum(rows < 0)} samples, the first at {checks.point_text(data.points[rows.argmin()])}, "
+                    "are not among the detector's electrodes; prepare a detector for these positions"
+                )
+        means, repeats = _averaged(rig, data, rows)
+        if absent := len(rig.samples) - np.count_nonzero(np.bincount(rows)):
+            warnings.append(f"{absent} of the detector's electrodes have no row in {data.name}, and count as dead")
+        if baseline is not None:
+            with located(baseline.name):
+                reference, counts = _averaged(rig, baseline, match_samples(rig, baseline))
+                lacking = np.sum((repeats > 0) & (counts == 0))
+                if lacking > np.count_nonzero(repeats) / 2:
+                    raise InputError("the baseline lacks most of the data's readings; record it at the same electrodes")
+            if lacking:
+                warnings.append(f"dropped {lacking} readings that the baseline {baseline.name} lacks")
+            repeats = repeats * counts / np.maximum(repeats + counts, 1)
+        signal = np.where(repeats > 0, means - (experiment.healthy if reference is None else reference), 0.0)
+        return cls(data.name, signal, repeats, reference, warnings)
+
+    def errors(self, whole: ErrorFamilies) -> ErrorFamilies:
+        """What is left of the experiment's errors in the signal."""
+        share = 1.0 if self.baseline is None else _LEFT_BY_BASELINE
+        return ErrorFamilies(share * whole.discretisation, share * whole.offsets)
+
+
+def match_samples(rig: Rig, data: Measurements) -> np.ndarray:
+    """Which of the rig's samples each row is, or -1."""
+    points, samples, tolerance = data.points_in(rig.surface.dim), rig.samples, _SAME_PLACE * rig.surface.half_width
+    if points.shape == samples.shape and np.abs(points - samples).max() < tolerance:
+        return np.arange(len(points))
+    if len(points) * len(samples) < _FEW_PAIRS:
+        nearest = np.sum((points.T[:, :, None] - samples.T[:, None]) ** 2, axis=0).argmin(axis=1)
+    else:
+        nearest = search_tree(samples).query(points)[1]
+    return np.where(np.linalg.norm(points - samples[nearest], axis=1) < tolerance, nearest, -1)
+
+
+def _averaged(rig: Rig, data: Measurements, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    sums, counts = np.zeros((2, len(rig.sources), len(rig.samples)))
+    for source, values in data.values.items():
+        index, usable = rig.sources.index(source), (rows >= 0) & ~np.isnan(values)
+        sums[index] = np.bincount(rows[usable], values[usable], len(rig.samples))
+        counts[index] = np.bincount(rows[usable], minlength=len(rig.samples))
+    return sums / np.maximum(counts, 1), counts

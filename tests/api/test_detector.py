@@ -1,5 +1,4 @@
 import json
-import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -88,16 +87,6 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     for name, message in messages.items():
         with pytest.raises(tf.InputError, match=message):
             tf.Detector.load(tmp_path / f"{name}.npz")
-
-
-def test_format_1_still_opens():
-    """The stored file is never regenerated: it stands for users' files."""
-    assert zipfile.is_zipfile(STORED)
-    data = reference("fibres")[1]
-    few = tf.Measurements(data.points[::16], {name: column[::16] for name, column in data.values.items()})
-    prepared = tf.Detector.load(STORED)
-    assert prepared.sources == ["f1", "f2"]
-    assert prepared.locate(few).inclusions[0].center == pytest.approx([0.3, -0.4], abs=0.01)
 
 
 def test_one_bad_recording_does_not_lose_the_batch(saved, capsys, tmp_path):

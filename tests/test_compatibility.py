@@ -1,0 +1,127 @@
+"""Programs and files from a release keep working.
+
+stored/release-1.json holds what `names`, `flags`, `keys` and `stored_answer` gave at commit 9b95645. Like all of
+stored/, it is never regenerated: a release adds a file of its own.
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+
+import numpy as np
+import pytest
+from support import ROOT, files, reference
+
+import topo_firedrake as tf
+from topo_firedrake.cli.main import run
+from topo_firedrake.cli.parser import build_parser
+
+STORED = ROOT / "tests" / "stored"
+
+
+def parameters(function):
+    return [
+        [parameter.name, parameter.kind.name, None if parameter.default is parameter.empty else repr(parameter.default)]
+        for parameter in inspect.signature(function).parameters.values()
+    ]
+
+
+def names():
+    """The parameters of each public function, class and method. Other attributes have none."""
+    found = {}
+    for name in tf.__all__:
+        thing = getattr(tf, name)
+        if inspect.isclass(thing) and issubclass(thing, Exception):
+            found |= {f"{name} is a {base.__name__}": [] for base in thing.__mro__}
+            continue
+        found[name] = parameters(thing)
+        if inspect.isclass(thing):
+            fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+            for member in {*dir(thing), *fields}:
+                if not member.startswith("_"):
+                    value = getattr(thing, member, None)
+                    found[f"{name}.{member}"] = parameters(value) if callable(value) else []
+    return found
+
+
+def flags():
+    """For each command its positional arguments in order, and for each of its arguments how it is given."""
+    found = {}
+    for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        found[command] = [action.dest for action in parser._actions if not action.option_strings]
+        for action in parser._actions:
+            for name in action.option_strings or [action.dest]:
+                found[f"{command} {name}"] = [action.nargs, action.required, str(action.default), action.choices]
+    return json.loads(json.dumps(found))
+
+
+def paths(value, prefix=""):
+    """Each key with those above it, and the kind of its value."""
+    if isinstance(value, dict):
+        return {path for key, entry in value.items() for path in paths(entry, f"{prefix}.{key}")}
+    if isinstance(value, list):
+        return {f"{prefix}: list", *(path for entry in value for path in paths(entry, f"{prefix}[]"))}
+    return {f"{prefix}: {'number' if type(value) in (int, float) else type(value).__name__}"}
+
+
+RUNS = {
+    "an ellipse": ["locate", *files("ellipse-a")],
+    "nothing": ["locate", *files("healthy")],
+    "a batch": ["locate", *files("disc-b"), "missing.csv"],
+    "gradient": ["locate", *files("disc-b"), "--method", "gradient"],
+    "shape": ["shape", *files("large-l"), "--max-solves", "1"],
+    "resolution": ["resolution", *files("noisy"), "--sources", "f1"],
+    "check": ["check", *files("disc-b"), "--sources", "f1"],
+}
+
+
+def keys(name):
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        run([*map(str, RUNS[name]), "--json", "--quiet"])
+    return sorted({path for line in output.getvalue().splitlines() for path in paths(json.loads(line))})
+
+
+def stored_answer():
+    data = reference("fibres")[1]
+    few = tf.Measurements(data.points[::16], {name: column[::16] for name, column in data.values.items()})
+    return json.loads(tf.Detector.load(STORED / "detector-1.npz").locate(few).to_json())
+
+
+@pytest.fixture(scope="module")
+def release():
+    return json.loads((STORED / "release-1.json").read_text())
+
+
+def test_public_names_take_the_same_arguments(release):
+    current = names()
+    assert sorted(set(release["names"]) - set(current)) == []
+    for name, released in release["names"].items():
+        by_position = [entry for entry in released if entry[1] != "KEYWORD_ONLY"]
+        assert current[name][: len(by_position)] == by_position, name
+        assert [entry for entry in released if entry not in current[name]] == [], name
+        assert [entry for entry in current[name] if entry not in released and entry[2] is None] == [], name
+
+
+def test_commands_take_the_same_flags(release):
+    current = flags()
+    assert {name: current.get(name) for name in release["flags"]} == release["flags"]
+    added = {name: entry for name, entry in current.items() if name not in release["flags"] and " " in name}
+    assert [name for name, entry in added.items() if entry[1] and name.split()[0] in release["flags"]] == []
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_results_have_the_same_keys(release, name):
+    assert sorted(set(release["keys"][name]) - set(keys(name))) == []
+
+
+def test_the_stored_detector_answers_as_it_did(release):
+    ours, theirs = stored_answer(), release["stored answer"]
+    assert (ours["sources"], ours["warnings"]) == (theirs["sources"], theirs["warnings"])
+    (found,), (released,) = ours["inclusions"], theirs["inclusions"]
+    assert found["center"] == pytest.approx([0.3, -0.4], abs=0.01)
+    offset = np.subtract(found["center"], released["center"])
+    assert offset @ np.linalg.solve(released["center_covariance"], offset) < 0.1**2
+    assert found["radius"] == pytest.approx(released["radius"], rel=1e-3)
+    assert np.trace(found["center_covariance"]) == pytest.approx(np.trace(released["center_covariance"]), rel=0.05)

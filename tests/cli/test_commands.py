@@ -6,6 +6,7 @@ import pytest
 from support import cli, files, process, program, strict_json
 
 import topo_firedrake as tf
+from topo_firedrake.cli.parser import build_parser
 
 CASE, DATA = files("disc-b")
 SECOND = '\n[[inclusions]]\nshape = "disc"\ncenter = [0.45, 0.3]\nradius = 0.04\n'
@@ -139,6 +140,14 @@ def test_resolution_writes_its_maps(capsys, tmp_path):
     assert status == 0
     assert strict_json(output)["detectable_radius"]["worst"] == max(float(row["detectable_radius"]) for row in rows)
     assert (tmp_path / "figure.png").exists()
+
+
+def test_the_commands_and_the_functions_have_the_same_defaults():
+    for command, function in {"locate": tf.locate, "shape": tf.recover_shape, "resolution": tf.resolution}.items():
+        options = vars(build_parser().parse_args([command, "case", "data"]))
+        defaults = {name: default for name, default in function.__kwdefaults__.items() if name in options}
+        assert len(defaults) > 1
+        assert {name: options[name] for name in defaults} == defaults
 
 
 def test_the_public_surface():

@@ -1,15 +1,11 @@
-from dataclasses import replace
-
 import firedrake as fd
 import numpy as np
 import pytest
 from support import reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.api.inputs import Runtime
-from topo_firedrake.fem.sampling import probe
-from topo_firedrake.geometry.sizing import Sizing
-from topo_firedrake.physics.stationary.sizing import default_sizing, simulation_sizing
+from topo_firedrake.api.runtime import Runtime
+from topo_firedrake.physics.stationary.sizing import simulation_sizing
 
 # u = 2 r² - r⁴ + x (3 - r²) / 2 has no flux through the unit circle.
 EXACT = "(2*(x^2 + y^2) - (x^2 + y^2)^2 + x*(3 - x^2 - y^2)/2)"
@@ -56,38 +52,6 @@ def test_newton_converges_for_weak_strong_and_zero_mean_sources_at_high_contrast
             assert np.linalg.norm(residual.dat.data_ro) < 1e-8 * np.linalg.norm(forward.load(name)), name
 
 
-def test_inclusions_are_subdomains_of_the_right_size():
-    inclusions = [
-        tf.Disc(0.1, (0.5, 0)),
-        tf.Ellipse((0.05, 0.2), (-0.4, 0.1), 30),
-        tf.Polygon([(0, -0.5), (0.2, -0.5), (0, -0.3)]),
-    ]
-    for domain in (tf.Ellipse((0.9, 1.2), angle=10), tf.Polygon([(-1, -1), (1, -1), (1, 1), (0, 0.5), (-1, 1)])):
-        case = unit_disc(*inclusions, domain=domain)
-        with Runtime().forward(case, simulation_sizing(case), inclusions) as forward:
-            assert forward.measure() == pytest.approx(domain.measure, rel=1e-7)
-            x = fd.SpatialCoordinate(forward.grid.mesh)[0]
-            moment = fd.assemble(forward.medium.indicator * (2 + x) * forward.dx)
-            assert moment == pytest.approx(sum(shape.measure * (2 + shape.center[0]) for shape in inclusions), rel=1e-6)
-
-
-def test_the_papers_mesh_is_an_option():
-    case = unit_disc(mesh=tf.MeshOptions(0.0155, 1, curved=False))
-    with Runtime().forward(case, default_sizing(case)) as forward:
-        assert forward.grid.mesh.num_cells() == pytest.approx(30_000, rel=0.05)
-        assert forward.space.dim() == forward.grid.mesh.num_vertices()
-
-
-def test_probes_agree_with_a_vertex_only_mesh():
-    points = np.vstack([tf.Disc(1).boundary_points(50) @ [[0.8, 0.6], [-0.6, 0.8]], tf.Disc(1).interior_points()[:50]])
-    with Runtime().forward(unit_disc(), Sizing(0.2, 4)) as forward:
-        u = forward.solve("f3")
-        cloud = fd.VertexOnlyMesh(forward.grid.mesh, points)
-        jet = fd.Function(fd.VectorFunctionSpace(cloud, "DG", 0, dim=3)).interpolate(fd.as_vector([u, *fd.grad(u)]))
-        ours = probe(forward.grid, cloud.coordinates.dat.data_ro, gradients=True)(u.dat.data_ro)
-    assert ours == pytest.approx(jet.dat.data_ro.ravel(), abs=1e-11)
-
-
 def test_noise_is_the_papers_and_follows_the_seed():
     case = unit_disc(sources={"f": "1 + x"}, electrodes=tf.Electrodes(2000), mesh=tf.MeshOptions(0.3))
     clean, first, again, other = (
@@ -96,21 +60,3 @@ def test_noise_is_the_papers_and_follows_the_seed():
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
     assert np.quantile(first / clean, [0, 0.25, 0.5, 1]) == pytest.approx([0.95, 0.975, 1, 1.05], abs=3e-3)
-
-
-def test_two_level_newton_steps_match_direct_ones(monkeypatch):
-    case = tf.Case(tf.Ball(1), tf.Tissue(1, 1e-4, 1), {"f": "x"}, [tf.Ball(0.4, (0.2, 0, 0))], mesh=tf.MeshOptions(0.6))
-    direct = tf.simulate(case, solver_options={"pc_type": "cholesky"})
-    monkeypatch.setattr("topo_firedrake.physics.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
-    assert tf.simulate(case).values["f"] == pytest.approx(direct.values["f"], abs=1e-8)
-
-
-def test_multigrid_through_solver_options_matches_the_direct_solver():
-    case, data = reference("disc-b")
-    case = replace(case, mesh=tf.MeshOptions(0.2))
-    direct, iterative = (
-        tf.locate(case, data, sources=["f1"], solver_options=options) for options in (None, {"pc_type": "gamg"})
-    )
-    assert iterative.inclusions[0].center == pytest.approx(direct.inclusions[0].center, abs=1e-6)
-    with pytest.raises(tf.ComputationError, match="solver options"):
-        tf.solve(case, solver_options={"pc_type": "nonsense"})

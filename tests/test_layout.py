@@ -1,0 +1,81 @@
+"""The rules of docs/code-map.md: imports point one way, and Firedrake stays where it belongs."""
+
+import ast
+import re
+import sys
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+
+import pytest
+from support import ROOT, process
+
+PACKAGE = "topo_firedrake"
+FIREDRAKE = {"firedrake", "netgen", "petsc4py", "petsctools", "pyadjoint", "ufl"}
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text() for path in (ROOT / PACKAGE).rglob("*.py")
+}
+# The parts in the order of the map's table. The package's own top imports the public names on demand.
+TABLE = (ROOT / "docs" / "code-map.md").read_text().split("## Parts")[1].split("\n## ")[0]
+ORDER = ["__main__", "__init__", *re.findall(r"`(\w+)/?`", " ".join(re.findall(r"^\| ([^|]*)", TABLE, re.MULTILINE)))]
+
+
+def imports(node, module, *, types=True):
+    """What a module imports, inside functions too. With `types`, also what it imports only for annotations."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING" and not types:
+        return
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+        yield from (f"{base}.{alias.name}" if f"{base}.{alias.name}" in SOURCES else base for alias in node.names)
+    for child in ast.iter_child_nodes(node):
+        yield from imports(child, module, types=types)
+
+
+def imported_by(module, **options):
+    return set(imports(ast.parse(SOURCES[module]), module, **options))
+
+
+def part(module):
+    return module.split(".")[1]
+
+
+def test_every_part_is_on_the_map():
+    assert {part(module) for module in SOURCES} == set(ORDER)
+
+
+def test_imports_point_down_the_table():
+    upward = [
+        (module, target)
+        for module in SOURCES
+        for target in imported_by(module)
+        if target in SOURCES and ORDER.index(part(target)) < ORDER.index(part(module))
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other_at_run_time():
+    graph = {module: imported_by(module, types=False) & set(SOURCES) for module in SOURCES}
+    assert set(TopologicalSorter(graph).static_order()) == set(SOURCES)
+
+
+def test_only_the_finite_element_parts_name_firedrake():
+    users = {
+        part(module)
+        for module in SOURCES
+        if {target.split(".")[0] for target in imported_by(module, types=False)} & FIREDRAKE
+    }
+    assert users == {"api", "gradient", "physics", "fem"}
+
+
+@pytest.mark.parametrize("name", ["cli", "api", "formats", "plots", "inference", "model", "geometry"])
+def test_importing_a_part_does_not_import_firedrake(name):
+    modules = ", ".join(module.removesuffix(".__init__") for module in SOURCES if part(module) == name)
+    done = process(sys.executable, "-c", f"import sys, {modules}; print(*sys.modules)")
+    assert done.returncode == 0, done.stderr
+    assert not set(done.stdout.split()) & FIREDRAKE
+
+
+def test_tests_are_arranged_like_the_package():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders == {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}

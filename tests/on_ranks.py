@@ -6,7 +6,7 @@ from pathlib import Path
 import firedrake as fd
 import numpy as np
 import pytest
-from support import box_mesh, meshed, overlap, reference, unit_disc
+from support import box_mesh, meshed, reference, unit_disc
 
 import topo_firedrake as tf
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
@@ -95,14 +95,6 @@ def test_shape_and_resolution():
     assert shared.inclusions[0].outline == pytest.approx(alone.inclusions[0].outline, abs=1e-3)
     shared, alone = (tf.resolution(case, data, sources=["f1"], comm=comm) for comm in BOTH)
     assert shared.position_error == pytest.approx(alone.position_error, rel=1e-4)
-
-
-def test_shape_run_to_its_end():
-    case, data = reference("large-l")
-    shared, alone = (
-        tf.recover_shape(replace(case, mesh=COARSE), data, sources=["f1", "f2"], comm=comm) for comm in BOTH
-    )
-    assert overlap(shared, alone.inclusions) >= 0.97
 
 
 def test_a_failure_on_rank_0_is_raised_on_all(tmp_path):

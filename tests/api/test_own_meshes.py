@@ -81,9 +81,9 @@ def test_a_faceted_mesh_is_curved_only_where_the_samples_show_a_smooth_body():
     for body, size in [(tf.Disc(2), 0.3), (tf.Ball(2), 0.25)]:
         case = unit_disc(domain=meshed(body, size))
         smooth = Placement.of(case, tf.Measurements(body.boundary_points(50)))
-        bulge = Placement.of(replace(case, mesh=tf.MeshOptions(curved=False)), tf.Measurements(smooth.points)).distance
+        faceted = Placement.of(replace(case, mesh=tf.MeshOptions(curved=False)), tf.Measurements(smooth.points))
         assert smooth.case.domain.smooth
-        assert smooth.distance < 0.03 * bulge
+        assert smooth.notes["projection_distance"] < 0.03 * faceted.notes["projection_distance"]
         for on_facets_or_misplaced in (case.domain.boundary_points(50), 1.02 * body.boundary_points(50)):
             assert not Placement.of(case, tf.Measurements(on_facets_or_misplaced)).case.domain.smooth
     points, cells = box_mesh(4, 4, 4)

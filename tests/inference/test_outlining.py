@@ -1,10 +1,9 @@
 import os
 import signal
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli, error, files, overlap, perturbed, reference, strict_json, unit_disc
+from support import cli, error, files, overlap, perturbed, program, reference, strict_json, unit_disc
 
 import topo_firedrake as tf
 from topo_firedrake.inference.lesions.outline import OutlineLesion
@@ -41,12 +40,16 @@ def test_simulated_outlines(case):
     assert result.inclusions[0].area == pytest.approx(case.inclusions[0].measure, rel=0.1)
 
 
-def test_rounding_does_not_decide_the_outline():
-    case, data = reference("large-l")
-    case = replace(case, mesh=tf.MeshOptions(0.2))
-    first, second = (tf.recover_shape(case, given, sources=["f1", "f2"]) for given in (data, perturbed(data, 1)))
+def test_neither_rounding_nor_the_number_of_ranks_decides_the_outline(tmp_path):
+    original, table = files("large-l")
+    (case := tmp_path / "case.toml").write_text(original.read_text() + "\n[mesh]\nsize = 0.2\n")
+    first, second = (
+        tf.recover_shape(case, data, sources=["f1", "f2"]) for data in (table, perturbed(tf.read_data(table), 1))
+    )
+    shared = strict_json(program("shape", case, table, "--sources", "f1,f2", "--json", ranks=2).stdout)
     assert overlap(first, second.inclusions) >= 0.97
-    assert overlap(first, case.inclusions) >= 0.85
+    assert overlap(first, [tf.Polygon(found["outline"]) for found in shared["inclusions"]]) >= 0.97
+    assert overlap(first, tf.read_case(case).inclusions) >= 0.85
 
 
 def test_a_small_neighbour_is_not_taken_for_a_corner():

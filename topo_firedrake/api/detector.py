@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.detector_file import Notes, read_detector, write_detector
+from ..formats.detector_file import read_detector, write_detector
 from ..formats.files import PathLike
 from ..inference.locating import as_result, locate_in
 from ..inference.recording import Recording
 from ..inference.scan import FALSE_ALARM_RATE
-from ..inference.uncertainty import Assessment
 from ..model.case import Noise
 from ..model.measurements import Measurements
+from ..model.placement import Notes
 from ..model.results import Result
 from ..physics.stationary.expansion import Expansion
 from .inputs import as_usable, check_fit_options
@@ -52,23 +52,13 @@ class Detector:
     ) -> Result:
         """As the function `locate` with the fit. Rows may come in any order, and a missing one is a dead electrode."""
         check_fit_options(count, false_alarm_rate)
-        return self._locate(*as_usable(data, self.sources, sources), baseline, count, false_alarm_rate)[0]
-
-    def _locate(
-        self,
-        data: Measurements,
-        dead: Sequence[str],
-        baseline: Measurements | PathLike | None,
-        count: int | None,
-        rate: float,
-    ) -> tuple[Result, Assessment]:
-        """The first two arguments are those that `as_usable` gives."""
+        data, warnings = as_usable(data, self.sources, sources)
         expansion = self._expansion.only(list(data.values))
         recording = Recording.of(expansion, data, None if baseline is None else as_usable(baseline, data.values)[0])
-        assessment = locate_in(expansion, recording, self._noise, count, rate)
-        return with_notes(as_result(assessment), self._notes, dead), assessment
+        assessment = locate_in(expansion, recording, self._noise, count, false_alarm_rate)
+        return with_notes(as_result(assessment), self._notes, warnings)
 
 
-def with_notes(result: Result, notes: Notes, dead: Sequence[str]) -> Result:
+def with_notes(result: Result, notes: Notes, warnings: Sequence[str]) -> Result:
     details = {**result.details, "projection_distance": notes.get("projection_distance")}
-    return replace(result, warnings=[*notes.get("warnings", []), *dead, *result.warnings], details=details)
+    return replace(result, warnings=[*notes.get("warnings", []), *warnings, *result.warnings], details=details)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import InputError
-from ..formats.detector_file import Notes
 from ..formats.files import PathLike
 from ..geometry.sizing import Spot
 from ..gradient.options import GradientOptions
 from ..inference.experiment import Rig
-from ..inference.recording import match_samples
+from ..inference.locating import as_result, locate_in, with_refinement
+from ..inference.recording import Recording, match_samples
 from ..inference.scan import FALSE_ALARM_RATE
 from ..inference.uncertainty import Assessment
 from ..model.case import Case
@@ -21,13 +21,11 @@ from ..model.results import Result, Verification
 from ..parallel import Comm
 from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.sizing import default_sizing
-from .detector import Detector, with_notes
-from .inputs import as_case, as_data, as_usable, check_fit_options
+from .detector import with_notes
+from .inputs import as_case, as_usable, check_fit_options
 from .runtime import Prepared, Runtime
 
 METHODS = ("fit", "gradient")
-# A second refinement mends a first that was aimed by a rough estimate; each costs as much as the first mesh.
-_MOST_REFINEMENTS = 2
 
 
 @dataclass
@@ -56,33 +54,36 @@ class Locator:
         self.gradient.shape(self.case.domain.dim)
 
     def locate(self, data: Measurements | PathLike) -> Result:
-        data, dead = as_usable(data, self.case.sources, self.sources)
+        data, warnings = as_usable(data, self.case.sources, self.sources)
         if self.method == "fit":
-            return self.fit(data, dead)[0]
+            return self.fit(data, warnings)[0]
         placement = Placement.of(self.case, data)
         with self.runtime.forward(placement.case, default_sizing(self.case)) as forward:
             from ..gradient.algorithms import GradientMethod
 
             placed = replace(data, points=placement.points)
             result = GradientMethod(forward, self.gradient).locate(placed, self.runtime.progress(self.case))
-        return with_notes(result, Notes(projection_distance=placement.distance, warnings=placement.warnings), dead)
+        return with_notes(result, placement.notes, warnings)
 
-    def fit(self, data: Measurements, dead: Sequence[str]) -> tuple[Result, Assessment, Expansion]:
-        """On the default mesh, and then on finer ones where the fit asks for them."""
-        case, sources, spots = self.case, list(data.values), list[Spot]()
-        baseline = None if self.baseline is None else as_data(self.baseline, sources)
+    def fit(self, data: Measurements, warnings: Sequence[str]) -> tuple[Result, Assessment, Expansion]:
+        case, sources = self.case, list(data.values)
+        baseline = None if self.baseline is None else as_usable(self.baseline, sources)[0]
         if self._prepared is None or not _serves(self._prepared.expansion.rig, data):
             self._prepared = self.runtime.prepare(case, data, sources)
-        prepared, may_refine = self._prepared, case.mesh.size is None and case.native_mesh is None
-        for left in range(_MOST_REFINEMENTS if may_refine else 0, -1, -1):
-            detector = Detector(prepared.expansion, case.noise, prepared.notes)
-            result, assessment = detector._locate(data, dead, baseline, self.count, self.false_alarm_rate)
-            if not (left and (finer := assessment.finer_spots())):
-                break
-            spots += finer
-            prepared = self.runtime.prepare(case, data, sources, spots)
+        prepared = self._prepared
+
+        def assess(spots: Sequence[Spot]) -> Assessment:
+            nonlocal prepared
+            if spots:
+                prepared = self.runtime.prepare(case, data, sources, spots)
+            expansion = prepared.expansion.only(sources)
+            recording = Recording.of(expansion, data, baseline)
+            return locate_in(expansion, recording, case.noise, self.count, self.false_alarm_rate)
+
+        assessment = with_refinement(assess) if case.mesh.size is None and case.native_mesh is None else assess(())
         from ..fem.export import with_fields
 
+        result = with_notes(as_result(assessment), prepared.notes, warnings)
         fields = {f"U {name}": state for name, state in prepared.states.items()}
         return with_fields(result, prepared.grid, fields), assessment, prepared.expansion
 

@@ -47,7 +47,7 @@ def recover_shape(
     if case.domain.dim != 2:
         raise InputError("outlines are recovered in 2D only, and this case is 3D; use locate for the position and size")
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
-    data, dead = as_usable(data, case.sources, sources)
+    data, warnings = as_usable(data, case.sources, sources)
     if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # outlines need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
             raise InputError("outlines need meshes of their own, so give the sources and the fibres as text, not UFL")
@@ -55,7 +55,7 @@ def recover_shape(
         case = replace(case, domain=replace(case.domain, native=None))
     case = Placement.of(case, data).case
     with _interruptions() as interrupted:
-        located, assessment, expansion = Locator(case, runtime).fit(data, dead)
+        located, assessment, expansion = Locator(case, runtime).fit(data, warnings)
         from ..physics.stationary.full import FullEquations
 
         shown = runtime.progress(case)

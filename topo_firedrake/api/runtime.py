@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..formats.detector_file import Notes
 from ..geometry.shape import Shape
 from ..geometry.sizing import Sizing, Spot
 from ..model.case import Case, Region
 from ..model.measurements import Measurements
-from ..model.placement import Placement
+from ..model.placement import Notes, Placement
 from ..parallel import Comm, is_root
 from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.sizing import default_sizing
@@ -79,5 +78,4 @@ class Runtime:
 
             placed = placement.points[distinct]
             expansion, states = prepare_expansion(forward, sources, given[distinct], placed, self.progress(case))
-        notes = Notes(projection_distance=placement.distance, warnings=placement.warnings)
-        return Prepared(expansion, notes, forward.grid, states)
+        return Prepared(expansion, placement.notes, forward.grid, states)

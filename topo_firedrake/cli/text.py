@@ -67,15 +67,12 @@ def demo(found: Result, truth: Disc) -> str:
 
 
 def verification(found: Verification) -> str:
-    return "\n".join(
-        [
-            f"Relative difference from pyadjoint's derivative (at most {found.tolerance:g}):",
-            *(f"  {name:24} {error:.1e}" for name, error in found.errors.items()),
-            f"Order of the Taylor remainder (at least {found.least_order:g}):",
-            *(f"  {name:24} {order:.3f}" for name, order in found.orders.items()),
-            "The adjoint agrees with pyadjoint." if found.passed else "MISMATCH: the adjoint disagrees with pyadjoint.",
-        ]
-    )
+    lines = [f"Relative difference from pyadjoint's derivative (at most {found.tolerance:g}):"]
+    lines += [f"  {name:24} {error:.1e}" for name, error in found.errors.items()]
+    lines.append(f"Order of the Taylor remainder (at least {found.least_order:g}):")
+    lines += [f"  {name:24} {order:.3f}" for name, order in found.orders.items()]
+    verdict = "The adjoint agrees" if found.passed else "MISMATCH: the adjoint disagrees"
+    return "\n".join([*lines, f"{verdict} with pyadjoint."])
 
 
 def resolution(found: Resolution) -> str:

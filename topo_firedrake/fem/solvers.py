@@ -29,14 +29,9 @@ _STALE_FACTOR = 100
 
 
 def preset(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
-    options = {
-        "snes_linesearch_type": "none",
-        "snes_max_it": _MOST_NEWTON_STEPS,
-        "snes_lag_preconditioner": -2,  # LinearSolver.refresh decides
-        "ksp_type": "cg",
-        "ksp_max_it": _MOST_ITERATIONS,
-    }
-    return {**options, **_preconditioner(unknowns, ranks, dim)}
+    # A lag of -2 leaves it to LinearSolver.refresh when to factorise.
+    newton = {"snes_linesearch_type": "none", "snes_max_it": _MOST_NEWTON_STEPS, "snes_lag_preconditioner": -2}
+    return {**newton, "ksp_type": "cg", "ksp_max_it": _MOST_ITERATIONS, **_preconditioner(unknowns, ranks, dim)}
 
 
 def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:

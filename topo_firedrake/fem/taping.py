@@ -46,11 +46,11 @@ class PointMisfit:
         self._space = fd.FunctionSpace(self._cloud, "DG", 0)
         self._order = search_tree(unique).query(self._cloud.coordinates.dat.data_ro.reshape(-1, unique.shape[1]))[1]
 
-    def __call__(self, u: fd.Function, weights: np.ndarray, residual: np.ndarray) -> ad.AdjFloat:
-        """The misfit to the data from which u now differs by `residual`."""
+    def __call__(self, u: fd.Function, weights: np.ndarray, difference: np.ndarray) -> ad.AdjFloat:
+        """The misfit to the data from which u now differs by `difference`."""
         sampled = fd.assemble(fd.interpolate(u, self._space))
         summed = np.bincount(self._copies, weights)
-        mean = np.bincount(self._copies, weights * residual) / np.where(summed > 0, summed, 1)
+        mean = np.bincount(self._copies, weights * difference) / np.where(summed > 0, summed, 1)
         measured = filled(self._space, sampled.dat.data_ro - mean[self._order])
         weight = filled(self._space, summed[self._order])
         return fd.assemble(0.5 * weight * (sampled - measured) ** 2 * fd.dx(domain=self._cloud))

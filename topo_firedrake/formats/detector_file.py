@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..geometry.surface import Surface
 from ..inference.experiment import Rig
 from ..model import checks
 from ..model.case import Noise
+from ..model.placement import Notes
 from ..model.tissue import Tissue
 from ..parallel import is_shared, on_root
 from ..physics.stationary.expansion import FIBRE_DEGREE, Expansion
@@ -27,13 +28,6 @@ from .files import atomic, require_file
 FORMAT = 1
 _KIND = "topo_firedrake detector"
 _DISTRIBUTED = ("nodes", "cells", "fibres", "state", "neumann")
-
-
-class Notes(TypedDict, total=False):
-    """What placing the samples found, which every result repeats."""
-
-    projection_distance: float
-    warnings: list[str]
 
 
 def is_archive(path: Path) -> bool:

@@ -56,7 +56,7 @@ def _is_comment(text: str) -> bool:
 
 def _split(line: str, separator: str) -> list[str]:
     if '"' not in line:
-        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+        return line.split() if separator == " " else list(map(str.strip, line.split(separator)))
     if separator == " ":
         return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
     try:
@@ -154,11 +154,8 @@ def _workbook_rows(raw: bytes) -> Rows:
 
 
 def _sheet_rows(values: Iterable[Sequence[object]]) -> Rows | None:
-    rows: Iterator[Row] = (
-        (number, ["" if cell is None else str(cell).strip() for cell in row[:_MOST_COLUMNS]])
-        for number, row in enumerate(values, 1)
-        if any(cell is not None and str(cell).strip() for cell in row)
-    )
+    texts = (["" if cell is None else str(cell).strip() for cell in row[:_MOST_COLUMNS]] for row in values)
+    rows = ((number, cells) for number, cells in enumerate(texts, 1) if any(cells))
     header = next((cells for _, cells in islice(rows, _MOST_TITLE_ROWS) if _is_header(cells)), None)
     if header is None:
         return None

@@ -48,9 +48,9 @@ class Adjoint:
         density = gradient_density(forward.medium, self.polarization, state, self.trial)
         self._density = fd.assemble(density * self.test * forward.dx).petscmat
 
-    def solve(self, boundary: Probe, fluxes: np.ndarray | spmatrix) -> np.ndarray:
-        """W for each column of fluxes, which hold (U - u_meas) dσ at the boundary's points."""
-        return self._solver.solve(boundary.loads(fluxes))
+    def solve(self, points: Probe, fluxes: np.ndarray | spmatrix) -> np.ndarray:
+        """W for each column of fluxes, which hold (U - u_meas) dσ at these points."""
+        return self._solver.solve(points.loads(fluxes))
 
     def gradients(self, adjoints: np.ndarray) -> np.ndarray:
         """G for each column, projected onto the nodes: grad U · grad W jumps between cells."""

@@ -1,6 +1,6 @@
 """The paper's three algorithms, which differ only in what they add up.
 
-    Algorithm 1   one source, one patch     the steps of `term`
+    Algorithm 1   one source, one patch     U, W and G in `term`, and the minimum in `run`
     Algorithm 2   several sources           the loop in `run`
     Algorithm 3   several patches Γᵢ        the loop in `term`
 
@@ -33,7 +33,7 @@ class Term:
     source: str
     state: fd.Function
     patches: Patches
-    residual: np.ndarray  # U - u_meas at the samples
+    difference: np.ndarray  # U - u_meas at the samples
     weights: np.ndarray
     adjoint: np.ndarray
     gradient: np.ndarray
@@ -51,7 +51,7 @@ class GradientMethod:
         self.adjoint = Adjoint(forward, options.shape(self.domain.dim))
 
     def run(self, data: Measurements, progress: Progress) -> tuple[list[Term], np.ndarray, list[Minimum]]:
-        """The terms that were used, G = Σ αᵢ Gᵢ, and its minimum after each source."""
+        """The terms that were used, G = Σ αᵢ Gᵢ, and its minimum after each source, by which it may settle."""
         terms, minima = [], []
         for source in progress.over(list(data.values), "sources"):
             terms.append(self.term(source, data))
@@ -63,29 +63,29 @@ class GradientMethod:
 
     def term(self, source: str, data: Measurements) -> Term:
         alive = ~np.isnan(data.values[source])
-        samples, measured = data.points[alive], data.values[source][alive]
-        patches, boundary = self.patches(samples, None if data.electrodes is None else data.electrodes[alive])
+        samples, readings = data.points[alive], data.values[source][alive]
+        patches, on_patches = self.patches_of(samples, None if data.electrodes is None else data.electrodes[alive])
         # U, from the unperturbed problem.
         state = self.forward.solve(source)
         self.adjoint.linearise(state)
         # The Neumann datum (U - u_meas) χ_Γᵢ. It is far smoother than u_meas, so it is what gets interpolated.
-        residual = probe(self.grid, samples)(state.dat.data_ro) - measured
-        misfits, fluxes = patches.misfits(residual), patches.fluxes(residual)
-        weights, sums = np.zeros(patches.count), np.zeros((2, len(self.grid.nodes)))
+        difference = probe(self.grid, samples)(state.dat.data_ro) - readings
+        misfits, fluxes = patches.misfits(difference), patches.fluxes(difference)
+        weights, (adjoint, gradient) = np.zeros(patches.count), np.zeros((2, len(self.grid.nodes)))
         for block in self.adjoint.projection.blocks(patches.count):
             # Wᵢ, Gᵢ and αᵢ, for a block of patches at a time.
-            adjoints = self.adjoint.solve(boundary, fluxes[:, block])
+            adjoints = self.adjoint.solve(on_patches, fluxes[:, block])
             gradients = self.adjoint.gradients(adjoints)
-            weights[block] = self.weights(misfits[block], gradients)
-            sums += [adjoints @ weights[block], gradients @ weights[block]]
-        return Term(source, state, patches, residual, weights, *sums)
+            weights[block] = self.weigh(misfits[block], gradients)
+            adjoint, gradient = adjoint + adjoints @ weights[block], gradient + gradients @ weights[block]
+        return Term(source, state, patches, difference, weights, adjoint, gradient)
 
-    def patches(self, samples: np.ndarray, labels: np.ndarray | None) -> tuple[Patches, Probe]:
+    def patches_of(self, samples: np.ndarray, labels: np.ndarray | None) -> tuple[Patches, Probe]:
         patches = measured_patches(self.domain, self.grid.simplices.surface, samples, labels)
         return patches, probe(self.grid, patches.points)
 
-    def weights(self, misfits: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        """αᵢ ∝ jᵢ(0) / |min Gᵢ| for each column of gradients."""
+    def weigh(self, misfits: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """αᵢ ∝ jᵢ(0) / |min Gᵢ| for each column of gradients; `total_weight` makes them sum to 1."""
         if self.options.weights == "uniform":
             return np.ones(len(misfits))
         minima = np.abs(self.search.least(gradients))

@@ -61,7 +61,7 @@ class MinimumSearch:
             failure = "the topological gradient has no negative minimum"
         elif depth < _ON_BOUNDARY * spacing:
             failure = f"the topological gradient's minimum is on the boundary, at {checks.point_text(point, 3)}"
-        on_margin = 0 < self.options.margin > depth - _ON_MARGIN * spacing
+        on_margin = self.options.margin > 0 and depth < self.options.margin + _ON_MARGIN * spacing
         if self.degree > 1 and not failure and not on_margin and depth > _SURROUNDED * spacing:
             point = self._between_nodes(gradient, point, spacing)
         return Minimum(point, float(value), failure, bool(on_margin))

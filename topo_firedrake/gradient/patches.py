@@ -42,13 +42,13 @@ class Patches:
     def count(self) -> int:
         return int(self.patch.max()) + 1
 
-    def misfits(self, residual: np.ndarray) -> np.ndarray:
-        """½ ∫ residual² over each patch."""
-        return np.bincount(self.patch, self.weights * (self.interpolation @ residual) ** 2) / 2
+    def misfits(self, difference: np.ndarray) -> np.ndarray:
+        """½ ∫ difference² over each patch."""
+        return np.bincount(self.patch, self.weights * (self.interpolation @ difference) ** 2) / 2
 
-    def fluxes(self, residual: np.ndarray) -> csr_matrix:
-        """The weighted residual at the points, in one sparse column per patch."""
-        values = self.weights * (self.interpolation @ residual)
+    def fluxes(self, difference: np.ndarray) -> csr_matrix:
+        """The weighted difference at the points, in one sparse column per patch."""
+        values = self.weights * (self.interpolation @ difference)
         return csr_matrix((values, (np.arange(len(values)), self.patch)))
 
 

@@ -20,7 +20,7 @@ from .algorithms import GradientMethod, Term, total_weight
 
 # Small enough for the second order to rule, and large enough for the remainder to stand above the solver's error.
 _TAYLOR_STEPS = (0.01, 0.005, 0.0025)
-# A residual of this fraction of the potential keeps ten digits in the misfit.
+# A difference of this fraction of the potential keeps ten digits in the misfit.
 _VISIBLE = 1e-2
 
 
@@ -40,11 +40,11 @@ def verify(method: GradientMethod, terms: Sequence[Term], progress: Progress) ->
             u = grid.function(term.state.dat.data_ro)
             taped_solve(forward.residual_form(term.source, u, test, medium) - forms.load(extra, test, forward.dx), u)
             shares = term.weights / total_weight(terms) if term.weights.any() else np.ones(term.patches.count)
-            weights, residual = term.patches.weights * shares[term.patches.patch], _visible_residual(term)
-            misfit = misfit + sampler(u, weights, residual)
+            weights, difference = term.patches.weights * shares[term.patches.patch], _visible_difference(term)
+            misfit = misfit + sampler(u, weights, difference)
             with ad.stop_annotating():
                 method.adjoint.linearise(u)
-                values = method.adjoint.solve(probe(grid, sampler.points), (weights * residual)[:, None])[:, 0]
+                values = method.adjoint.solve(probe(grid, sampler.points), (weights * difference)[:, None])[:, 0]
                 adjoints[term.source] = grid.function(values)
                 integrand = gradient_density(medium, medium.contrast, u, adjoints[term.source])
                 density.dat.data[:] += fd.assemble(integrand * fd.TestFunction(cells) * forward.dx).dat.data_ro
@@ -58,12 +58,12 @@ def verify(method: GradientMethod, terms: Sequence[Term], progress: Progress) ->
             return Verification(errors, _taylor_orders(forward, reduced, density, adjoints, progress))
 
 
-def _visible_residual(term: Term) -> np.ndarray:
-    """The derivatives are linear in the residual, so one that rounding would swamp is scaled up."""
-    residual = term.patches.interpolation @ term.residual
+def _visible_difference(term: Term) -> np.ndarray:
+    """The derivatives are linear in U - u_meas, so one that rounding would swamp is scaled up."""
+    difference = term.patches.interpolation @ term.difference
     least = _VISIBLE * joined(term.state.comm, np.abs(term.state.dat.data_ro).max(keepdims=True, initial=0)).max()
-    size = np.abs(residual).max()
-    return residual * max(1, least / size) if size > 0 else np.full(len(residual), least)
+    size = np.abs(difference).max()
+    return difference * max(1, least / size) if size > 0 else np.full(len(difference), least)
 
 
 def _taylor_orders(
@@ -79,10 +79,8 @@ def _taylor_orders(
     wave = np.sin(2 * np.sum(positions(cells).dat.data_ro - domain.bounds[0], axis=1) / domain.half_width)
     bump = (1 + wave) / 2
     changes = [fd.Function(forward.space).interpolate(forward.source(name)) for name in adjoints]
-    slopes = {
-        "sources": sum(fd.assemble(f * w * forward.dx) for f, w in zip(changes, adjoints.values(), strict=True)),
-        "indicator": total(comm, np.array([density.dat.data_ro @ bump]))[0],
-    }
+    by_sources = sum(fd.assemble(f * w * forward.dx) for f, w in zip(changes, adjoints.values(), strict=True))
+    slopes = {"sources": by_sources, "indicator": total(comm, np.array([density.dat.data_ro @ bump]))[0]}
     orders = {}
     for name, slope in slopes.items():
         remainders = []

@@ -35,8 +35,8 @@ class Signals(Protocol):
     def energies(self, weights: np.ndarray) -> np.ndarray:
         """Σ weights s² for each candidate."""
 
-    def at(self, candidates: np.ndarray) -> np.ndarray:
-        """s itself, for a few candidates."""
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        """s itself, for a few of the candidates."""
 
 
 @dataclass(frozen=True, eq=False)

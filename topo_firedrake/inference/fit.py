@@ -41,11 +41,11 @@ class Fit(Generic[L]):
 
     def without(self, index: int) -> "Fit[L]":
         """With one lesion's contribution taken away, which needs no new prediction."""
-        lesions, parts = list(self.lesions), list(self.prediction.contributions)
+        lesions, contributions = list(self.lesions), list(self.prediction.contributions)
         del lesions[index]
-        signal = self.prediction.signal - parts.pop(index).signal
+        signal = self.prediction.signal - contributions.pop(index).signal
         jacobian = np.delete(self.prediction.jacobian, self.slices[index], axis=0)
-        return replace(self, lesions=lesions, prediction=Prediction(signal, jacobian, parts))
+        return replace(self, lesions=lesions, prediction=Prediction(signal, jacobian, contributions))
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -68,12 +68,12 @@ class Fit(Generic[L]):
     @cached_property
     def strengths(self) -> np.ndarray:
         """The length of each lesion's signal, in units of the errors."""
-        return np.array([np.linalg.norm(self.whitening(part.signal)) for part in self.prediction.contributions])
+        return np.array([np.linalg.norm(self.whitening(own.signal)) for own in self.prediction.contributions])
 
     @property
     def signal_error(self) -> float:
         """The length of the error that the prediction may have, in the same units."""
-        return float(self.strengths @ [part.error for part in self.prediction.contributions])
+        return float(self.strengths @ [contribution.error for contribution in self.prediction.contributions])
 
     @property
     def irregularity(self) -> float:
@@ -123,7 +123,7 @@ class Fit(Generic[L]):
     @cached_property
     def freedom(self) -> int:
         """The number of readings, less that of the parameters which they determine."""
-        return self.whitening.count - round(float(np.sum(self.directions**2)))
+        return self.whitening.count - (round(np.vdot(self.directions, self.directions)) if self.lesions else 0)
 
     @property
     def misfit(self) -> float:

@@ -37,7 +37,7 @@ class Likelihood:
     @classmethod
     def _of(cls, residual: np.ndarray, power: int, least_scale: float) -> "Likelihood":
         unit = math.sqrt(math.gamma(1 / power) / math.gamma(3 / power))
-        moment = float(np.mean(residual**power))
+        moment = float((residual**power).sum()) / len(residual)
         width = max((power * moment) ** (1 / power), unit * least_scale)
         cost = 2 * len(residual) * (moment / width**power + math.log(2 * width * math.gamma(1 + 1 / power)))
         return cls(power, width, width / unit, cost if power == 2 else cost + _DOUBT)

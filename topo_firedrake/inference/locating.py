@@ -1,11 +1,13 @@
 """From one recording to small inclusions with error bars."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.sizing import Spot
 from ..model.case import Noise
 from ..model.results import Map, Result, Scene
 from .experiment import Experiment
@@ -21,8 +23,11 @@ from .whitening import ErrorBudget, Whitening
 
 # Without a fixed count, the search stops here: more would be fitting a wrong model.
 _MOST_FOUND = 6
-# A prediction for small lesions is cheap, so each fit is run to within a hundredth of a standard deviation.
-_EFFORT = Effort(tolerance=1e-4, peaks=3)
+# A second refinement mends a first that was aimed by a rough estimate; each costs as much as the first mesh.
+_MOST_REFINEMENTS = 2
+# Predictions for small lesions are cheap, so a fit aims at a hundredth of a standard deviation, and a trial gets twice
+# the usual steps. Local approximations move with a lesion, unseen by the Jacobian, which may leave a tenth of one.
+_EFFORT = Effort(tolerance=1e-4, peaks=3, patience=12, jitter=1e-2)
 # Quantiles of the candidates' depths that stand for most of the domain; near the boundary anything can be seen.
 _TYPICAL_DEPTHS = np.linspace(0.4, 0.9, 5)
 
@@ -49,6 +54,16 @@ def locate_in(
     selection = Selection(partial(EllipsoidLesion, surface), _EFFORT, rate, most, forced, reweigh)
     fit = selection.run(Fit(experiment, measured, whitening(empty.signal, 0), empty))
     return Assessment(recording, fit, selection.scan(fit), rate, forced)
+
+
+def with_refinement(assess: Callable[[Sequence[Spot]], Assessment]) -> Assessment:
+    """`assess` locates on a mesh with these spots: none at first, and then those that the fits ask for."""
+    spots, assessment = list[Spot](), assess(())
+    for _ in range(_MOST_REFINEMENTS):
+        if finer := assessment.finer_spots():
+            spots += finer
+            assessment = assess(spots)
+    return assessment
 
 
 def as_result(assessment: Assessment) -> Result:

@@ -1,7 +1,7 @@
 """Gauss-Newton steps in a trust region (Levenberg-Marquardt), for any lesions and any experiment.
 
-The cost depends on the lesions alone, and each step lowers it. So a run cannot wander, and a small change of the data
-makes a small change of the result.
+The cost depends on the lesions alone, and no step raises it beyond its jitter. So a run cannot wander, and a
+small change of the data makes a small change of the result.
 """
 
 import math
@@ -23,7 +23,7 @@ _MOST_IDLE = 3
 _POOR, _SHRUNK = 0.25, 0.35
 # One that gains more than the first share widens the region to the second times its length, up to the scales.
 _GOOD, _GROWN = 0.6, 1.5
-# A run gives up if it would need more than this many steps like its last to reach its rival.
+# A run gives up if its rival is more than this many steps away, at its last gain or at half of what that promised.
 _HOPELESS = 6
 # Curvatures below this fraction of the largest are rounding errors.
 _FLAT = 1e-14
@@ -38,13 +38,15 @@ class Effort:
     tolerance: float  # a run ends when a step promises to lower the cost by less
     peaks: int  # of the scan, that the selection may start from
     patience: int = _MOST_STEPS  # steps, after which a run may give up
-    jitter: float = 0.0  # of the cost between near lesions, where each prediction has a mesh of its own
+    jitter: float = 0.0  # the change of the cost between near lesions that the Jacobian cannot foresee
 
 
 def optimised(fit: Fit[L], effort: Effort, rival: float = math.inf) -> Fit[L]:
     """The nearest minimum of the cost. `rival` is a cost that the result is of no use above."""
+    if not fit.lesions:
+        return fit
     region, best, idle = 1.0, fit, 0
-    for attempt in range(1, _MOST_STEPS + 1) if fit.lesions else ():
+    for attempt in range(1, _MOST_STEPS + 1):
         trial, length, expected = _stepped(fit, region, effort.tolerance)
         if not expected > effort.tolerance:
             break
@@ -57,8 +59,8 @@ def optimised(fit: Fit[L], effort: Effort, rival: float = math.inf) -> Fit[L]:
         elif gain + effort.jitter > _GOOD * expected:
             region = min(max(region, _GROWN * length), 1)
         if gain + effort.jitter > 0:
-            fit, idle = trial, 0 if trial.cost < best.cost - effort.tolerance else idle + 1
-            best = min(best, fit, key=lambda either: either.cost)
+            idle = 0 if trial.cost < best.cost - effort.tolerance else idle + 1
+            fit, best = trial, min(best, trial, key=lambda either: either.cost)
         is_hopeless = attempt >= effort.patience and best.cost - rival > _HOPELESS * max(gain, expected / 2)
         if idle == _MOST_IDLE or is_hopeless:
             break
@@ -96,8 +98,8 @@ def _step_within(region: float, hessian: np.ndarray, descent: np.ndarray) -> np.
 
 def _moved(fit: Fit[L], step: np.ndarray) -> list[L] | None:
     lesions: list[L] = []
-    for lesion, own, part in zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True):
-        moved = lesion.moved(step[own], part.spacing)
+    for lesion, own, contribution in zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True):
+        moved = lesion.moved(step[own], contribution.spacing)
         if moved is None or any(map(moved.collides, lesions)):
             return None
         lesions.append(moved)

@@ -14,7 +14,6 @@ from .fit import Fit
 from .lesions.outline import OutlineLesion
 from .likelihood import PERHAPS_BOUNDED
 from .optimiser import Effort
-from .scan import rough_threshold
 from .selection import Selection, arranged
 from .uncertainty import Assessment, unexplained
 from .whitening import ErrorBudget, Whitening
@@ -46,35 +45,33 @@ class Outlining:
     def run(self, experiment: Experiment[OutlineLesion], noise: Noise | None) -> Result:
         if not self.start:
             return self.result(None)
-        recording, rate, surface = self.assessment.recording, self.assessment.rate, experiment.rig.surface
         whitening, empty = _whitening(self.assessment, noise), Prediction.of_none(experiment.healthy)
-        fit = Fit(experiment, recording.signal, whitening, empty, powers=PERHAPS_BOUNDED, watch=self._watch)
-        disc = partial(OutlineLesion.disc, surface)
+        disc, rate = partial(OutlineLesion.disc, experiment.rig.surface), self.assessment.rate
         rough = replace(_EFFORT, tolerance=_ROUGH_TOLERANCE * whitening.count)
         ellipses = Selection(disc, rough, rate, limits.FITTED_INCLUSIONS)
         outlines = Selection(lambda *ball: disc(*ball).freed(), _EFFORT, rate, limits.FITTED_INCLUSIONS)
+        watch = partial(self._watch, outlines)
+        fit = Fit(experiment, self.assessment.recording.signal, whitening, empty, powers=PERHAPS_BOUNDED, watch=watch)
         try:
             # Ellipses come first, since a free outline would grow an arm towards an inclusion that is still missing.
             fit = ellipses.run(fit.with_lesions(arranged(self.start)))
-            fit = outlines.run(fit.with_lesions([lesion.freed() for lesion in fit.lesions]))
+            outlines.run(fit.with_lesions([lesion.freed() for lesion in fit.lesions]))
             # Ellipses that were passed over as crowded, and are still the best, are separate inclusions after all.
             if self.best is not None and self.best.crowding:
-                fit = outlines.run(fit.with_lesions([lesion.freed() for lesion in self.best.lesions]))
-            self.best = fit
+                outlines.run(fit.with_lesions([lesion.freed() for lesion in self.best.lesions]))
         except Stopped as reason:
             return self.result(str(reason))
         return self.result(None)
 
-    def _watch(self, fit: Fit[OutlineLesion]) -> None:
-        price = rough_threshold(fit.experiment.rig, self.assessment.rate) ** 2
-        self.best = min(self.best or fit, fit, key=lambda rival: rival.cost + price * len(rival.lesions))
+    def _watch(self, selection: Selection[OutlineLesion], fit: Fit[OutlineLesion]) -> None:
+        self.best = selection.better(self.best or fit, fit)
         self.history.append(self.best.misfit)
         self.report(self)
 
     def result(self, unfinished: str | None) -> Result:
         """The best fit so far. `unfinished` says why it is not the last."""
         best, located = self.best, self.located
-        details = {key: located.details[key] for key in ("data", "sources", "misfit", "projection_distance")}
+        details = {key: located.details.get(key) for key in ("data", "sources", "misfit", "projection_distance")}
         details |= {"finished": unfinished is None, "solves": len(self.history), "history": list(self.history)}
         scene = replace(located._scene, start=[lesion.outline.vertices for lesion in self.start])
         if best is None:

@@ -32,8 +32,8 @@ def map_resolution(experiment: Experiment[EllipsoidLesion], noise: Noise, radius
 
 
 def detectable_radii(rig: Rig, scan: Scan, threshold: float) -> np.ndarray:
-    (false,), norms = scan.scores(scan.whitening.discretisation[None])
-    return equivalent_radius((threshold + normal_threshold(1 - _POWER) + np.abs(false)) / norms, rig.surface.dim)
+    (imitated,), norms = scan.scores(scan.whitening.discretisation[None])
+    return equivalent_radius((threshold + normal_threshold(1 - _POWER) + np.abs(imitated)) / norms, rig.surface.dim)
 
 
 def position_errors(

@@ -52,17 +52,18 @@ class Selection(Generic[L]):
     _scan: Scan | None = None
 
     def run(self, fit: Fit[L]) -> Fit[L]:
-        fit = self._simplified(optimised(fit, self.effort))
+        fit = self._simplified(optimised(fit, self.effort), fewest=0)
         for _ in range(_ROUNDS * self.most):
-            options = self._additions(fit) if len(fit.lesions) < self.most else []
-            if not (self.forced and options):
-                options += self._enrichments(fit)
+            has_room = len(fit.lesions) < self.most
+            options = [] if self.forced and has_room else self._enrichments(fit)
+            if has_room:
+                options += self._additions(fit, min(rival.cost for rival in [fit, *options]))
             if not options:
                 break
             # Schwarz's criterion chooses among those that are supported.
             price, before = math.log(fit.whitening.count), len(fit.scales)
             fit = min(options, key=lambda option: option.cost + price * len(option.scales))
-            fit = self._simplified(self._reseated(fit))
+            fit = self._simplified(self._reseated(fit), fewest=1)  # a lone one has just passed the test
             if (whitening := self.reweigh(fit)) is not fit.whitening:
                 fit = optimised(replace(fit, whitening=whitening), self.effort)
             if len(fit.scales) == before:
@@ -73,11 +74,16 @@ class Selection(Generic[L]):
         """For a lesion that is added to these. That in healthy tissue is kept, and sets every threshold."""
         if self._scan is None or self._scan.whitening is not fit.whitening:
             self._scan = Scan(fit.experiment.signals(()), fit.whitening)
-        signals = fit.experiment.signals(lesions)
+        signals = fit.experiment.signals(lesions) if lesions else self._scan.signals
         return self._scan if signals is self._scan.signals else Scan(signals, fit.whitening)
 
+    def better(self, first: Fit[L], second: Fit[L]) -> Fit[L]:
+        simple, rich = sorted([first, second], key=lambda fit: len(fit.lesions))
+        is_rich = self._supports(simple, rich) if len(rich.lesions) > len(simple.lesions) else rich.cost < simple.cost
+        return rich if is_rich else simple
+
     def _supports(self, simple: Fit[L], rich: Fit[L]) -> bool:
-        if rich.freedom < 1:
+        if rich.freedom < 1 or rich.cost >= simple.cost:
             return False
         # Priors, and what a bounded law of the noise gains, count beside χ².
         before, after = (fit.cost - fit.likelihood_under(GAUSSIAN).cost for fit in (simple, rich))
@@ -94,21 +100,21 @@ class Selection(Generic[L]):
         remaining = math.sqrt(max(fit.chi_square - gain**2, 0) / max(fit.freedom, 1))
         return (_LINEAR_ERROR * gain - fit.signal_error) / max(remaining, fit.whitening.least_scale)
 
-    def _trials(self, fit: Fit[L], proposals: Iterable[Sequence[L]], handicap: float = 0) -> Iterator[Fit[L]]:
-        """The proposals that can be predicted, optimised. Each has this much of a start on `fit`."""
+    def _trials(self, fit: Fit[L], proposals: Iterable[Sequence[L]], rival: float) -> Iterator[Fit[L]]:
+        """The proposals that can be predicted, optimised for as long as they may get below the rival's cost."""
         for proposal in proposals:
             if len(lesions := arranged(proposal)) == len(proposal):
                 with suppress(ComputationError):
-                    yield optimised(fit.with_lesions(lesions), self.effort, fit.cost + handicap)
+                    yield optimised(fit.with_lesions(lesions), self.effort, rival)
 
     def _seeds(self, fit: Fit[L], scan: Scan, *, forced: bool) -> list[L]:
         """Discs or balls at the peaks of the residual's scan."""
         rig = fit.experiment.rig
-        (scores, false), norms = scan.scores(np.array([fit.residual, fit.whitening.discretisation]), fit.directions)
+        (scores, imitated), norms = scan.scores(np.array([fit.residual, fit.whitening.discretisation]), fit.directions)
         for lesion in fit.lesions:
             scores[lesion.covers(rig.candidates)] = -np.inf
         best = scores.max()
-        promise = self._promise(fit, best - abs(false[scores.argmax()]))
+        promise = self._promise(fit, best - abs(imitated[scores.argmax()]))
         if not (forced or self.scan(fit).exceeds(promise, self.rate)):
             return []
         scores[scores < best - _HIDDEN_LEAD * abs(best)] = -np.inf
@@ -116,7 +122,7 @@ class Selection(Generic[L]):
         radii = equivalent_radius(np.maximum(scores[peaks], _FAINTEST) / norms[peaks], rig.surface.dim)
         return list(map(self.seed, rig.candidates[peaks], np.minimum(radii, rig.depths[peaks])))
 
-    def _additions(self, fit: Fit[L]) -> list[Fit[L]]:
+    def _additions(self, fit: Fit[L], rival: float) -> list[Fit[L]]:
         """Fits with one lesion more: at a peak of the scan, or by halving one."""
         if not (self.forced or self._promise(fit, math.sqrt(fit.chi_square)) > normal_threshold(self.rate)):
             return []
@@ -128,7 +134,7 @@ class Selection(Generic[L]):
             # A lesion that spans two inclusions may explain the data, and pay for it in its prior.
             if seeds or lesion.prior.cost > normal_threshold(self.rate) ** 2:
                 proposals += [_replaced(fit, [lesion], halves) for halves in lesion.halves()]
-        trials = list(self._trials(fit, proposals))
+        trials = list(self._trials(fit, proposals, math.inf if self.forced else rival))
         apart = [trial for trial in trials if trial.crowding <= fit.crowding]
         return (apart or trials) if self.forced else [trial for trial in apart if self._supports(fit, trial)]
 
@@ -146,26 +152,25 @@ class Selection(Generic[L]):
 
     def _reseated(self, fit: Fit[L]) -> Fit[L]:
         """Search again for each of three or more lesions, given the others: an early one may sit between two."""
-        for index in range(len(fit.lesions) if len(fit.lesions) > 2 else 0):
+        if len(fit.lesions) < 3:
+            return fit
+        for index in range(len(fit.lesions)):
             lesion, others = fit.lesions[index], fit.without(index)
             reach = _ELSEWHERE * max(lesion.radius, fit.prediction.contributions[index].spacing)
             seeds = self._seeds(others, self.scan(fit), forced=True)[:1]
             elsewhere = (seed for seed in seeds if math.dist(seed.center, lesion.center) > reach)
-            for trial in self._trials(fit, [_replaced(fit, [lesion], [seed]) for seed in elsewhere]):
+            for trial in self._trials(fit, [_replaced(fit, [lesion], [seed]) for seed in elsewhere], fit.cost):
                 if trial.cost < fit.cost and trial.crowding <= fit.crowding:
                     fit = trial
         return fit
 
-    def _simplified(self, fit: Fit[L]) -> Fit[L]:
+    def _simplified(self, fit: Fit[L], fewest: int) -> Fit[L]:
         """Give up the lesions and parameters that only stood in for something found later."""
-        while len(fit.lesions) > 1:
+        if len(fit.lesions) > fewest:
             price = rough_threshold(fit.experiment.rig, self.rate) ** 2
-            for trial in self._trials(fit, self._simplifications(fit), price):
+            for trial in self._trials(fit, self._simplifications(fit), fit.cost + price):
                 if trial.crowding <= fit.crowding and not self._supports(trial, fit):
-                    fit = trial
-                    break
-            else:
-                break
+                    return self._simplified(trial, fewest)
         return fit
 
     def _simplifications(self, fit: Fit[L]) -> Iterator[list[L]]:

@@ -23,9 +23,9 @@ REGION_95 = {1: 3.841, 2: 5.991, 3: 7.815}
 UNDETERMINED = 0.35
 # Added to a Hessian with a unit diagonal, so that one with a free parameter still has an inverse.
 _RIDGE = 1e-12
-# With this many readings to spare, at most half of the discretisation error can hide in the fit. With fewer than the
-# second number, the residual says nothing at all.
-_AMPLE_FREEDOM, _LEAST_FREEDOM = 20, 3
+# With this many readings to spare, the discretisation error is at most this multiple of the residual, as little of it
+# can hide in the fit. With fewer than the last number, the residual says nothing at all.
+_AMPLE_FREEDOM, _HIDDEN, _LEAST_FREEDOM = 20, 2, 3
 # A signal of this many standard deviations has no rival peak; a peak this many from the centre is a rival.
 _UNRIVALLED, _RIVAL = 200, 4
 # Bounds on the radius's interval that keep it finite and positive: its logarithm's reach, and the least measure.
@@ -57,8 +57,8 @@ class Assessment:
         hessian = fit.jacobian @ fit.jacobian.T + fit.prior.rows @ fit.prior.rows.T
         units = 1 / np.sqrt(np.diag(hessian) + TINY)
         inverse = units * np.linalg.inv(units * hessian * units[:, None] + _RIDGE * np.eye(len(units))) * units[:, None]
-        # A far smaller residual than the discretisation error shows that this is overestimated.
-        trust = min(1, 2 * math.sqrt(fit.chi_square / (error @ error + TINY))) if fit.freedom > _AMPLE_FREEDOM else 1
+        most = _HIDDEN * math.sqrt(fit.chi_square / (error @ error + TINY))
+        trust = min(1, most) if fit.freedom > _AMPLE_FREEDOM else 1
         actual = whitening.noise_share + trust**2 * whitening.discretisation_share
         overstated = fit.jacobian * (1 - actual.ravel()) @ fit.jacobian.T
         numerical = trust * np.linalg.norm(fit.directions @ error)
@@ -104,8 +104,10 @@ class Assessment:
     def finer_spots(self) -> list[Spot]:
         """Smaller cells around each clear lesion whose depth the mesh does not resolve."""
         fit, spots = self.fit, []
-        for lesion, part, strength in zip(fit.lesions, fit.prediction.contributions, fit.strengths, strict=True):
-            if not _is_resolved(lesion, part) and strength > _CLEAR * fit.noise_scale:
+        for lesion, contribution, strength in zip(
+            fit.lesions, fit.prediction.contributions, fit.strengths, strict=True
+        ):
+            if not _is_resolved(lesion, contribution) and strength > _CLEAR * fit.noise_scale:
                 depth = max(lesion.depth, lesion.radius)
                 spots.append(Spot(tuple(lesion.center), _FINER_REACH * depth, _FINER_SIZE * depth))
         return spots
@@ -121,16 +123,18 @@ class Assessment:
             found.append("there are hardly more readings than unknowns, so the fit cannot be checked; add electrodes")
         if fit.crowding:
             found.append("the inclusions overlap, so the data hold fewer than were asked for")
-        for lesion, part, inclusion in zip(fit.lesions, fit.prediction.contributions, self.inclusions, strict=True):
+        for lesion, contribution, inclusion in zip(
+            fit.lesions, fit.prediction.contributions, self.inclusions, strict=True
+        ):
             assert inclusion.center_covariance is not None
-            name, signal = f"the inclusion at {checks.point_text(lesion.center, 3)}", fit.whitening(part.signal)
+            name, signal = f"the inclusion at {checks.point_text(lesion.center, 3)}", fit.whitening(contribution.signal)
             gain = float(np.linalg.norm(signal)) - fit.whitening.imitated(signal)
             if self.forced and not self.scan.exceeds(fit.significance(gain), self.rate):
                 found.append(f"the position of {name} is undetermined: its signal does not stand out from the errors")
             elif (reach := region_reach(inclusion.center_covariance)) > UNDETERMINED * lesion.surface.half_width:
                 found.append(f"the position of {name} is undetermined: its 95% region reaches {reach:.2g} from it")
-            found += [f"{name} {doubt}" for doubt in part.doubts]
-            if not _is_resolved(lesion, part):
+            found += [f"{name} {doubt}" for doubt in contribution.doubts]
+            if not _is_resolved(lesion, contribution):
                 found.append(f"{name} is too shallow for this mesh; use smaller cells ([mesh] size) near it")
         return found
 
@@ -154,5 +158,5 @@ def region_reach(covariance: np.ndarray) -> float:
     return math.sqrt(REGION_95[len(covariance)] * max(np.linalg.eigvalsh(covariance)[-1], 0))
 
 
-def _is_resolved(lesion: EllipsoidLesion, part: Contribution) -> bool:
-    return part.spacing <= _RESOLVED * max(lesion.depth, lesion.radius)
+def _is_resolved(lesion: EllipsoidLesion, contribution: Contribution) -> bool:
+    return contribution.spacing <= _RESOLVED * max(lesion.depth, lesion.radius)

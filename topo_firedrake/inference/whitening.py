@@ -77,19 +77,19 @@ class Whitening:
 
 @dataclass(frozen=True, eq=False)
 class ErrorBudget:
-    """`stated` is None if the noise is to be estimated. `signal_error` is a further error of each source's readings."""
+    """`stated` is None if the noise is to be estimated. `further` is an independent error of each source's readings."""
 
     stated: Noise | None
     errors: ErrorFamilies
     repeats: np.ndarray  # as in Recording
-    signal_error: np.ndarray | float = 0.0
+    further: np.ndarray | float = 0.0
 
     def whitening(self, potentials: np.ndarray, residual: np.ndarray, fitted: int = 0) -> Whitening:
         """For readings near `potentials`. These must be free of the residual's noise, or they bias the fit."""
         alive, spread = self.repeats > 0, 1 / np.where(self.repeats > 0, self.repeats, 1)
         peaks = np.abs(potentials * alive).max(axis=1, keepdims=True)
         levels = np.maximum(np.abs(potentials), _QUIETEST * peaks)
-        by_source = self.errors.discretisation.var(axis=1) + self.signal_error**2
+        by_source = self.errors.discretisation.var(axis=1) + self.further**2
         floor = by_source[:, None] + (_ROUNDING * peaks) ** 2 + TINY
         if self.stated is None:
             relative, absolute = self._estimate(levels, peaks, residual, fitted)

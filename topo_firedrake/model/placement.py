@@ -1,6 +1,7 @@
 """Samples on a case's boundary."""
 
 from dataclasses import dataclass, replace
+from typing import TypedDict
 
 import numpy as np
 
@@ -20,14 +21,20 @@ _NEGLIGIBLE_MOVE = 1e-4
 _UNIT_RATIOS, _TRIED_SAMPLES = (1e3, 1e1, 1e2, 1e6, 1e4, 25.4, 2.54), 50
 
 
+class Notes(TypedDict, total=False):
+    """What placing the samples found, which every result repeats."""
+
+    projection_distance: float
+    warnings: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The samples moved onto the boundary, the farthest by `distance`. `case` has the boundary that they lie on."""
+    """The samples moved onto the boundary. `case` has the boundary that they lie on."""
 
     case: Case
     points: np.ndarray
-    distance: float
-    warnings: list[str]
+    notes: Notes
 
     @classmethod
     def of(cls, case: Case, data: Measurements) -> "Placement":
@@ -41,7 +48,7 @@ class Placement:
         warnings = []
         if distance > _NEGLIGIBLE_MOVE * domain.half_width:
             warnings.append(f"samples were projected onto the boundary, by up to {distance:.3g}")
-        return cls(case, points, distance, warnings)
+        return cls(case, points, Notes(projection_distance=distance, warnings=warnings))
 
 
 def _projected(domain: Shape, data: Measurements) -> tuple[np.ndarray, float]:

@@ -30,6 +30,8 @@ class Dipole(NamedTuple):
 def induced_moments(dipoles: Sequence[Dipole]) -> list[np.ndarray]:
     """What each one's moment gains in the fields of the others, which it changes in turn."""
     count, (variants, dim) = len(dipoles), dipoles[0].center.shape
+    if count == 1:
+        return [np.zeros_like(dipoles[0].moment)]
     coupling = np.zeros((variants, count, dim, count, dim))
     for (row, target), (column, origin) in permutations(enumerate(dipoles), 2):
         coupling[:, row, :, column] = target.response @ origin.field_at(target.center)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -39,11 +39,14 @@ class StoredSignals:
     by_source: Sequence[SourceSignals]
 
     def products(self, vectors: np.ndarray) -> np.ndarray:
-        parts = (own.on_columns(vectors[:, index]) @ own.signals.T for index, own in enumerate(self.by_source))
-        return reduce(np.add, parts)
+        products = np.zeros((len(vectors), len(self.by_source[0].signals)))
+        for own, rows in zip(self.by_source, vectors.swapaxes(0, 1), strict=True):
+            used = rows.any(axis=1)  # an error family may concern one source alone
+            products[used] += own.on_columns(rows[used]) @ own.signals.T
+        return products
 
     def energies(self, weights: np.ndarray) -> np.ndarray:
         return np.sum([own.energies(row) for own, row in zip(self.by_source, weights, strict=True)], axis=0)
 
-    def at(self, candidates: np.ndarray) -> np.ndarray:
-        return np.stack([own.on_samples(own.signals[candidates]) for own in self.by_source], axis=-2)
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        return np.stack([own.on_samples(own.signals[indices]) for own in self.by_source], axis=-2)

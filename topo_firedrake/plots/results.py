@@ -111,10 +111,9 @@ def _spatial(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple
 
 def _slice(center: np.ndarray, frame: np.ndarray, origin: np.ndarray, plane: list[int]) -> np.ndarray | None:
     """The ellipse in which an ellipsoid meets a plane through `origin`, if it does."""
-    spread = frame.T @ frame
     if len(center) == 2:
         return center + CIRCLE @ frame
-    normal = 3 - sum(plane)
+    spread, normal = frame.T @ frame, 3 - sum(plane)
     lean, height = spread[plane, normal] / spread[normal, normal], origin[normal] - center[normal]
     left = 1 - height**2 / spread[normal, normal]
     if left <= 0:

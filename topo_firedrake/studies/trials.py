@@ -35,11 +35,11 @@ class Outcome:
 
 
 class Responses:
-    """G is linear in the residual, so one factorisation per source gives it for every draw of the noise."""
+    """G is linear in the difference, so one factorisation per source gives it for every draw of the noise."""
 
     def __init__(self, forward: Forward, data: Measurements, options: GradientOptions) -> None:
         method, samples = GradientMethod(forward, options), probe(forward.grid, data.points)
-        self.method, (self.patches, boundary) = method, method.patches(data.points, data.electrodes)
+        self.method, (self.patches, boundary) = method, method.patches_of(data.points, data.electrodes)
         fluxes = self.patches.interpolation.multiply(self.patches.weights[:, None]).tocsc()
         by_patch = (self.patches.interpolation[self.patches.patch == index] for index in range(self.patches.count))
         self.members = [np.unique(rows.indices) for rows in by_patch]
@@ -54,9 +54,9 @@ class Responses:
     def gradients(self, readings: np.ndarray) -> list[np.ndarray]:
         """The weighted G after each further source."""
         sums, total, weight = [], np.zeros(1), 0.0
-        for residual, kernels in zip(self.healthy - readings, self.kernels, strict=True):
-            columns = np.column_stack([part @ residual[own] for part, own in zip(kernels, self.members, strict=True)])
-            weights = self.method.weights(self.patches.misfits(residual), columns)
+        for difference, kernels in zip(self.healthy - readings, self.kernels, strict=True):
+            columns = np.column_stack([part @ difference[own] for part, own in zip(kernels, self.members, strict=True)])
+            weights = self.method.weigh(self.patches.misfits(difference), columns)
             total, weight = total + columns @ weights, weight + weights.sum()
             sums.append(total / weight)
         return sums

@@ -24,20 +24,9 @@ if TYPE_CHECKING:
 
 # The module of meshio that reads each ending. meshio.read itself ends the process on a bad file.
 _READERS = {
-    ".msh": "gmsh",
-    ".vtu": "vtu",
-    ".vtk": "vtk",
-    ".xdmf": "xdmf",
-    ".xmf": "xdmf",
-    ".mesh": "medit",
-    ".meshb": "medit",
-    ".node": "tetgen",
-    ".ele": "tetgen",
-    ".vol": "netgen",
-    ".vol.gz": "netgen",
-    ".xml": "dolfin",
-    ".inp": "abaqus",
-}
+    ".msh": "gmsh", ".vtu": "vtu", ".vtk": "vtk", ".xdmf": "xdmf", ".xmf": "xdmf", ".mesh": "medit", ".meshb": "medit",
+    ".node": "tetgen", ".ele": "tetgen", ".vol": "netgen", ".vol.gz": "netgen", ".xml": "dolfin", ".inp": "abaqus",
+}  # fmt: skip
 _SURFACE_FORMATS = (".stl", ".obj", ".ply", ".off", ".vtp")
 _SURFACE_ONLY = "the mesh is only a surface; fill it with tetrahedra first, with Gmsh or TetGen for example"
 # Second-order cells list their corners first, and only those are kept.

@@ -32,7 +32,7 @@ _STIFFNESS = np.repeat(np.where((_ORDERS == 0) | (_ORDERS == 1), 0, np.abs(_ORDE
 # The spread itself is uncertain, as in Student's t with this many degrees of freedom: the prior eases off once the
 # data prove the outline rough.
 _FREEDOM = 8
-# The rest are in radii. The signal is roughly linear over this much of a root-mean-square motion.
+# Lengths below are in radii. The signal is roughly linear over this much of a root-mean-square motion.
 _LINEAR = 0.4
 # To be meshed, an outline needs this gap to the boundary and to others, edges this long, this area, and necks and
 # spikes as wide as this share of the way round them. It shrinks by this factor, so many times, to find room.

@@ -68,6 +68,7 @@ class Expansion:
         if not lesions:
             return Prediction.of_none(self.healthy)
         # A row for the lesions as they are, then one for each parameter, in which only its own lesion is nudged.
+        # Two discs take the variants 0 1 2 3 0 0 0 and 0 0 0 0 1 2 3.
         sizes = [len(lesion.scales) for lesion in lesions]
         owners, numbers = np.repeat(range(len(sizes)), sizes), np.concatenate([np.arange(size) + 1 for size in sizes])
         variants = [np.append(0, np.where(owners == index, numbers, 0)) for index in range(len(sizes))]

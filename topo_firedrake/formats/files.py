@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -76,7 +75,7 @@ def atomic(path: Path) -> Iterator[Path]:
             return
         target = path.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+        temporary = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
         try:
             yield temporary
             os.replace(temporary, target)

@@ -65,7 +65,9 @@ def _numbers(what: str, values: ArrayLike) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array: np.ndarray = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
+        # A plain array has no mask, and spares a prepared detector the import of numpy.ma.
+        is_plain = type(values) is np.ndarray
+        array = np.array(values, float) if is_plain else np.ma.array(values, dtype=float, copy=True).filled(np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be an array of real numbers") from None
     if (np.abs(array) > limits.MAGNITUDE).any():

@@ -70,7 +70,7 @@ def recover_shape(
             if solves >= max_solves:
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
-        experiment = FullEquations(expansion, partial(runtime.forward, case, outline_sizing(case)))
+        experiment = FullEquations(expansion, case.domain, partial(runtime.forward, case, outline_sizing(case)))
         return Outlining(assessment, located, report).run(experiment, case.noise)
 
 

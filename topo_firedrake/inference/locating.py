@@ -60,9 +60,10 @@ def with_refinement(assess: Callable[[Sequence[Spot]], Assessment]) -> Assessmen
     """`assess` locates on a mesh with these spots: none at first, and then those that the fits ask for."""
     spots, assessment = list[Spot](), assess(())
     for _ in range(_MOST_REFINEMENTS):
-        if finer := assessment.finer_spots():
-            spots += finer
-            assessment = assess(spots)
+        if not (finer := assessment.finer_spots()):
+            break
+        spots += finer
+        assessment = assess(spots)
     return assessment
 
 

@@ -41,6 +41,7 @@ class Outlining:
         self.start = sorted(map(OutlineLesion.ellipse, assessment.fit.lesions), key=lambda lesion: -lesion.radius)
         self.best: Fit[OutlineLesion] | None = None
         self.history: list[float] = []
+        self._outdated = assessment.warnings()  # they concern the start, not the outlines
 
     def run(self, experiment: Experiment[OutlineLesion], noise: Noise | None) -> Result:
         if not self.start:
@@ -76,8 +77,7 @@ class Outlining:
         scene = replace(located._scene, start=[lesion.outline.vertices for lesion in self.start])
         if best is None:
             return Result("shape", [], located.warnings, details, scene)
-        outdated = self.assessment.warnings()
-        warnings = [warning for warning in located.warnings if warning not in outdated]
+        warnings = [warning for warning in located.warnings if warning not in self._outdated]
         if unfinished:
             warnings.append(f"the reconstruction is unfinished, as {unfinished}; this is its best iterate")
         elif unexplained(best) > _UNEXPLAINED * np.linalg.norm(best.whitening(best.prediction.signal)):

@@ -13,7 +13,7 @@ from .whitening import Whitening
 # The default: one healthy recording in 200 raises an alarm.
 FALSE_ALARM_RATE = 0.005
 _NORMAL = NormalDist()
-# Draws of the noise, and rounds of the fixed point, that give a threshold to about 0.03.
+# Draws of the noise, and rounds of the fixed point, enough since a threshold moves with the root of a logarithm.
 _DRAWS, _ROUNDS = 128, 4
 # What is left of a signal's energy counts as at least this share: beside the offsets, below which is rounding, and
 # beside the lesions, below which is the error of their own signals.

@@ -15,7 +15,7 @@ from ..geometry.shape import Shape
 from ..geometry.surface import Surface
 from . import checks
 
-# Vertices of the polylines along which lengths and areas are summed, to space points evenly to a part in 10⁵.
+# Vertices of the polylines along which lengths and areas are summed, to space points evenly.
 _ELLIPSE_VERTICES, _WALL_VERTICES, _BASE_VERTICES = 4096, 500, 50
 
 

@@ -23,7 +23,7 @@ _LEAST_DEPTH, _LEAST_SPACINGS = 0.7, 0.3
 _LINEAR = 0.5
 # Within this many radii, a second lesion's signal is that of a change of shape.
 _COVERED = 1.5
-# Corners add up to this share of the signal per radius over depth, and at most the second share: an L's figures.
+# Corners add up to this share of the signal per radius over depth, and at most the second share.
 _CORNERS, _MOST_CORNERS = 0.25, 0.15
 # An ellipse rounder than this is reported as a disc.
 _LEAST_ASPECT = 1.05

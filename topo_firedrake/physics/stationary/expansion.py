@@ -13,7 +13,6 @@ from ...geometry.polynomials import derivatives
 from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
 from ...inference.lesions.ellipsoid import EllipsoidLesion
 from ...model.tissue import Tissue
-from ...parallel import total
 from ..dipoles import Dipole, induced_moments
 from ..polarization import alignment, healthy_tensor, polarization
 from ..signals import StoredSignals
@@ -24,7 +23,7 @@ from .sizing import screening_length
 _STEP = 1e-6
 # A lesion's polynomials are fitted over its length, but no more than this many radii, beyond which they blur.
 _LONGEST_REACH = 1.5
-# Bounds on the signal's relative error, as found against full solutions: these times (radius / depth)^dim,
+# Bounds on the signal's relative error: these times (radius / depth)^dim,
 # (radius / depth)², (radius / screening length)² and (the polynomials' reach / depth)^degree.
 _IMAGE, _EXTENT, _SCREENING, _POLYNOMIALS = 0.25, 0.05, 1.5, 0.03
 # The error is no larger than this even at the boundary, where the depth counts as this many radii.
@@ -55,6 +54,11 @@ class Expansion:
     def errors(self) -> ErrorFamilies:
         offsets = np.array([own.offset_error for own in self.sensitivities])
         return ErrorFamilies(np.array([own.error for own in self.sensitivities]), offsets)
+
+    @cached_property
+    def alignments(self) -> np.ndarray:
+        assert self.fibres is not None
+        return alignment(self.fibres).reshape(len(self.fibres), self.rig.surface.dim**2)
 
     @cached_property
     def _signals(self) -> Signals:
@@ -126,9 +130,9 @@ class _LocalFields:
     def _outside(self, centers: np.ndarray, reach: float) -> np.ndarray:
         expansion, (count, dim) = self.expansion, centers.shape
         alignments = np.zeros((count, dim, dim))
-        if expansion.cells is not None and expansion.fibres is not None:
+        if expansion.cells is not None:
             near = expansion.cells.around(self.lesion.center, reach)
-            trend = total(near.comm, near.operator @ alignment(expansion.fibres[near.rows]).reshape(-1, dim**2))
+            trend = near.coefficients(expansion.alignments)
             values, vectors = np.linalg.eigh((near.monomials(centers) @ trend).reshape(-1, dim, dim))
             alignments = vectors * np.clip(values, 0, 1)[:, None] @ vectors.swapaxes(1, 2)
         return healthy_tensor(expansion.tissue.conductivity, expansion.anisotropy, alignments)

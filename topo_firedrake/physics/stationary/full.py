@@ -25,7 +25,7 @@ from .preparation import NeumannFunctions
 # netgen answers the least change of an outline with another mesh, whose error differs. So outlines are meshed on a
 # lattice of at least this many steps per radius, and the Jacobian makes up the difference.
 _LATTICE = 512
-# Two meshes of one outline give signals that differ by about this fraction.
+# The fraction of a signal that is put down to its mesh. At a thousand standard deviations it matches the cost's jitter.
 _MESH_ERROR = 2e-4
 
 
@@ -33,9 +33,10 @@ class FullEquations:
     """An `Experiment` for outline lesions. `build` gives the forward problem on a mesh around some inclusions."""
 
     def __init__(
-        self, expansion: Expansion, build: Callable[[Sequence[Shape]], AbstractContextManager[Forward]]
+        self, expansion: Expansion, domain: Shape, build: Callable[[Sequence[Shape]], AbstractContextManager[Forward]]
     ) -> None:
-        self.expansion, self.build = expansion, build
+        self.expansion, self.domain, self.build = expansion, domain, build
+        self.placed = domain.project(expansion.rig.samples)
         self.rig, self.healthy, self.errors = expansion.rig, expansion.healthy, expansion.errors
         self._last: tuple[KDTree, dict[str, np.ndarray]] | None = None
 
@@ -43,7 +44,7 @@ class FullEquations:
         if not lesions:
             return self.expansion.signals(())
         with self.build([_on_lattice(lesion).polygon for lesion in lesions]) as forward:
-            neumann = NeumannFunctions(forward, forward.case.domain.project(self.rig.samples), self.rig.candidates)
+            neumann = NeumannFunctions(forward, self.placed, self.rig.candidates)
             return StoredSignals([neumann.signals(state) for _, state in self._states(forward)])
 
     def predict(self, lesions: Sequence[OutlineLesion]) -> Prediction:
@@ -51,8 +52,7 @@ class FullEquations:
             return Prediction.of_none(self.healthy)
         meshed, readings, derivatives = [_on_lattice(lesion) for lesion in lesions], [], []
         with self.build([lesion.polygon for lesion in meshed]) as forward:
-            grid, domain = forward.grid, forward.case.domain
-            samples, motions = probe(grid, domain.project(self.rig.samples)), mesh_motions(grid, domain, meshed)
+            samples, motions = probe(forward.grid, self.placed), mesh_motions(forward.grid, self.domain, meshed)
             for name, state in self._states(forward):
                 readings.append(samples(state.dat.data_ro))
                 derivatives.append(samples(state_derivatives(forward, name, state, motions)))

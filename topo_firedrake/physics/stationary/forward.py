@@ -16,7 +16,9 @@ from ...fem.meshes import Grid
 from ...fem.newton import Newton
 from ...fem.solvers import LinearSolver, chooses_preconditioner
 from ...geometry.simplices import SimplexMesh
+from ...geometry.sizing import roughness
 from ...model.case import Case
+from ...model.expressions import Expression
 from ...parallel import any_rank, total
 from . import forms
 from .sizing import typical_potential
@@ -29,6 +31,11 @@ _SOURCE_DEGREES = {2: 4, 3: 2}
 _SYMMETRIC_RULE = 5
 # A source whose net is less than this share of its gross is balanced, and rounding must not choose the start's sign.
 _BALANCED = 1e-3
+# A source's integral errs by what Newton's method leaves, and by this share of its roughness on a sample of the cells.
+_NEWTON_ERROR, _OF_ROUGHNESS, _SAMPLED_CELLS = 1e-8, 0.3, 20_000
+# It also errs by these multiples of the mesh's departure from the domain's measure: a shape's is exact, while a
+# smoothed mesh's is that of its facets, and only a share of what smoothing adds is in doubt.
+_OF_SHAPE, _OF_SMOOTHING = 3, 0.1
 
 
 class Forward:
@@ -55,8 +62,8 @@ class Forward:
         cubic = forms.reaction(self.medium, self.state, test, self.dx)
         self._reaction = get_assembler(fd.derivative(cubic, self.state))
         self._reaction_matrix = self._reaction.allocate()
-        self._stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
-        self.jacobian = self._stiffness.duplicate(copy=True)
+        self.stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
+        self.jacobian = self.stiffness.duplicate(copy=True)
         self.solver = LinearSolver(self.jacobian, dim, options)
         stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
         if large and grid.degree > 1 and not chooses_preconditioner(options):
@@ -116,6 +123,23 @@ class Forward:
         self._selector.assign(self._choice(name))
         return self._load.assemble().dat.data_ro.copy()
 
+    def net_error(self, name: str) -> float:
+        """The error of a source's integral: from rounding, the curved boundary, and the source's roughness."""
+        source, mesh, error = self.case.sources[name], self.grid.simplices, _NEWTON_ERROR + self._measure_error
+        if isinstance(source, Expression):
+            stride = 1 + len(mesh.cells) // _SAMPLED_CELLS
+            rough = roughness(source, mesh, self.grid.degree, slice(None, None, stride))
+            error += _OF_ROUGHNESS * float(np.linalg.norm(rough))
+        return float(error * total(self.grid.comm, np.abs(self.load(name)).sum(keepdims=True))[0])
+
+    @cached_property
+    def _measure_error(self) -> float:
+        domain = self.case.domain
+        if isinstance(domain, SimplexMesh) and not domain.smooth:
+            return 0.0
+        share = _OF_SMOOTHING if isinstance(domain, SimplexMesh) else _OF_SHAPE
+        return share * abs(self.measure() / domain.measure - 1)
+
     def solve(self, name: str, start: fd.Function | None = None) -> fd.Function:
         """The potential for one source, as a new Function. `start` is a Function near it, if one is known."""
         load = self.load(name)
@@ -151,7 +175,7 @@ class Forward:
         # The reaction is cubic, so it is a third of its own derivative applied to u.
         self._assemble_at(u.array_r).mult(u, result)
         result.scale(1 / 3)
-        self._stiffness.multAdd(u, result, result)
+        self.stiffness.multAdd(u, result, result)
 
     def _assemble_at(self, values: np.ndarray) -> PETSc.Mat:
         self.state.dat.data_wo[:] = values
@@ -159,5 +183,5 @@ class Forward:
 
     def _form_jacobian(self) -> None:
         same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        self._stiffness.copy(self.jacobian, same)
+        self.stiffness.copy(self.jacobian, same)
         self.jacobian.axpy(1, self._reaction_matrix.petscmat, same)

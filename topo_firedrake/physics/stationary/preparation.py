@@ -14,9 +14,7 @@ from ...fem.solvers import LinearSolver, multiply
 from ...geometry.candidates import candidates_in, nearest_others
 from ...geometry.cloud import Cloud
 from ...geometry.simplices import SimplexMesh
-from ...geometry.sizing import roughness
 from ...inference.experiment import Rig
-from ...model.expressions import Expression
 from ...parallel import total
 from ...progress import Progress
 from ..polarization import polarization_at
@@ -32,11 +30,6 @@ _MANY_SAMPLES = 600
 _BASIS_TOLERANCE, _BLOCK, _COMPLETE, _OF_SAMPLES, _OF_CANDIDATES = 1e-6, 64, 56, 1 / 3, 1 / 2
 # The error of degree p as a share of that of degree p - 1, with room to spare; higher degrees can afford all of it.
 _ERROR_SHARE = {2: 0.25}
-# A source's integral errs by what Newton's method leaves, and by this share of its roughness on a sample of the cells.
-_NEWTON_ERROR, _OF_ROUGHNESS, _SAMPLED_CELLS = 1e-8, 0.3, 20_000
-# It also errs by these multiples of the mesh's departure from the domain's measure: a shape's is exact, while a
-# smoothed mesh's is that of its facets, and only a share of what smoothing adds is in doubt.
-_OF_SHAPE, _OF_SMOOTHING = 3, 0.1
 
 
 def prepare_expansion(
@@ -91,27 +84,9 @@ class NeumannFunctions:
             signals[:, block] = signal(columns)
             np.subtract(columns, offsets[block], out=neumann[:, block], casting="same_kind")
         # An error in the net source is divided by the small reaction, and shifts the whole potential.
-        gross = total(grid.comm, np.abs(self.forward.load(name)).sum(keepdims=True))[0]
-        offset_error = self._integration_error(name) * gross * float(np.linalg.norm(offsets)) / count**0.5
+        offset_error = self.forward.net_error(name) * float(np.linalg.norm(offsets)) / count**0.5
         healthy, error = samples(values), self._error(values)
         return Sensitivities(signals, basis, healthy, error, offset_error, values.copy(), neumann, offsets)
-
-    def _integration_error(self, name: str) -> float:
-        """The relative error of a source's integral: from rounding, the curved boundary, and the source's roughness."""
-        source, mesh, error = self.forward.case.sources[name], self.grid.simplices, _NEWTON_ERROR + self._measure_error
-        if isinstance(source, Expression):
-            stride = 1 + len(mesh.cells) // _SAMPLED_CELLS
-            rough = roughness(source, mesh, self.grid.degree, slice(None, None, stride))
-            error += _OF_ROUGHNESS * float(np.linalg.norm(rough))
-        return float(error)
-
-    @cached_property
-    def _measure_error(self) -> float:
-        domain = self.forward.case.domain
-        if isinstance(domain, SimplexMesh) and not domain.smooth:
-            return 0.0
-        share = _OF_SMOOTHING if isinstance(domain, SimplexMesh) else _OF_SHAPE
-        return share * abs(self.forward.measure() / domain.measure - 1)
 
     def _error(self, values: np.ndarray) -> np.ndarray:
         """The discretisation error at the samples, judged by how far the space one degree lower falls short."""

@@ -16,9 +16,10 @@ from ..errors import InputError
 from ..geometry import bisection
 from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented, row_numbers
-from ..geometry.sizing import Sizing, rough_spots
+from ..geometry.sizing import Sizing, Spot, rough_spots
 from ..geometry.trees import search_tree
 from ..model.case import Case, Region
+from ..model.features import is_gentle, narrow_spots
 from ..parallel import joined, on_root
 from . import generation
 from .generation import INCLUSION, Scaling
@@ -116,7 +117,7 @@ def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region],
     domain, shapes = case.domain, [shape for shape in inclusions if isinstance(shape, Shape)]
     if isinstance(domain, SimplexMesh):
         regions = [domain.region(region.tag, region.field) for region in inclusions if isinstance(region, Region)]
-        simplices = on_root(comm, lambda: _adapted(domain, case.mesh.refine, sizing, shapes, regions))
+        simplices = on_root(comm, lambda: _adapted(case, domain, sizing, shapes, regions))
         mesh = case.native_mesh
         if mesh is None:
             plex = plex_from_cell_list(simplices.dim, simplices.cells, simplices.points, comm)
@@ -144,7 +145,8 @@ def _curved(mesh: fd.MeshGeometry, domain: SimplexMesh) -> fd.MeshGeometry:
 def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> meshing.Mesh:
     mesh = generation.generate(case.domain, inclusions, sizing)
     for _ in range(0 if case.mesh.size else _SOURCE_REFINEMENTS):
-        spots = rough_spots(case.text_sources, generation.as_simplices(mesh, Scaling.of(case.domain)), sizing.degree)
+        simplices = generation.as_simplices(mesh, Scaling.of(case.domain))
+        spots = rough_spots(case.text_sources, simplices, sizing.degree) + _narrow_spots(case, simplices)
         if not spots:
             break
         sizing = sizing.with_spots(spots)
@@ -152,15 +154,23 @@ def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> meshi
     return mesh
 
 
+def _narrow_spots(case: Case, mesh: SimplexMesh) -> list[Spot]:
+    abrupt = [source for source in case.text_sources if not is_gentle(source, case.domain)]
+    return [spot for source in abrupt for spot in narrow_spots(source, mesh)]
+
+
 def _adapted(
-    domain: SimplexMesh, refine: int, sizing: Sizing, shapes: Sequence[Shape], regions: Sequence[np.ndarray]
+    case: Case, domain: SimplexMesh, sizing: Sizing, shapes: Sequence[Shape], regions: Sequence[np.ndarray]
 ) -> SimplexMesh:
     """An imported mesh, refined and cut along the inclusions. A user's Firedrake mesh keeps its cells."""
     mesh, fixed = bisection.with_parents(domain), domain.native is not None
     if not fixed:
-        for _ in range(refine):
+        for _ in range(case.mesh.refine):
             mesh = bisection.refine_uniformly(mesh)
         mesh = bisection.refine_to(mesh, sizing.at)
+        for _ in range(0 if case.mesh.size else _SOURCE_REFINEMENTS):
+            if spots := _narrow_spots(case, mesh):
+                mesh = bisection.refine_to(mesh, sizing.with_spots(spots).at)
     inside = np.zeros(len(mesh.cells), bool)
     for region in regions:
         inside |= region[mesh.cell_data["parent"]]

@@ -42,9 +42,9 @@ class Probe:
 
 def probe(grid: Grid, points: np.ndarray, *, gradients: bool = False) -> Probe:
     """One reading per point or, with `gradients`, the value and then each derivative."""
-    space, (maps, nodes) = grid.space, _cell_maps(grid)
+    space, (maps, nodes) = grid.space, cell_maps(grid)
     mine, cells, reference = _locate(grid, maps, nodes, points)
-    table = _tabulate(space, reference)
+    table = tabulate(space, reference)
     if gradients:
         inverse = np.linalg.inv(_mapped(maps, nodes[cells], reference)[1])
         table[:, 1:] = inverse @ table[:, 1:]
@@ -62,7 +62,7 @@ def probe(grid: Grid, points: np.ndarray, *, gradients: bool = False) -> Probe:
 
 def into_cells(grid: Grid, points: np.ndarray) -> np.ndarray:
     """The points, moved just inside the mesh so that no doubt is left about their cells."""
-    maps, nodes = _cell_maps(grid)
+    maps, nodes = cell_maps(grid)
     mine, cells, reference = _locate(grid, maps, nodes, points)
     weights = np.maximum(np.column_stack([1 - reference.sum(axis=1), reference]), _WELL_INSIDE)
     moved = np.zeros_like(points)
@@ -70,25 +70,26 @@ def into_cells(grid: Grid, points: np.ndarray) -> np.ndarray:
     return total(grid.comm, moved)
 
 
-def _cell_maps(grid: Grid) -> tuple[WithGeometry, np.ndarray]:
+def cell_maps(grid: Grid) -> tuple[WithGeometry, np.ndarray]:
     """The coordinates' space, and their values on each of this rank's cells."""
     coordinates = grid.mesh.coordinates
     return coordinates.function_space(), coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
 
 
-def _tabulate(space: WithGeometry, reference: np.ndarray) -> np.ndarray:
-    """The basis and its reference derivatives, indexed by point, derivative and basis function."""
+def tabulate(space: WithGeometry, reference: np.ndarray, order: int = 1) -> np.ndarray:
+    """The basis and, for order 1, its reference derivatives; indexed by point, derivative and basis function."""
     element = space.finat_element
     element, dim = getattr(element, "base_element", element).fiat_equivalent, reference.shape[1]
+    derivatives = np.eye(1 + order * dim, dim, -1, dtype=int).tolist()
     if not len(reference):
-        return np.empty((0, dim + 1, element.space_dimension()))
-    table = element.tabulate(1, reference)
-    return np.stack([table[tuple(order)].T for order in np.eye(dim + 1, dim, -1, dtype=int).tolist()], axis=1)
+        return np.empty((0, len(derivatives), element.space_dimension()))
+    table = element.tabulate(order, reference)
+    return np.stack([table[tuple(derivative)].T for derivative in derivatives], axis=1)
 
 
 def _mapped(maps: WithGeometry, nodes: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The physical points, and the transposed Jacobians of the cells' maps there."""
-    jets = _tabulate(maps, reference) @ (nodes - nodes[:, :1])
+    jets = tabulate(maps, reference) @ (nodes - nodes[:, :1])
     return nodes[:, 0] + jets[:, 0], jets[:, 1:]
 
 

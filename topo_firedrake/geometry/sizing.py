@@ -75,5 +75,8 @@ def rough_spots(formulas: Iterable[Callable[[np.ndarray], np.ndarray]], mesh: Si
     """Spots that halve the cells in which a formula is far from a polynomial, such as those under a narrow source."""
     rough = np.max([roughness(formula, mesh, degree) for formula in formulas], axis=0)
     worst = np.argsort(-rough)[:_MOST_SPOTS]
-    worst = worst[rough[worst] > _ROUGHEST[mesh.dim]]
-    return [Spot(tuple(mesh.centroids[cell]), mesh.sizes[cell] / 2, mesh.sizes[cell] / 2) for cell in worst]
+    return halving_spots(mesh, worst[rough[worst] > _ROUGHEST[mesh.dim]])
+
+
+def halving_spots(mesh: SimplexMesh, cells: np.ndarray) -> list[Spot]:
+    return [Spot(tuple(mesh.centroids[cell]), mesh.sizes[cell] / 2, mesh.sizes[cell] / 2) for cell in cells]

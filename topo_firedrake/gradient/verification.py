@@ -13,7 +13,6 @@ from ..fem.taping import PointMisfit, taped_solve, taping
 from ..model.results import Verification
 from ..parallel import joined, total
 from ..physics.stationary import forms
-from ..physics.stationary.forward import Forward
 from ..progress import Progress
 from .adjoint import gradient_density
 from .algorithms import GradientMethod, Term, total_weight
@@ -55,7 +54,7 @@ def verify(method: GradientMethod, terms: Sequence[Term], progress: Progress) ->
             pairs = zip(adjoints.items(), riesz.T, strict=True)
             errors = {f"source {name}": relative_error(grid, w.dat.data_ro, theirs) for (name, w), theirs in pairs}
             errors["indicator"] = relative_error(grid, density.dat.data_ro, by_indicator.dat.data_ro)
-            return Verification(errors, _taylor_orders(forward, reduced, density, adjoints, progress))
+            return Verification(errors, _taylor_orders(method, reduced, density, adjoints, progress))
 
 
 def _visible_difference(term: Term) -> np.ndarray:
@@ -67,18 +66,21 @@ def _visible_difference(term: Term) -> np.ndarray:
 
 
 def _taylor_orders(
-    forward: Forward,
+    method: GradientMethod,
     reduced: ad.ReducedFunctional,
     density: fd.Cofunction,
     adjoints: Mapping[str, fd.Function],
     progress: Progress,
 ) -> dict[str, float]:
     """The rates at which J(h) - J(0) - h dJ falls, with the hand-derived dJ."""
+    forward = method.forward
     comm, domain, cells = forward.grid.comm, forward.case.domain, density.function_space().dual()
     misfit = float(reduced.functional)
     wave = np.sin(2 * np.sum(positions(cells).dat.data_ro - domain.bounds[0], axis=1) / domain.half_width)
     bump = (1 + wave) / 2
-    changes = [fd.Function(forward.space).interpolate(forward.source(name)) for name in adjoints]
+    # Each source changes by its own projection, which a narrow one cannot slip through.
+    projected = method.adjoint.projection.solve(np.column_stack([forward.load(name) for name in adjoints]))
+    changes = [forward.grid.function(column) for column in projected.T]
     by_sources = sum(fd.assemble(f * w * forward.dx) for f, w in zip(changes, adjoints.values(), strict=True))
     slopes = {"sources": by_sources, "indicator": total(comm, np.array([density.dat.data_ro @ bump]))[0]}
     orders = {}

@@ -40,3 +40,8 @@ def reaction(medium: Medium, u: Expr, v: Expr, dx: Measure) -> Form:
 def load(source: Expr, v: Expr, dx: Measure) -> Form:
     """∫ f v"""
     return source * v * dx
+
+
+def anchored_load(density: Expr, displacement: Expr, v: Expr, dx: Measure) -> Form:
+    """∫ f v for a density that the cells carry with them, less what the mesh's displacement adds to first order."""
+    return load(density, v - dot(grad(v), displacement), dx)

@@ -16,23 +16,20 @@ from ...fem.meshes import Grid
 from ...fem.newton import Newton
 from ...fem.solvers import LinearSolver, chooses_preconditioner
 from ...geometry.simplices import SimplexMesh
-from ...geometry.sizing import roughness
 from ...model.case import Case
-from ...model.expressions import Expression
 from ...parallel import any_rank, total
 from . import forms
+from .loads import Loads
 from .sizing import typical_potential
 
 # Past these many unknowns in 3D, Newton's few solves do not repay a factorisation of the whole space.
 _TWO_LEVEL_UNKNOWNS = 30_000
-# Sources are no polynomials, so their quadrature has this many degrees to spare, by dimension; in 3D each is dear.
-_SOURCE_DEGREES = {2: 4, 3: 2}
 # On tetrahedra the rule of this degree is symmetric, so the partition's ordering of the vertices does not show.
 _SYMMETRIC_RULE = 5
 # A source whose net is less than this share of its gross is balanced, and rounding must not choose the start's sign.
 _BALANCED = 1e-3
-# A source's integral errs by what Newton's method leaves, and by this share of its roughness on a sample of the cells.
-_NEWTON_ERROR, _OF_ROUGHNESS, _SAMPLED_CELLS = 1e-8, 0.3, 20_000
+# A source's integral errs by what Newton's method leaves, beside its quadrature's error.
+_NEWTON_ERROR = 1e-8
 # It also errs by these multiples of the mesh's departure from the domain's measure: a shape's is exact, while a
 # smoothed mesh's is that of its facets, and only a share of what smoothing adds is in doubt.
 _OF_SHAPE, _OF_SMOOTHING = 3, 0.1
@@ -51,14 +48,10 @@ class Forward:
         self.medium = forms.Medium(outside, inside, reaction, grid.indicator())
         dim, degree = case.domain.dim, 2 * grid.degree
         self.dx = fd.dx(domain=mesh, degree=degree + 1 if dim == 2 else max(degree, _SYMMETRIC_RULE))
-        self.source_dx = fd.dx(domain=mesh, degree=degree + _SOURCE_DEGREES[dim])
-        # One form holds every source, and the constant 1 that measures the mesh.
-        self._sources = fd.as_vector([*(to_ufl(source, mesh) for source in case.sources.values()), 1.0])
-        self._selector = fd.Constant(self._choice(None))
+        self._loads = Loads(case, grid)
         self.state = fd.Function(self.space)
 
         trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
-        self._load = get_assembler(forms.load(fd.dot(self._selector, self._sources), test, self.source_dx))
         cubic = forms.reaction(self.medium, self.state, test, self.dx)
         self._reaction = get_assembler(fd.derivative(cubic, self.state))
         self._reaction_matrix = self._reaction.allocate()
@@ -106,30 +99,19 @@ class Forward:
         """The area or volume of the mesh, curved cells included."""
         return float(total(self.grid.comm, self.load(None).sum(keepdims=True))[0])
 
-    def _choice(self, name: str | None) -> np.ndarray:
-        return np.array([float(name == other) for other in [*self.case.sources, None]])
-
-    def source(self, name: str) -> Expr:
-        return fd.dot(fd.Constant(self._choice(name)), self._sources)
-
     def residual_form(self, name: str, u: Expr, v: Expr, medium: forms.Medium | None = None) -> fd.Form:
         """The weak form for one source."""
         medium = medium or self.medium
         inner = forms.diffusion(medium, u, v, self.dx) + forms.reaction(medium, u, v, self.dx)
-        return inner - forms.load(self.source(name), v, self.source_dx)
+        return inner - self._loads.form(name, v)
 
     def load(self, name: str | None) -> np.ndarray:
         """This rank's part of a source's load vector."""
-        self._selector.assign(self._choice(name))
-        return self._load.assemble().dat.data_ro.copy()
+        return self._loads.vector(name)
 
     def net_error(self, name: str) -> float:
-        """The error of a source's integral: from rounding, the curved boundary, and the source's roughness."""
-        source, mesh, error = self.case.sources[name], self.grid.simplices, _NEWTON_ERROR + self._measure_error
-        if isinstance(source, Expression):
-            stride = 1 + len(mesh.cells) // _SAMPLED_CELLS
-            rough = roughness(source, mesh, self.grid.degree, slice(None, None, stride))
-            error += _OF_ROUGHNESS * float(np.linalg.norm(rough))
+        """The error of a source's integral: from rounding, the curved boundary, and the quadrature."""
+        error = _NEWTON_ERROR + self._measure_error + self._loads.error(name)
         return float(error * total(self.grid.comm, np.abs(self.load(name)).sum(keepdims=True))[0])
 
     @cached_property

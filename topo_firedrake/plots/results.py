@@ -11,15 +11,16 @@ from matplotlib.ticker import MaxNLocator
 
 from ..geometry.shape import Shape
 from ..inference.uncertainty import REGION_95
-from ..model.results import CIRCLE, Inclusion, Map, Result, Scene
+from ..model.results import CIRCLE, Inclusion, Map, Result
 from ..model.shapes import Ball
 from .drawing import AXES, closed, colour_bar, draw_body, draw_map, draw_samples, legend, new_figure
+from .signals import draw_signals, number_loops
 
 ESTIMATE, _TRUTH, _START = "#d62728", "black", "#7b3294"
 _TITLES = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Outlines"}
 _LABELS = {"score": "evidence for one inclusion (standard deviations)", "G": "topological gradient G"}
-# What a figure has room for: close-ups, lines of warnings, and sources in the legend with their letters.
-_CLOSE_UPS, _WARNINGS, _NAMED_SOURCES, _LETTERS = 3, 2, 8, 24
+# What a figure has room for: close-ups, and lines of warnings.
+_CLOSE_UPS, _WARNINGS = 3, 2
 # The colours span at least this score, so that noise looks pale.
 _LEAST_SCORE = 5
 
@@ -67,7 +68,8 @@ def _planar(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple[
     if result.method == "shape":
         _convergence(figure.add_subplot(grid[1]), result.details["history"])
     if scene.measured is not None:
-        _signals(figure.add_subplot(grid[-1]), scene)
+        draw_signals(figure.add_subplot(grid[-1]), scene)
+        number_loops(panels[0], scene)
     return figure, panels
 
 
@@ -99,7 +101,7 @@ def _spatial(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple
         panels.append(figure.add_subplot(top[1]))
         _close_up(panels[-1], result.inclusions[0], truth, (0, 1), scene.surface.half_width / 5)
     if scene.measured is not None:
-        _signals(figure.add_subplot(top[2]), scene)
+        draw_signals(figure.add_subplot(top[2]), scene)
     for index, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
         panels.append(ax := figure.add_subplot(bottom[index]))
         image = draw_map(ax, scene.surface, field, origin, plane, colour_scale(field))
@@ -158,31 +160,6 @@ def _close_up(ax: Axes, found: Inclusion, truth: Sequence[Shape], axes: Sequence
     across, up = np.add.outer(center, [-reach, reach])
     ax.set(aspect="equal", xlim=across, ylim=up, xlabel="x", ylabel="y", title="close-up")
     ax.locator_params(nbins=4)
-
-
-def _signals(ax: Axes, scene: Scene) -> None:
-    """In 2D along the boundary; in 3D, where samples have no order, one against the other."""
-    assert scene.measured is not None and scene.fitted is not None
-    handles, planar = [], scene.surface.dim == 2
-    offsets = scene.samples - scene.surface.vertices.mean(axis=0)
-    angles = np.degrees(np.arctan2(offsets[:, 1], offsets[:, 0])) % 360
-    order = angles.argsort()
-    for measured, fitted in zip(scene.measured, scene.fitted, strict=True):
-        handles += ax.plot(angles if planar else fitted, measured, ".", markersize=3.5, alpha=0.5)
-        if planar:
-            ax.plot(angles[order], fitted[order], color=handles[-1].get_color(), linewidth=1.4, zorder=3)
-    if planar:
-        ax.set(xlabel="angle around the domain (degrees)", xticks=range(0, 361, 90))
-        ax.set_title("measured (dots) and fitted (lines)")
-    else:
-        ax.axline((0, 0), slope=1, color="0.4", linewidth=1)
-        ax.set(xlabel="fitted", title="measured against fitted")
-    ax.set_ylabel("change from healthy tissue")
-    ax.ticklabel_format(scilimits=(-2, 4))
-    named = handles[:_NAMED_SOURCES]
-    box = ax.legend(named, ["?"] * len(named), markerscale=3, fontsize="small", ncols=2)
-    for text, name in zip(box.get_texts(), scene.sources, strict=False):
-        text.set(text=name[:_LETTERS], parse_math=False)
 
 
 def _convergence(ax: Axes, history: Sequence[float]) -> None:

@@ -23,6 +23,7 @@ from ..model.features import is_gentle, narrow_spots
 from ..parallel import joined, on_root
 from . import generation
 from .generation import INCLUSION, Scaling
+from .startup import import_netgen_bridge
 
 # Entries of an interpolation matrix are of order 1, or else zero to rounding.
 _ZERO = 1e-12
@@ -126,6 +127,7 @@ def discretise(case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region],
     scaling = Scaling.of(case.domain)
     generated = on_root(comm, lambda: _generated(case, sizing, shapes), share=False)
     simplices = on_root(comm, lambda: generation.as_simplices(generated, scaling))
+    import_netgen_bridge()
     flags = {"degree": sizing.degree if case.mesh.curved else 1}
     mesh = fd.Mesh(generated if comm.rank == 0 else meshing.Mesh(simplices.dim), netgen_flags=flags, comm=comm)
     coordinates = mesh.coordinates.dat.data_with_halos

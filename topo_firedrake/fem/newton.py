@@ -16,29 +16,33 @@ _LINEAR_TOLERANCE = 1e-3
 
 
 class Newton:
-    """SNES for A(u) = b. `apply` evaluates A, and `form_jacobian` updates the solver's matrix at the last u applied."""
+    """SNES for F(u) = 0. `form_jacobian` updates the solver's matrix at the last u for which F was evaluated."""
 
-    def __init__(
-        self, solver: LinearSolver, apply: Callable[[PETSc.Vec, PETSc.Vec], None], form_jacobian: Callable[[], None]
-    ) -> None:
+    def __init__(self, solver: LinearSolver, form_jacobian: Callable[[], None]) -> None:
         self.solver, self._form_jacobian = solver, form_jacobian
         self._steps: list[float] = []
         self._typical = 0.0
         self.snes = PETSc.SNES().create(solver.matrix.comm)
         self.snes.setKSP(solver.ksp)
-        self.snes.setFunction(lambda _, u, result: apply(u, result), solver.matrix.createVecLeft())
+        self._result = solver.matrix.createVecLeft()
         self.snes.setJacobian(self._update, solver.matrix)
         self.snes.setConvergenceTest(self._converged)
         self.snes.setOptionsPrefix(solver.options.options_prefix)
         with solver.guarded():
             self.snes.setFromOptions()
 
-    def solve(self, right: PETSc.Vec, u: PETSc.Vec, typical: float) -> bool:
-        """`typical` is the size expected of u in healthy tissue."""
+    def solve(self, residual: Callable[[PETSc.Vec, PETSc.Vec], None], u: PETSc.Vec, typical: float) -> bool:
+        """`residual` writes F of its first argument into its second. `typical` is the size expected of u in healthy tissue."""
         self._steps, self._typical = [], typical
+        self.snes.setFunction(lambda _, at, result: residual(at, result), self._result)
         self.solver.ksp.setTolerances(rtol=_LINEAR_TOLERANCE)
         with self.solver.guarded():
-            self.snes.solve(right, u)
+            self.snes.solve(None, u)
+        if self.snes.getConvergedReason() == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
+            # A strong reaction can move so far that the old factor is useless, and yet keep its sum.
+            self.solver.refresh()
+            with self.solver.guarded():
+                self.snes.solve(None, u)
         return self.snes.getConvergedReason() > 0
 
     def _update(self, *_: object) -> None:

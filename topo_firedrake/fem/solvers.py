@@ -26,6 +26,8 @@ _TOLERANCE = 1e-11
 # A factorisation is stale once CG takes this many iterations more than at best, or the reaction changes by this factor.
 _STALE_ITERATIONS = 7
 _STALE_FACTOR = 100
+# This share of a matrix's trace is a hundred times what rounding adds to the sum of its entries.
+_LEAST_LEVEL = 2e-14
 
 
 def preset(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
@@ -62,6 +64,11 @@ def _two_level(embedding: PETSc.Mat, dim: int) -> dict[str, object]:
 
 def chooses_preconditioner(options: Mapping[str, object] | None) -> bool:
     return any(name.startswith(("pc_", "mat_")) for name in options or ())
+
+
+def least_level(matrix: PETSc.Mat) -> float:
+    """The sum of entries below which a diffusion's matrix is singular to rounding."""
+    return _LEAST_LEVEL * float(matrix.getDiagonal().sum())
 
 
 class LinearSolver:

@@ -25,7 +25,10 @@ def taping() -> Iterator[None]:
         try:
             yield
         except fd.ConvergenceError as error:
-            raise ComputationError(f"a solve on pyadjoint's tape failed: {error}") from None
+            cause = " ".join(str(error).split())
+            raise ComputationError(
+                f"a solve on pyadjoint's tape failed ({cause}); the check needs a reaction that is not negligible"
+            ) from None
         finally:
             ad.pause_annotation()
 

@@ -1,5 +1,7 @@
 """The adjoint W, derived by hand, and the topological gradient G."""
 
+from dataclasses import replace
+
 import firedrake as fd
 import numpy as np
 from scipy.sparse import spmatrix
@@ -7,7 +9,7 @@ from ufl import Form, Measure, dot, grad
 from ufl.core.expr import Expr
 
 from ..fem.sampling import Probe
-from ..fem.solvers import LinearSolver, multiply
+from ..fem.solvers import LinearSolver, least_level, multiply
 from ..physics.polarization import polarization_at
 from ..physics.stationary.forms import Medium
 from ..physics.stationary.forward import Forward
@@ -41,12 +43,20 @@ class Adjoint:
         self.projection.refresh()
 
     def linearise(self, state: fd.Function) -> None:
-        forward = self.forward
-        operator = adjoint_operator(forward.medium, state, self.trial, self.test, forward.dx)
-        self._solver = LinearSolver(fd.assemble(operator).petscmat, self.grid.simplices.dim, forward.options)
+        forward, medium = self.forward, self.forward.medium
+        matrix = self._matrix(medium, state)
+        if matrix.getRowSum().sum() < (least := least_level(matrix)):
+            # G has a limit as the reaction vanishes, so one that rounding would swamp is raised.
+            level = fd.assemble(3 * (1 - medium.indicator) * state**2 * forward.dx)
+            medium = replace(medium, reaction=fd.Constant(least / level))
+            matrix = self._matrix(medium, state)
+        self._solver = LinearSolver(matrix, self.grid.simplices.dim, forward.options)
         self._solver.refresh()
-        density = gradient_density(forward.medium, self.polarization, state, self.trial)
+        density = gradient_density(medium, self.polarization, state, self.trial)
         self._density = fd.assemble(density * self.test * forward.dx).petscmat
+
+    def _matrix(self, medium: Medium, state: fd.Function) -> fd.PETSc.Mat:
+        return fd.assemble(adjoint_operator(medium, state, self.trial, self.test, self.forward.dx)).petscmat
 
     def solve(self, points: Probe, fluxes: np.ndarray | spmatrix) -> np.ndarray:
         """W for each column of fluxes, which hold (U - u_meas) dσ at these points."""

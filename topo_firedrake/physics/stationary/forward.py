@@ -1,7 +1,7 @@
 """The forward problem on one mesh, solved by Newton's method through SNES."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import firedrake as fd
 import numpy as np
@@ -11,16 +11,17 @@ from ufl.core.expr import Expr
 
 from ... import limits
 from ...errors import ComputationError, InputError
+from ...fem.balance import balancing_constant
 from ...fem.formulas import fibre_conductivity, to_ufl
 from ...fem.meshes import Grid
 from ...fem.newton import Newton
-from ...fem.solvers import LinearSolver, chooses_preconditioner
+from ...fem.solvers import LinearSolver, chooses_preconditioner, least_level
 from ...geometry.simplices import SimplexMesh
 from ...model.case import Case
 from ...parallel import any_rank, total
 from . import forms
 from .loads import Loads
-from .sizing import typical_potential
+from .sizing import screening_length, typical_potential
 
 # Past these many unknowns in 3D, Newton's few solves do not repay a factorisation of the whole space.
 _TWO_LEVEL_UNKNOWNS = 30_000
@@ -33,6 +34,11 @@ _NEWTON_ERROR = 1e-8
 # It also errs by these multiples of the mesh's departure from the domain's measure: a shape's is exact, while a
 # smoothed mesh's is that of its facets, and only a share of what smoothing adds is in doubt.
 _OF_SHAPE, _OF_SMOOTHING = 3, 0.1
+# A reaction is weak below this share of the diffusion. Rounding would then rule the potential's constant part in
+# Newton's steps, so that part is found by itself, from the balance of source and reaction.
+_WEAK = 1e-4
+# The sum of a load may be all error within this share for rounding, and this multiple of the quadrature's error.
+_ROUNDING, _DOUBTFUL = 1e-13, 3
 
 
 class Forward:
@@ -57,11 +63,12 @@ class Forward:
         self._reaction_matrix = self._reaction.allocate()
         self.stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
         self.jacobian = self.stiffness.duplicate(copy=True)
+        self._least_level = least_level(self.stiffness)
         self.solver = LinearSolver(self.jacobian, dim, options)
         stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
         if large and grid.degree > 1 and not chooses_preconditioner(options):
             stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
-        self._newton = Newton(stepper, self._apply, self._form_jacobian)
+        self._newton = Newton(stepper, self._form_jacobian)
 
     def __enter__(self) -> "Forward":
         return self
@@ -124,16 +131,25 @@ class Forward:
 
     def solve(self, name: str, start: fd.Function | None = None) -> fd.Function:
         """The potential for one source, as a new Function. `start` is a Function near it, if one is known."""
-        load = self.load(name)
+        load, u = self.jacobian.createVecs()
+        load.array[:] = self.load(name)
         constant = self._start(name, load)
-        u, right = self.jacobian.createVecs()
-        right.array[:] = load
-        u.array[:] = constant if start is None else start.dat.data_ro
-        if not self._newton.solve(right, u, abs(constant)):
-            raise ComputationError(
-                f"Newton's method did not converge for the source {name!r}; "
-                "check the units of the source and of [tissue]"
-            )
+        typical, solved = abs(constant), False
+        if not self._is_weak(typical):
+            if self._loads.is_adaptive(name):
+                self._drop_doubtful_net(name, load)
+            u.array[:] = constant if start is None else start.dat.data_ro
+            # The potential of a source that varies quickly is smaller than expected, and its reaction weaker.
+            solved = self._newton.solve(partial(self._residual, load), u, typical) and not self._is_weak(self._rms())
+        if not solved:
+            net = self._drop_doubtful_net(name, load)
+            u.set(0)
+            if not self._newton.solve(partial(self._balanced_residual, load, net), u, typical):
+                raise ComputationError(
+                    f"Newton's method did not converge for the source {name!r}; "
+                    "check the units of the source and of [tissue]"
+                )
+            u.shift(self._balance(u, net))
         return self.grid.function(u.array_r, name)
 
     def linearise(self, state: fd.Function) -> LinearSolver:
@@ -144,20 +160,64 @@ class Forward:
         self.solver.refresh()
         return self.solver
 
-    def _start(self, name: str, load: np.ndarray) -> float:
+    def _start(self, name: str, load: PETSc.Vec) -> float:
         """A constant of the solution's size. Zero would not do: there the Jacobian is singular."""
-        net, gross = total(self.grid.comm, np.array([load.sum(), np.abs(load).sum()])) / self.case.domain.measure
+        tissue, domain = self.case.tissue, self.case.domain
+        net, gross = total(self.grid.comm, np.array([load.array_r.sum(), np.abs(load.array_r).sum()])) / domain.measure
         if not 0 < gross < limits.MAGNITUDE**2:
             raise InputError(f"the source {name!r} is zero or undefined on the mesh; correct it, or lower [mesh] size")
-        balance = np.cbrt(abs(net) / self.case.tissue.reaction)
-        swing = typical_potential(self.case.tissue, gross, self.case.domain.half_width / 2)
+        balance = np.cbrt(abs(net) / tissue.reaction)
+        swing = typical_potential(tissue, gross, domain.half_width / 2)
         return float(max(balance, swing) * (-1 if net < -_BALANCED * gross else 1))
 
-    def _apply(self, u: PETSc.Vec, result: PETSc.Vec) -> None:
+    def _is_weak(self, potential: float) -> bool:
+        return screening_length(self.case.tissue, potential) * _WEAK**0.5 > self.case.domain.half_width
+
+    def _level(self) -> float:
+        """∫ 3 c χ u², at the last state."""
+        return float(self._reaction_matrix.petscmat.getRowSum().sum())
+
+    def _rms(self) -> float:
+        return (max(self._level(), 0) / (3 * self.case.tissue.reaction * self.case.domain.measure)) ** 0.5
+
+    def _drop_doubtful_net(self, name: str, load: PETSc.Vec) -> float:
+        """Balance a load whose sum may be all error, which the reaction would amplify. Returns the sum."""
+        sizes = np.abs(load.array_r)
+        net, gross = total(self.grid.comm, np.array([load.array_r.sum(), sizes.sum()]))
+        if abs(net) > (_ROUNDING + self._measure_error + _DOUBTFUL * self._loads.error(name)) * gross:
+            return float(net)
+        load.array[:] -= net * sizes / gross
+        return 0.0
+
+    def _residual(self, load: PETSc.Vec, u: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._react(u, result)
+        self.stiffness.multAdd(u, result, result)
+        result.axpy(-1, load)
+
+    def _balanced_residual(self, load: PETSc.Vec, net: float, u: PETSc.Vec, result: PETSc.Vec) -> None:
+        """The residual at u plus the constant that balances the source. Its sum is then rounding, and is removed."""
+        potential = u.copy()
+        potential.shift(self._balance(u, net))
+        self._react(potential, result)
+        self.stiffness.multAdd(u, result, result)
+        result.axpy(-1, load)
+        result.shift(-result.sum() / result.getSize())
+
+    def _react(self, u: PETSc.Vec, result: PETSc.Vec) -> None:
         # The reaction is cubic, so it is a third of its own derivative applied to u.
         self._assemble_at(u.array_r).mult(u, result)
         result.scale(1 / 3)
-        self.stiffness.multAdd(u, result, result)
+
+    def _balance(self, u: PETSc.Vec, net: float) -> float:
+        """The constant to add to u so that the reaction takes up the net source."""
+        linear = self._reaction_weights
+        square = self._assemble_at(u.array_r).getRowSum()
+        return balancing_constant((linear.sum(), linear.dot(u), square.sum(), square.dot(u)), 3 * net)
+
+    @cached_property
+    def _reaction_weights(self) -> PETSc.Vec:
+        """∫ 3 c χ v"""
+        return self._assemble_at(np.ones_like(self.state.dat.data_ro)).getRowSum()
 
     def _assemble_at(self, values: np.ndarray) -> PETSc.Mat:
         self.state.dat.data_wo[:] = values
@@ -167,3 +227,6 @@ class Forward:
         same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
         self.stiffness.copy(self.jacobian, same)
         self.jacobian.axpy(1, self._reaction_matrix.petscmat, same)
+        # A reaction that rounding would swamp is topped up. That changes little but the constant part of a solution.
+        if (lacking := self._least_level - self._level()) > 0:
+            self.jacobian.shift(lacking / self.space.dim())

@@ -32,7 +32,7 @@ class Newton:
             self.snes.setFromOptions()
 
     def solve(self, residual: Callable[[PETSc.Vec, PETSc.Vec], None], u: PETSc.Vec, typical: float) -> bool:
-        """`residual` writes F of its first argument into its second. `typical` is the size expected of u in healthy tissue."""
+        """`residual` writes F of its first argument into its second. `typical` is the size expected of a healthy u."""
         self._steps, self._typical = [], typical
         self.snes.setFunction(lambda _, at, result: residual(at, result), self._result)
         self.solver.ksp.setTolerances(rtol=_LINEAR_TOLERANCE)

@@ -18,7 +18,7 @@ from ..parallel import Comm, joined, total
 from .cells import Cells
 
 # By dimension: a piece is finished once its doubt is this share of ∫ |f|, and all are after so many evaluations.
-_TOLERANCE, _BUDGET = {2: 1e-9, 3: 1e-7}, {2: 600_000, 3: 2_000_000}
+_TOLERANCE, _BUDGET = {2: 1e-9, 3: 1e-6}, {2: 600_000, 3: 2_000_000}
 # Pieces with a pole may take this share of the budget before others get their turn.
 _FOR_POLES = 0.3
 # Each round cuts the pieces with this share of the largest doubt. It is no power of 2, at which pieces would tie.
@@ -27,8 +27,8 @@ _CUT_SHARE = 0.3
 _DEEPEST = 36
 # The degrees that the two Gauss rules have beyond the basis functions'.
 _FINE, _COARSE = 5, 3
-# A piece gets this many scattered points if more than this share of its range is abrupt.
-_SCATTERED, _ABRUPT_SHARE = 4, 0.01
+# A piece gets this many scattered points if more than this share of its integrand's range is abrupt.
+_SCATTERED, _ABRUPT_SHARE = 4, 0.1
 # Points taken at a time, which bounds the memory of their basis functions.
 _BLOCK = 30_000
 # The corners of a simplex's children, each midway between two of its own. Bey's order keeps their shapes from decaying.
@@ -105,7 +105,10 @@ class AdaptiveRule:
             cost = total(self._comm, np.array([2**dim * np.sum(costs + dim + 1)]))[0]
             if not cost or spent + cost > _BUDGET[dim]:
                 return np.concatenate([*finished, pending[~done]])
-            pending, spent = np.concatenate([pending[~done & ~cut], self._judged(self._cut(pending[cut]))]), spent + cost
+            pending, spent = (
+                np.concatenate([pending[~done & ~cut], self._judged(self._cut(pending[cut]))]),
+                spent + cost,
+            )
 
     def _largest(self, values: np.ndarray) -> float:
         return float(joined(self._comm, values.max(keepdims=True, initial=0)).max())
@@ -120,10 +123,12 @@ class AdaptiveRule:
 
     def _judged(self, pieces: np.ndarray) -> np.ndarray:
         """The pieces in which the formula may not be zero, with what is known of their integrals."""
-        boxes = self._cells.boxes(pieces["cell"], pieces["corners"], 0.5 ** pieces["level"])
-        ranges = enclose(self._formula, *boxes)
+        sizes = 0.5 ** pieces["level"]
+        ranges = enclose(self._formula, *self._cells.boxes(pieces["cell"], pieces["corners"], sizes))
+        # A basis function varies by about the piece's relative size, and so does its product with a constant.
+        spreads = ranges.width + sizes * ranges.largest
         pieces["pole"] = np.isinf(ranges.abrupt)
-        pieces["scattered"] = pieces["pole"] | (ranges.abrupt > _ABRUPT_SHARE * ranges.width)
+        pieces["scattered"] = pieces["pole"] | (ranges.abrupt > _ABRUPT_SHARE * spreads)
         pieces["hidden"] = ranges.abrupt * self._volumes(pieces)
         pieces = pieces[ranges.largest > 0]
         for rows, scattered in self._blocks(pieces):

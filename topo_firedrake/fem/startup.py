@@ -53,7 +53,7 @@ def _import_alone() -> None:
     from mpi4py import MPI
 
     class World(MPI.Intracomm):
-        pass
+        __module__ = MPI.__name__  # by which petsc4py knows a communicator
 
     class Alone(World):
         """COMM_WORLD, in which each rank is the root and so reads the files itself."""

@@ -20,7 +20,9 @@ def is_gentle(expression: Expression, domain: Shape) -> bool:
 
 
 def vanishes(expression: Expression, domain: Shape) -> bool:
-    """Whether the formula is sure to be zero in all the domain. Boxes in which it may not be are halved."""
+    """Whether a formula that is zero at all samples is so everywhere. Boxes in which it may not be are halved."""
+    if is_gentle(expression, domain):
+        return True
     centers, reach = domain.bounds.mean(axis=0, keepdims=True), np.ptp(domain.bounds, axis=0) / 2
     directions = 2 * np.indices((2,) * domain.dim).reshape(domain.dim, -1).T - 1
     for _ in range(_HALVINGS):

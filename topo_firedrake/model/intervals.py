@@ -32,7 +32,8 @@ class Interval:
 
     @property
     def width(self) -> np.ndarray:
-        return np.where(self.high > self.low, self.high - self.low, 0)
+        with np.errstate(invalid="ignore"):
+            return np.where(self.high > self.low, self.high - self.low, 0)
 
     @property
     def largest(self) -> np.ndarray:

@@ -76,6 +76,15 @@ class Loads:
         cells = slice(None, None, 1 + len(grid.simplices.cells) // _SAMPLED_CELLS)
         return _OF_ROUGHNESS * float(np.linalg.norm(roughness(source, grid.simplices, grid.degree, cells)))
 
+    def at_boundary(self, name: str) -> float:
+        """How many times stronger a source is on the boundary than inside, on average; at least 1."""
+        if name not in self._abrupt:
+            return 1.0
+        size, ds = abs(self._density(name)[0]), fd.ds(domain=self._grid.mesh, degree=self._degree)
+        on_boundary = fd.assemble(size * ds) / self._grid.simplices.surface.areas.sum()
+        inside = total(self._grid.comm, np.abs(self.vector(name)).sum(keepdims=True))[0] / self._case.domain.measure
+        return float(on_boundary / inside) if on_boundary > inside else 1.0
+
     def _choice(self, name: str | None) -> np.ndarray:
         return np.array([float(name == other) for other in [*self._gentle, None]])
 

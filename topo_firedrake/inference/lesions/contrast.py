@@ -1,0 +1,86 @@
+"""A lesion's conductivity over the tissue's: as the case states it, or one more parameter."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...model.tissue import TYPICAL_CONTRAST, Tissue
+from .lesion import Prior
+
+# The spread of the logarithm where nothing is known: from a typical contrast, 0.02 to 1 holds 95%.
+_SPREAD = 1.0
+# Beyond this factor either way the signal hardly depends on the contrast, so a doubted one starts within it.
+_SATURATED = 10
+# The signal is roughly linear over this change of the logarithm.
+_LINEAR = 1.0
+# A spread that holds a contrast in place; and the contrast nearest to 1 that still counts as an inclusion.
+_HELD, _FAINTEST = 1e-4, 0.8
+# A contrast stands as stated if another changes a disc's polarization by less than the first factor, which a
+# prediction's errors can do. Corners polarise more than any ellipse, by up to the second.
+_NEAR, _CORNERS = 1.06, 1.25
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """`value` is None while the case's holds. Once it is free, its logarithm has the `spread` around `expected`'s.
+
+    The selection may free the `doubted` one that a case states, and give it up again.
+    """
+
+    value: float | None = None
+    expected: float = TYPICAL_CONTRAST
+    spread: float = _SPREAD
+    doubted: float | None = None
+
+    @classmethod
+    def of(cls, tissue: Tissue, tolerance: float | None) -> Self:
+        stated = tissue.inside / tissue.conductivity
+        if isinstance(tissue.inclusion_conductivity, str):
+            return cls(stated, stated)
+        if tolerance is None:
+            return cls(None, min(max(stated, 1 / _SATURATED), _SATURATED), doubted=stated)
+        return cls(stated, stated, max(tolerance, _HELD)) if tolerance else cls()
+
+    @classmethod
+    def held_at(cls, value: float) -> Self:
+        return cls(value, value, _HELD)
+
+    def interval(self, reach: float) -> tuple[float, float]:
+        """For this reach of the logarithm. It stops short of 1, where an inclusion of any size would not show."""
+        assert self.value is not None
+        low, high = self.value * math.exp(-reach), self.value * math.exp(reach)
+        if self.value < 1:
+            return low, min(high, max(_FAINTEST, self.value))
+        return max(low, min(1 / _FAINTEST, self.value)), high
+
+    @property
+    def scales(self) -> list[float]:
+        return [] if self.value is None else [_LINEAR]
+
+    def added_to(self, prior: Prior) -> Prior:
+        """A lesion's whole prior, from that of its other parameters."""
+        if self.value is None:
+            return prior
+        deviation, rows = math.log(self.value / self.expected) / self.spread, np.pad(prior.rows, (0, 1))
+        rows[-1, -1] = 1 / self.spread
+        return Prior(prior.cost + deviation**2, np.append(prior.deviation, deviation), rows)
+
+    def moved(self, step: float) -> Self:
+        return self if self.value is None else replace(self, value=self.value * math.exp(step))
+
+    def is_near_stated(self, *, is_round: bool) -> bool:
+        if self.value is None or self.doubted is None:
+            return False
+        free, stated = ((1 - contrast) / (1 + contrast) for contrast in (self.value, self.doubted))
+        return free * stated > 0 and 1 / _NEAR < free / stated < (_NEAR if is_round else _CORNERS)
+
+    def richer(self) -> list[Self]:
+        return [replace(self, value=self.expected)] if self.doubted and self.value is None else []
+
+    def simpler(self) -> list[Self]:
+        return [replace(self, value=None)] if self.doubted and self.value is not None else []
+
+
+STATED = Contrast()

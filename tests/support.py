@@ -52,6 +52,20 @@ def perturbed(data, seed):
     return replace(data, values={name: row * random.normal(1, 1e-12, len(row)) for name, row in data.values.items()})
 
 
+def flawed(data, seed=0, *, gains=0.0, noise=0.0, reference=None):
+    """As read through gains that are the same for any seed, with noise, and against the sample number `reference`."""
+    names, factors = list(data.values), np.random.default_rng(99).normal(1, gains, len(data.points))
+    table = np.random.default_rng(seed).normal(data.table(names) * factors, noise)
+    table -= 0 if reference is None else table[:, [reference]]
+    return replace(data, values=dict(zip(names, table, strict=True)))
+
+
+def is_covered(found, truth):
+    """Whether the truth lies in the 99.9% region."""
+    offset = found.center - truth.center
+    return offset @ np.linalg.solve(found.center_covariance, offset) < {2: 13.82, 3: 16.27}[len(offset)]
+
+
 def error(found, truth):
     return float(np.linalg.norm(found.center - truth.center))
 

@@ -24,13 +24,15 @@ if TYPE_CHECKING:
     from .model.results import Inclusion, Result
     from .model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
     from .model.tissue import Tissue
+    from .model.tolerances import Tolerances
 
 __version__ = "1.0.0"
 
 __all__ = [  # noqa: RUF022 (by kind)
     "locate", "recover_shape", "simulate", "solve", "prepare", "resolution", "check",
     "read_case", "read_data", "read_mesh", "write_data", "save",
-    "Case", "Tissue", "Noise", "MeshOptions", "Electrodes", "Measurements", "Detector", "Result", "Inclusion",
+    "Case", "Tissue", "Noise", "Tolerances", "MeshOptions", "Electrodes",
+    "Measurements", "Detector", "Result", "Inclusion",
     "Disc", "Ellipse", "Polygon", "Ball", "Ventricle", "Region",
     "InputError", "ComputationError",
 ]  # fmt: skip
@@ -52,6 +54,7 @@ _HOMES = {
     "model.results": "Inclusion Result",
     "model.shapes": "Ball Disc Ellipse Polygon Ventricle",
     "model.tissue": "Tissue",
+    "model.tolerances": "Tolerances",
 }
 
 

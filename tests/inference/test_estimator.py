@@ -9,6 +9,7 @@ from support import floats
 
 import topo_firedrake as tf
 from topo_firedrake.geometry.surface import Surface
+from topo_firedrake.inference.assumptions import Assumptions
 from topo_firedrake.inference.experiment import Contribution, ErrorFamilies, Prediction, Rig
 from topo_firedrake.inference.fit import Fit
 from topo_firedrake.inference.lesions.ellipsoid import EllipsoidLesion
@@ -16,7 +17,6 @@ from topo_firedrake.inference.lesions.outline import OutlineLesion
 from topo_firedrake.inference.likelihood import PERHAPS_BOUNDED, Likelihood
 from topo_firedrake.inference.locating import as_result, locate_in
 from topo_firedrake.inference.optimiser import Effort, _step_within, optimised
-from topo_firedrake.inference.recording import Recording
 from topo_firedrake.inference.scan import Scan
 from topo_firedrake.inference.selection import Selection
 from topo_firedrake.inference.whitening import ErrorBudget
@@ -52,8 +52,11 @@ class Gravity:
         candidates = DISC.interior_points()[:600] * 0.9
         neighbours = np.roll(np.arange(len(SAMPLES)), 1)
         self.rig = Rig(["gx", "gy"], SAMPLES, neighbours, SURFACE, candidates, DISC.depth(candidates))
-        self.healthy = np.ones((2, len(SAMPLES)))
+        self.healthy, self.constants = np.ones((2, len(SAMPLES))), {}
         self.errors, self.table = ErrorFamilies(0 * self.healthy, np.zeros(2)), fields(candidates)
+
+    def with_constants(self, constants):
+        return self
 
     def signals(self, lesions):
         return self
@@ -100,7 +103,7 @@ def empty_fit(signal, errors=GRAVITY.errors):
 )
 def test_a_new_experiment_gets_counts_places_and_error_bars(truths):
     data = tf.Measurements(SAMPLES, dict(zip(GRAVITY.rig.sources, GRAVITY.healthy + noisy(*truths), strict=True)))
-    result = as_result(locate_in(GRAVITY, Recording.of(GRAVITY, data, None), NOISE, None, 0.005))
+    result = as_result(locate_in(GRAVITY, data, None, Assumptions(NOISE, tf.Tolerances()), None, 0.005))
     assert not result.warnings
     for found, truth in zip(result.inclusions, truths, strict=True):
         offset = found.center - truth.center

@@ -68,9 +68,9 @@ def test_small_and_absent_inclusions_stay_so():
 def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
     run = Outlining.run
 
-    def with_a_phantom(self, experiment, noise):
+    def with_a_phantom(self, experiment):
         self.start.append(OutlineLesion.disc(experiment.rig.surface, np.array([-0.5, 0.4]), 0.05))
-        return run(self, experiment, noise)
+        return run(self, experiment)
 
     monkeypatch.setattr(Outlining, "run", with_a_phantom)
     case, data = reference("noisy")

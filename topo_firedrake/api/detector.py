@@ -8,13 +8,14 @@ import numpy as np
 
 from ..formats.detector_file import read_detector, write_detector
 from ..formats.files import PathLike
+from ..inference.assumptions import Assumptions
 from ..inference.locating import as_result, locate_in
-from ..inference.recording import Recording
 from ..inference.scan import FALSE_ALARM_RATE
 from ..model.case import Noise
 from ..model.measurements import Measurements
 from ..model.placement import Notes
 from ..model.results import Result
+from ..model.tolerances import EXACT, Tolerances
 from ..physics.stationary.expansion import Expansion
 from .inputs import as_usable, check_fit_options
 
@@ -22,8 +23,11 @@ from .inputs import as_usable, check_fit_options
 class Detector:
     """Made by `prepare` or `Detector.load`. A loaded one needs neither Firedrake nor MPI."""
 
-    def __init__(self, model: Expansion, noise: Noise | None, notes: Notes) -> None:
+    def __init__(
+        self, model: Expansion, noise: Noise | None, notes: Notes, tolerances: Tolerances | None = None
+    ) -> None:
         self._expansion, self._noise, self._notes = model, noise, notes
+        self._tolerances = tolerances or Tolerances()
 
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
@@ -31,7 +35,7 @@ class Detector:
 
     def save(self, path: PathLike) -> None:
         """Under MPI every rank must call this; one file is written."""
-        write_detector(Path(path), self._expansion, self._noise, self._notes)
+        write_detector(Path(path), self._expansion, self._noise, self._notes, self._tolerances)
 
     @property
     def sources(self) -> list[str]:
@@ -49,13 +53,15 @@ class Detector:
         count: int | None = None,
         baseline: Measurements | PathLike | None = None,
         false_alarm_rate: float = FALSE_ALARM_RATE,
+        exact: bool = False,
     ) -> Result:
         """As the function `locate` with the fit. Rows may come in any order, and a missing one is a dead electrode."""
         check_fit_options(count, false_alarm_rate)
         data, warnings = as_usable(data, self.sources, sources)
         expansion = self._expansion.only(list(data.values))
-        recording = Recording.of(expansion, data, None if baseline is None else as_usable(baseline, data.values)[0])
-        assessment = locate_in(expansion, recording, self._noise, count, false_alarm_rate)
+        baseline = None if baseline is None else as_usable(baseline, data.values)[0]
+        assumptions = Assumptions.of(expansion.tissue, self._noise, EXACT if exact else self._tolerances)
+        assessment = locate_in(expansion, data, baseline, assumptions, count, false_alarm_rate)
         return with_notes(as_result(assessment), self._notes, warnings)
 
 

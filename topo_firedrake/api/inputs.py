@@ -14,6 +14,7 @@ from ..formats.files import PathLike
 from ..geometry.shape import Shape
 from ..model import checks
 from ..model.measurements import Measurements, chosen_sources, usable
+from ..model.tolerances import EXACT
 
 if TYPE_CHECKING:
     from ..model.case import Case
@@ -22,10 +23,12 @@ if TYPE_CHECKING:
 _LEAST_RATE, _HIGHEST_RATE = 1e-9, 0.2
 
 
-def as_case(case: "Case | PathLike") -> "Case":
+def as_case(case: "Case | PathLike", *, exact: bool = False) -> "Case":
     from ..formats.case_file import read_case
     from ..model.case import Case
 
+    if exact:
+        return replace(as_case(case), tolerances=EXACT)
     if isinstance(case, str | os.PathLike):
         return read_case(case)
     if not isinstance(case, Case):

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PathLike
-from ..geometry.sizing import Spot
 from ..gradient.options import GradientOptions
+from ..inference.assumptions import Assumptions
 from ..inference.experiment import Rig
-from ..inference.locating import as_result, locate_in, with_refinement
-from ..inference.recording import Recording, match_samples
+from ..inference.locating import as_result, locate_in
+from ..inference.recording import match_samples
 from ..inference.scan import FALSE_ALARM_RATE
 from ..inference.uncertainty import Assessment
 from ..model.case import Case
@@ -20,6 +21,7 @@ from ..model.placement import Placement
 from ..model.results import Result, Verification
 from ..parallel import Comm
 from ..physics.stationary.expansion import Expansion
+from ..physics.stationary.plan import Plan
 from ..physics.stationary.sizing import default_sizing
 from .detector import with_notes
 from .inputs import as_case, as_usable, check_fit_options
@@ -65,27 +67,25 @@ class Locator:
             result = GradientMethod(forward, self.gradient).locate(placed, self.runtime.progress(self.case))
         return with_notes(result, placement.notes, warnings)
 
-    def fit(self, data: Measurements, warnings: Sequence[str]) -> tuple[Result, Assessment, Expansion]:
+    def fit(self, data: Measurements, warnings: Sequence[str]) -> tuple[Result, Assessment]:
         case, sources = self.case, list(data.values)
         baseline = None if self.baseline is None else as_usable(self.baseline, sources)[0]
         if self._prepared is None or not _serves(self._prepared.expansion.rig, data):
             self._prepared = self.runtime.prepare(case, data, sources)
-        prepared = self._prepared
-
-        def assess(spots: Sequence[Spot]) -> Assessment:
-            nonlocal prepared
-            if spots:
-                prepared = self.runtime.prepare(case, data, sources, spots)
-            expansion = prepared.expansion.only(sources)
-            recording = Recording.of(expansion, data, baseline)
-            return locate_in(expansion, recording, case.noise, self.count, self.false_alarm_rate)
-
-        assessment = with_refinement(assess) if case.mesh.size is None and case.native_mesh is None else assess(())
+        prepared, plan = self._prepared, Plan(case)
+        assumptions, stated = Assumptions.of(case.tissue, case.noise, case.tolerances), prepared.expansion.constants
+        while True:
+            expansion = prepared.expansion.only(sources).with_constants(stated)
+            assessment = locate_in(expansion, data, baseline, assumptions, self.count, self.false_alarm_rate)
+            if (better := plan.improved(assessment, prepared.grid.degree, prepared.grid.space.dim())) is None:
+                break
+            plan, prepared = better, self.runtime.prepare(better.case, data, sources, better.spots)
         from ..fem.export import with_fields
 
         result = with_notes(as_result(assessment), prepared.notes, warnings)
-        fields = {f"U {name}": state for name, state in prepared.states.items()}
-        return with_fields(result, prepared.grid, fields), assessment, prepared.expansion
+        states = zip(sources, cast(Expansion, assessment.fit.experiment).states(), strict=True)
+        fields = {f"U {name}": prepared.grid.function(state, name) for name, state in states}
+        return with_fields(result, prepared.grid, fields), assessment
 
 
 def _serves(rig: Rig, data: Measurements) -> bool:
@@ -110,16 +110,19 @@ def locate(
     comm: Comm = None,
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
+    exact: bool = False,
 ) -> Result:
     """Find small inclusions from boundary data. The case's own inclusions play no part.
 
     The method "fit" decides their number, unless `count` fixes it, and gives their sizes and error bars.
-    `baseline` is a recording of the same tissue when healthy. The method "gradient" is the paper's, and takes
-    `weights` ("paper" or "uniform"), an assumed `ellipse` (a, b, angle in degrees), a `margin` from the boundary,
-    and `settle`: add sources until the position moves by less than this.
+    `baseline` is a recording of the same tissue when healthy. The fit allows for the flaws that the data show, unless
+    the case is `exact`. The method "gradient" is the paper's, and takes `weights` ("paper" or "uniform"), an assumed
+    `ellipse` (a, b, angle in degrees), a `margin` from the boundary, and `settle`: add sources until the position
+    moves by less than this.
     """
     runtime, options = Runtime(comm, solver_options, progress), GradientOptions(weights, ellipse, margin, settle)
-    return Locator(as_case(case), runtime, method, sources, count, baseline, false_alarm_rate, options).locate(data)
+    case = as_case(case, exact=exact)
+    return Locator(case, runtime, method, sources, count, baseline, false_alarm_rate, options).locate(data)
 
 
 def check(

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from typing import cast
 
 from .. import limits
 from ..errors import InputError
@@ -18,6 +18,7 @@ from ..model.measurements import Measurements
 from ..model.placement import Placement
 from ..model.results import Result
 from ..parallel import Comm, any_rank
+from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.sizing import outline_sizing
 from .inputs import as_case, as_usable
 from .location import Locator
@@ -37,13 +38,15 @@ def recover_shape(
     comm: Comm = None,
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
+    baseline: Measurements | PathLike | None = None,
+    exact: bool = False,
 ) -> Result:
     """Recover each inclusion's outline in 2D, starting from the fit.
 
     `callback` gets the best result so far after each solve. On Ctrl-C, or after `max_solves`, that result is
     returned with details["finished"] false.
     """
-    case, runtime = as_case(case), Runtime(comm, solver_options, progress)
+    case, runtime = as_case(case, exact=exact), Runtime(comm, solver_options, progress)
     if case.domain.dim != 2:
         raise InputError("outlines are recovered in 2D only, and this case is 3D; use locate for the position and size")
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
@@ -55,7 +58,7 @@ def recover_shape(
         case = replace(case, domain=replace(case.domain, native=None))
     case = Placement.of(case, data).case
     with _interruptions() as interrupted:
-        located, assessment, expansion = Locator(case, runtime).fit(data, warnings)
+        located, assessment = Locator(case, runtime, baseline=baseline).fit(data, warnings)
         from ..physics.stationary.full import FullEquations
 
         shown = runtime.progress(case)
@@ -70,8 +73,11 @@ def recover_shape(
             if solves >= max_solves:
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
-        experiment = FullEquations(expansion, case.domain, partial(runtime.forward, case, outline_sizing(case)))
-        return Outlining(assessment, located, report).run(experiment, case.noise)
+        expansion = cast(Expansion, assessment.search.stated.experiment)
+        experiment = FullEquations(
+            expansion, case, lambda own, shapes, inside: runtime.forward(own, outline_sizing(case), shapes, inside)
+        )
+        return Outlining(assessment, located, report).run(experiment)
 
 
 @contextmanager

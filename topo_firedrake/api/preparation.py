@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PathLike
+from ..inference.assumptions import Assumptions
 from ..inference.resolution import map_resolution, typical_radius
 from ..inference.scan import FALSE_ALARM_RATE
 from ..model import checks
@@ -30,7 +31,7 @@ def prepare(
     """A detector for electrodes at these points: an array, or any data with their positions."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     prepared = runtime.prepare(case, as_points(points), chosen_sources(case.sources, sources))
-    return Detector(prepared.expansion.compressed(), case.noise, prepared.notes)
+    return Detector(prepared.expansion.compressed(), case.noise, prepared.notes, case.tolerances)
 
 
 def resolution(
@@ -51,5 +52,6 @@ def resolution(
         checks.positive("radius", radius)
     if case.noise is None:
         raise InputError("the resolution depends on the noise; add [noise] to the case, with relative or absolute")
-    expansion = runtime.prepare(case, as_points(points), chosen_sources(case.sources, sources)).expansion
-    return map_resolution(expansion, case.noise, radius or typical_radius(expansion.rig), false_alarm_rate)
+    layout, assumptions = as_points(points), Assumptions.of(case.tissue, case.noise, case.tolerances)
+    expansion = runtime.prepare(case, layout, chosen_sources(case.sources, sources)).expansion
+    return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), false_alarm_rate)

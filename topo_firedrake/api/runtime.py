@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..fem.startup import start_firedrake
 from ..geometry.shape import Shape
 from ..geometry.sizing import Sizing, Spot
 from ..model.case import Case, Region
@@ -18,11 +19,10 @@ from ..physics.stationary.sizing import default_sizing
 from ..progress import Progress
 
 if TYPE_CHECKING:
-    from firedrake import Function
     from mpi4py.MPI import Intracomm
 
     from ..fem.meshes import Grid
-    from ..physics.stationary.forward import Forward
+    from ..physics.stationary.forward import Forward, PointValues
 
 # In 3D, more unknowns than this take long enough to be announced.
 _ANNOUNCED_UNKNOWNS = 30_000
@@ -30,12 +30,11 @@ _ANNOUNCED_UNKNOWNS = 30_000
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """An experiment, with the mesh and the healthy potentials that it came from."""
+    """An experiment, with the mesh that it came from."""
 
     expansion: Expansion
     notes: Notes
     grid: "Grid"
-    states: Mapping[str, "Function"]
 
 
 class Runtime:
@@ -45,28 +44,27 @@ class Runtime:
         self._comm, self.options, self._shows_progress = comm, solver_options, progress
 
     def comm(self, case: Case) -> "Intracomm":
-        from firedrake import COMM_WORLD
-
-        if case.native_mesh is not None:
-            return case.native_mesh.comm
-        return COMM_WORLD if self._comm is None else self._comm
+        return start_firedrake(self._comm) if case.native_mesh is None else case.native_mesh.comm
 
     def progress(self, case: Case) -> Progress:
         return Progress(self._shows_progress and is_root(self.comm(case)))
 
     @contextmanager
-    def forward(self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = ()) -> Iterator["Forward"]:
+    def forward(
+        self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = (), inside: "PointValues | None" = None
+    ) -> Iterator["Forward"]:
         """The forward problem on a mesh with these inclusions. Nothing in it is put on a caller's pyadjoint tape."""
+        comm = self.comm(case)
         from ..fem.meshes import discretise
         from ..physics.stationary.forward import Forward
 
         from pyadjoint import stop_annotating  # isort: skip
 
         with stop_annotating():
-            grid = discretise(case, sizing, inclusions, self.comm(case))
+            grid = discretise(case, sizing, inclusions, comm)
             if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
                 self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
-            with Forward(case, grid, self.options) as forward:
+            with Forward(case, grid, self.options, inside) as forward:
                 yield forward
 
     def prepare(self, case: Case, data: Measurements, sources: Sequence[str], spots: Sequence[Spot] = ()) -> Prepared:
@@ -77,5 +75,5 @@ class Runtime:
             from ..physics.stationary.preparation import prepare_expansion
 
             placed = placement.points[distinct]
-            expansion, states = prepare_expansion(forward, sources, given[distinct], placed, self.progress(case))
-        return Prepared(expansion, placement.notes, forward.grid, states)
+            expansion = prepare_expansion(forward, sources, given[distinct], placed, self.progress(case))
+        return Prepared(expansion, placement.notes, forward.grid)

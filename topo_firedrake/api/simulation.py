@@ -12,6 +12,7 @@ from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements, with_noise
 from ..model.placement import Placement
+from ..model.tissue import UNKNOWN
 from ..parallel import Comm, on_root
 from ..physics.stationary.sizing import simulation_sizing
 from .inputs import as_case, as_points
@@ -21,11 +22,18 @@ if TYPE_CHECKING:
     from firedrake import Function
 
 
+def _simulable(case: Case | PathLike) -> Case:
+    case = as_case(case)
+    if case.inclusions and case.tissue.inclusion_conductivity == UNKNOWN:
+        raise InputError(f'[tissue] inclusion_conductivity is "{UNKNOWN}"; give a number to simulate the inclusions')
+    return case
+
+
 def solve(
     case: Case | PathLike, *, comm: Comm = None, solver_options: Mapping[str, object] | None = None
 ) -> dict[str, "Function"]:
     """The potential for each source, with the case's inclusions in place, as a Firedrake Function."""
-    case = as_case(case)
+    case = _simulable(case)
     with Runtime(comm, solver_options).forward(case, simulation_sizing(case), case.inclusions) as forward:
         return {name: forward.solve(name) for name in case.sources}
 
@@ -44,7 +52,7 @@ def simulate(
 
     `noise` is the paper's p: each value is multiplied by a number drawn evenly between 1 - p/2 and 1 + p/2.
     """
-    case = as_case(case)
+    case = _simulable(case)
     if checks.non_negative("noise", noise) > 1:
         raise InputError(f"noise is a fraction, so {noise:g} means {noise:.0%}; for {noise:g}% give {noise / 100:g}")
     if seed is not None:
@@ -55,11 +63,10 @@ def simulate(
     layout = as_points(at)
     placement = Placement.of(case, layout)
     runtime = Runtime(comm, solver_options, progress)
-    with runtime.forward(placement.case, simulation_sizing(case), case.inclusions) as forward:
-        from ..fem.sampling import probe
+    comm = runtime.comm(case)  # this starts Firedrake
+    from ..physics.stationary.simulation import simulated
 
-        samples, sources = probe(forward.grid, placement.points), list(case.sources)
-        names = runtime.progress(case).over(sources, "sources")
-        values = np.array([samples(forward.solve(name).dat.data_ro) for name in names])
-    values = on_root(runtime.comm(case), lambda: with_noise(values, noise, np.random.default_rng(seed)))
-    return Measurements(layout.points_in(case.domain.dim), dict(zip(sources, values, strict=True)), layout.electrodes)
+    values = simulated(placement.case, placement.points, runtime.forward, runtime.progress(case))
+    values = on_root(comm, lambda: with_noise(values, noise, np.random.default_rng(seed)))
+    readings = dict(zip(case.sources, values, strict=True))
+    return Measurements(layout.points_in(case.domain.dim), readings, layout.electrodes)

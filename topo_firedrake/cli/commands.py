@@ -110,7 +110,7 @@ def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result]
     from ..api.runtime import Runtime
     from ..gradient.options import GradientOptions
 
-    case = as_case(options.case)
+    case = as_case(options.case, exact=options.exact)
     gradient = GradientOptions(options.weights, options.ellipse, options.margin, options.settle)
     fit = options.count, options.baseline, options.false_alarm_rate
     locator = Locator(case, Runtime(**_runtime(options, comm)), options.method, options.sources, *fit, gradient)
@@ -125,10 +125,11 @@ def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]
     if (options.method, options.weights) != ("fit", "paper") or options.ellipse or options.margin or options.settle:
         raise InputError(f"{options.case}: a prepared file serves the fit alone; the paper's method needs the case")
     check_fit_options(options.count, options.false_alarm_rate)
-    detector, count, rate = Detector.load(options.case), options.count, options.false_alarm_rate
+    detector = Detector.load(options.case)
+    chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")}
     sources = chosen_sources(detector.sources, options.sources)
     baseline = options.baseline and as_data(options.baseline, sources)
-    return partial(detector.locate, sources=sources, count=count, baseline=baseline, false_alarm_rate=rate), ()
+    return partial(detector.locate, sources=sources, baseline=baseline, **chosen), ()
 
 
 def check(options: Namespace, comm: Comm) -> int:
@@ -168,7 +169,8 @@ def shape(options: Namespace, comm: Comm) -> int:
             on_root(comm, lambda: write_text(options.output / "result.json", result.to_json() + "\n"))
 
     _check_output(options, comm)
-    case, chosen = as_case(options.case), {"sources": options.sources, "max_solves": options.max_solves}
+    case = as_case(options.case)
+    chosen = {name: getattr(options, name) for name in ("sources", "max_solves", "baseline", "exact")}
     result = recover_shape(case, options.data, callback=checkpoint, **chosen, **_runtime(options, comm))
     _deliver(result, text.result, options, options.output, case.inclusions)
     ran_its_course = result.details["finished"] or result.details["solves"] >= options.max_solves

@@ -53,13 +53,17 @@ _CHOICES = {
     "--method": (("fit", "gradient"), "gradient is the paper's method (default: fit)"),
     "--weights": (("paper", "uniform"), "of the sources and patches (default: paper)"),
 }
+_SWITCHES = {
+    "--json": "print the result as one line of JSON",
+    "--exact": "take the case as exact: calibrate nothing, and leave out no electrode",
+}
 _FOLDER = "write the result, a figure and files for ParaView into this folder"
 
 
 def _add(parser: argparse._ActionsContainer, names: str) -> None:
     for name in names.split():
-        if name == "--json":
-            parser.add_argument(name, action="store_true", help="print the result as one line of JSON")
+        if name in _SWITCHES:
+            parser.add_argument(name, action="store_true", help=_SWITCHES[name])
         elif name == "--petsc":
             text = "a PETSc solver option, such as pc_type=gamg; may be repeated"
             parser.add_argument(name, metavar="OPTION=VALUE", type=_option, action="append", default=[], help=text)
@@ -107,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("locate", "find inclusions from boundary data", "--method --sources --json --petsc")
     sub.add_argument("case", metavar="CASE", type=Path, help="the case file (TOML), or a file from 'prepare'")
     sub.add_argument("data", metavar="DATA", type=Path, nargs="+", help=_ARGUMENTS["data"][-1])
-    _add(sub.add_argument_group("the fit"), "--count --baseline --false-alarm-rate")
+    _add(sub.add_argument_group("the fit"), "--count --baseline --exact --false-alarm-rate")
     _add(sub.add_argument_group("the paper's method"), "--weights --ellipse --margin --settle")
     _output(sub, _FOLDER)
 
@@ -123,7 +127,7 @@ def build_parser() -> argparse.ArgumentParser:
     _output(sub, "write the maps and a figure into this folder")
 
     summary = "recover the outlines of inclusions that are not small (2D)"
-    _output(command("shape", summary, "case data --sources --max-solves --json --petsc"), _FOLDER)
+    _output(command("shape", summary, "case data --sources --baseline --exact --max-solves --json --petsc"), _FOLDER)
 
     summary = "store the finite element work, for 'locate' to reuse"
     _output(command("prepare", summary, "case points --sources --petsc"), "the file to write", "FILE")

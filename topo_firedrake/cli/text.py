@@ -1,15 +1,25 @@
 """Results in words."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from ..inference.findings import electrode_name
 from ..inference.uncertainty import region_reach
 from ..model.results import Inclusion, Resolution, Result, Verification
 from ..model.shapes import Disc
 
 # With no error bar to go by, a length is given to this fraction of the size that it belongs to.
 _PRECISION = 0.01
+_FLAWS = {
+    "patchiness": "tissue that varies by {}%",
+    "sources": "sources off by {}%",
+    "gains": "gains off by {}%",
+    "places": "places off by {}",
+    "offsets": "offsets of {}",
+    "reference": "a constant of {} in each source's readings",
+}
 
 
 def _rounded(values: np.ndarray | float, precision: float) -> str:
@@ -21,7 +31,7 @@ def _rounded(values: np.ndarray | float, precision: float) -> str:
 def _inclusion(found: Inclusion, scale: float) -> list[str]:
     if found.center_covariance is None or found.radius_interval is None or found.radius is None:
         size = [f"area    {found.area:.4g}, as a disc of radius {found.radius:.4g}"] if found.area else []
-        return [f"centre  ({_rounded(found.center, _PRECISION * scale)})", *size]
+        return [f"centre  ({_rounded(found.center, _PRECISION * scale)})", *size, *_contrast(found)]
     reach, fine = region_reach(found.center_covariance), _PRECISION * found.radius
     low, high = (_rounded(end, fine) for end in found.radius_interval)
     lines = [
@@ -31,6 +41,46 @@ def _inclusion(found: Inclusion, scale: float) -> list[str]:
     if found.semi_axes is not None:
         angle = "" if found.angle is None else f" at {round(found.angle, 1) + 0.0} degrees"
         lines.append(f"shape   semi-axes {_rounded(found.semi_axes, fine)}{angle}")
+    return lines + _contrast(found)
+
+
+def _contrast(found: Inclusion) -> list[str]:
+    if found.contrast is None:
+        return []
+    interval = ", from {:.2g} to {:.2g} (95%)".format(*found.contrast_interval) if found.contrast_interval else ""
+    return [f"conducts {found.contrast:.2g} times as well as the tissue{interval}"]
+
+
+def _flaws(sizes: Mapping[str, float]) -> list[str]:
+    return [
+        words.format(_percent(size) if "%" in words else f"{size:.2g}")
+        for name, words in _FLAWS.items()
+        if (size := sizes.get(name))
+    ]
+
+
+def _percent(fraction: float, sign: str = "") -> str:
+    return f"{100 * fraction:{sign}.2g}"
+
+
+def _calibration(found: Result) -> list[str]:
+    details, lines = found.details, []
+    tissue, errors, drift = (details.get(key, {}) for key in ("tissue", "tissue_error", "drift"))
+    if errors:
+        values = (
+            f"{name} {_rounded(tissue[name], error)} ± {_rounded(error, error)}" for name, error in errors.items()
+        )
+        lines.append(f"Tissue calibrated: {', '.join(values)}.")
+    flaws = _flaws(details.get("flaws", {}))
+    if reference := details.get("reference"):
+        flaws[-1] = f"a reference, which is {'their average' if reference == 'average' else electrode_name(reference)}"
+    if flaws:
+        lines.append(f"Allowed for: {', '.join(flaws)}.")
+    if changes := [f"{name} {_percent(drift[name], '+')}%" for name in tissue if drift.get(name)] + _flaws(drift):
+        lines.append(f"Drift since the baseline: {', '.join(changes)}.")
+    if left_out := details.get("left_out"):
+        names = (electrode_name(own) + " of the baseline" * (own["data"] != details["data"]) for own in left_out)
+        lines.append(f"Left out: {', '.join(names)}.")
     return lines
 
 
@@ -48,6 +98,7 @@ def result(found: Result, named: bool = False) -> str:
     for number, inclusion in enumerate(found.inclusions, 1):
         first, *others = _inclusion(inclusion, found._scene.surface.half_width)
         lines += [f"  {number if count > 1 else ' '} {first}", *(f"    {line}" for line in others)]
+    lines += _calibration(found)
     if "noise" in details:
         noise = details["noise"]
         level = " and ".join(f"{noise[kind]:.2g} {kind}" for kind in ("relative", "absolute") if noise[kind]) or "none"

@@ -1,7 +1,7 @@
 """Distributed Firedrake meshes for a case, with the inclusions' indicator and the fibres on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import firedrake as fd
@@ -84,13 +84,21 @@ class Grid:
         """The Function with these values at this rank's nodes."""
         return filled(self.space, values, name)
 
+    def by_cell(self, values: np.ndarray, name: str | None = None) -> fd.Function:
+        """The Function with one of these values on each of the simplices."""
+        function = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0), name=name)
+        if values.any():
+            cells = function.cell_node_map().values_with_halo[:, 0]
+            function.dat.data_wo_with_halos[cells] = values[self.cell_numbers]
+        return function
+
     def indicator(self) -> fd.Function:
         """1 in the inclusions that the mesh was built around, 0 elsewhere."""
-        indicator = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0), name="inclusion")
-        if INCLUSION in self.simplices.cell_data and self.simplices.cell_data[INCLUSION].any():
-            cells = indicator.cell_node_map().values_with_halo[:, 0]
-            indicator.dat.data_wo_with_halos[cells] = self.simplices.cell_data[INCLUSION][self.cell_numbers]
-        return indicator
+        return self.by_cell(self.simplices.cell_data.get(INCLUSION, np.zeros(1)), "inclusion")
+
+    def without_inclusions(self) -> "Grid":
+        cell_data = {name: values for name, values in self.simplices.cell_data.items() if name != INCLUSION}
+        return replace(self, simplices=replace(self.simplices, cell_data=cell_data))
 
     def transferred(self, original: SimplexMesh, name: str) -> fd.Function:
         """A vector field of the mesh file, on this refinement of it."""

@@ -14,6 +14,7 @@ from ..model.case import Case, MeshOptions, Noise, Region
 from ..model.electrodes import Electrodes
 from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
 from ..model.tissue import Tissue
+from ..model.tolerances import Tolerances
 from .files import PathLike, decode, read_bytes
 from .meshes.reading import read_mesh
 
@@ -22,7 +23,12 @@ T = TypeVar("T")
 _SHAPES: dict[str, type[Shape]] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}
 _DOMAINS: dict[str, type[Shape]] = {**_SHAPES, "ventricle": Ventricle}
 _INCLUSIONS: dict[str, type[Shape | Region]] = {**_SHAPES, "region": Region}
-_OPTIONAL_TABLES: dict[str, type] = {"noise": Noise, "mesh": MeshOptions, "electrodes": Electrodes}
+_OPTIONAL_TABLES: dict[str, type] = {
+    "noise": Noise,
+    "mesh": MeshOptions,
+    "electrodes": Electrodes,
+    "tolerances": Tolerances,
+}
 
 
 def read_case(path: PathLike) -> Case:

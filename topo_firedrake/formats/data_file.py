@@ -52,7 +52,8 @@ def read_data(path: PathLike, sources: Sequence[str] | None = None) -> Measureme
             raise InputError(f"line {line}: the position is incomplete; fill it in or remove the row")
         labels = np.array([_unguarded(cells[own["electrode"]]) for _, cells in body]) if "electrode" in own else None
         labels = labels[~unplaced] if labels is not None and any(labels) else None
-        return Measurements(points[~unplaced], dict(zip(columns, values[~unplaced].T, strict=True)), labels, str(path))
+        data = Measurements(points[~unplaced], dict(zip(columns, values[~unplaced].T, strict=True)), labels, str(path))
+        return data._at_lines(np.array([line for line, _ in body])[~unplaced])
 
 
 def _aligned(rows: Rows) -> Rows:

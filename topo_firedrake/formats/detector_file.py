@@ -15,19 +15,21 @@ from .. import limits
 from ..errors import InputError, located
 from ..geometry.cloud import Cloud
 from ..geometry.surface import Surface
-from ..inference.experiment import Rig
+from ..inference.experiment import Patchiness, Rig
 from ..model import checks
 from ..model.case import Noise
 from ..model.placement import Notes
 from ..model.tissue import Tissue
+from ..model.tolerances import EXACT, Tolerances
 from ..parallel import is_shared, on_root
 from ..physics.stationary.expansion import FIBRE_DEGREE, Expansion
 from ..physics.stationary.sensitivities import Sensitivities
+from ..physics.stationary.series import Series, powers
 from .files import atomic, require_file
 
 FORMAT = 1
 _KIND = "topo_firedrake detector"
-_DISTRIBUTED = ("nodes", "cells", "fibres", "state", "neumann")
+_DISTRIBUTED = ("nodes", "cells", "fibres", "state", "neumann", "states")
 
 
 def is_archive(path: Path) -> bool:
@@ -46,11 +48,15 @@ def _arrays(expansion: Expansion) -> Iterator[tuple[str, np.ndarray | None]]:
     yield from ((name, getattr(rig, name)) for name in ("samples", "neighbours", "candidates", "depths"))
     yield from {"vertices": rig.surface.vertices, "facets": rig.surface.facets, "nodes": expansion.nodes.nodes}.items()
     yield from {"cells": None if cells is None else cells.nodes, "fibres": expansion.fibres}.items()
+    if expansion.patchiness is not None:
+        yield from ((f"patchiness/{name}", array) for name, array in vars(expansion.patchiness()).items())
     for index, own in enumerate(expansion.sensitivities):
-        yield from ((f"{index}/{field.name}", getattr(own, field.name)) for field in fields(Sensitivities))
+        arrays = {field.name: getattr(own, field.name) for field in fields(Sensitivities)}
+        series = arrays.pop("series")
+        yield from ((f"{index}/{name}", array) for name, array in (arrays | (vars(series) if series else {})).items())
 
 
-def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes: Notes) -> None:
+def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes: Notes, tolerances: Tolerances) -> None:
     """Collective. Ranks hand over their rows one at a time, so that none ever holds them all."""
     comm, tissue = expansion.rig.comm, expansion.tissue
     parts = comm.size if is_shared(comm) else 1
@@ -64,6 +70,7 @@ def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes:
         "degree": expansion.nodes.degree,
         "parts": parts,
         "notes": notes,
+        "tolerances": asdict(tolerances),
     }
     with ExitStack() as stack:
         temporary = on_root(comm, lambda: stack.enter_context(atomic(path)), share=False)
@@ -85,7 +92,7 @@ def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes:
         on_root(comm, stack.close)
 
 
-def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes]:
+def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerances]:
     with located(path):
         require_file(path, limits.DETECTOR_BYTES)
         try:
@@ -99,7 +106,9 @@ def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes]:
                         "upgrade topo_firedrake"
                     )
                 noise = header["noise"] and Noise(**header["noise"])
-                return _expansion(archive, header), noise, cast(Notes, dict(header["notes"]))
+                # The first files lack what calibration needs, and take their case as exact.
+                tolerances = Tolerances(**header["tolerances"]) if "tolerances" in header else EXACT
+                return _expansion(archive, header), noise, cast(Notes, dict(header["notes"])), tolerances
         except InputError:
             raise
         except Exception as error:  # damage shows in zipfile, json or numpy, under many names
@@ -127,7 +136,8 @@ def _expansion(archive: zipfile.ZipFile, header: dict[str, Any]) -> Expansion:
         return array
 
     samples = read("samples", None, None)
-    count, dim = samples.shape
+    (count, dim), anisotropy = samples.shape, checks.positive("anisotropy", header["anisotropy"])
+    terms = len(powers(1 if anisotropy == 1 else 2))
     nodes, candidates, sensitivities = read("nodes", None, dim), read("candidates", None, dim), []
     for index in range(len(header["sources"])):
         basis = read(f"{index}/basis", count, None) if f"{index}/basis.npy" in archive.namelist() else None
@@ -135,13 +145,22 @@ def _expansion(archive: zipfile.ZipFile, header: dict[str, Any]) -> Expansion:
         shapes = {"healthy": [count], "error": [count], "state": [len(nodes)], "offsets": [width]}
         shapes |= {"neumann": [len(nodes), width], "signals": [len(candidates), width]}
         arrays = {name: read(f"{index}/{name}", *shape) for name, shape in shapes.items()}
-        sensitivities.append(Sensitivities(**arrays, offset_error=float(read(f"{index}/offset_error")), basis=basis))
+        series, offset_error = None, float(read(f"{index}/offset_error"))
+        if f"{index}/readings.npy" in archive.namelist():
+            operators = read(f"{index}/operators", terms, None, None)
+            readings = read(f"{index}/readings", terms, dim + (dim - 1) ** 2, count)
+            series = Series(readings, read(f"{index}/states", len(nodes), terms - 1), operators)
+        sensitivities.append(Sensitivities(**arrays, offset_error=offset_error, basis=basis, series=series))
     surface, neighbours = Surface(read("vertices", None, dim), read("facets", None, dim)), read("neighbours", count)
     if surface.facets.max() >= len(surface.vertices) or neighbours.max() >= count:
         raise ValueError("an index is out of range")
-    anisotropy = checks.positive("anisotropy", header["anisotropy"])
     cells = None if anisotropy == 1 else Cloud(read("cells", None, dim), FIBRE_DEGREE)
     fibres = None if cells is None else read("fibres", len(cells.nodes), dim)
     sources, degree = list(map(str, header["sources"])), checks.whole("degree", header["degree"], 1, limits.DEGREE + 1)
     rig = Rig(sources, samples, neighbours, surface, candidates, read("depths", len(candidates)))
-    return Expansion(rig, sensitivities, Tissue(*header["tissue"]), anisotropy, Cloud(nodes, degree), cells, fibres)
+    tissue, patchiness = Tissue(*header["tissue"]), None
+    if "patchiness/signals.npy" in archive.namelist():
+        signals, lengths = read("patchiness/signals", None, len(sources), count), read("patchiness/lengths", None)
+        patchiness = Patchiness(signals, read("patchiness/variances", len(lengths), len(signals)), lengths)
+    given = None if patchiness is None else lambda: patchiness
+    return Expansion(rig, sensitivities, tissue, anisotropy, Cloud(nodes, degree), cells, fibres, given)

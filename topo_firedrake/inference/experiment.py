@@ -1,7 +1,7 @@
 """All that the estimator may ask of an experiment. Readings and signals are arrays by source and sample."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -61,9 +61,25 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
+class Patchiness:
+    """A conductivity that varies as a sum of smooth fields, whose coefficients are independent."""
+
+    signals: np.ndarray  # of each field
+    variances: np.ndarray  # of the coefficients: a row for each correlation length, where the logarithm's variance is 1
+    lengths: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class ErrorFamilies:
+    """Gains, offsets and a reference need no physics, so the estimator adds them itself."""
+
     discretisation: np.ndarray  # an estimate of the healthy readings' error
     offsets: np.ndarray  # by source, the standard deviation of an error that all its readings share
+    constants: Mapping[str, np.ndarray] = field(default_factory=dict)  # the readings' derivative by each logarithm
+    sources: np.ndarray | None = None  # that of each source's readings by the logarithm of its strength
+    slopes: np.ndarray | None = None  # their derivatives along each tangent of the boundary
+    bends: np.ndarray | None = None  # and their second derivatives, by two tangents
+    patchiness: Callable[[], Patchiness] | None = None
 
 
 class Experiment(Protocol[Predictable]):
@@ -85,3 +101,10 @@ class Experiment(Protocol[Predictable]):
     @property
     def errors(self) -> ErrorFamilies:
         """What else could move the readings?"""
+
+    @property
+    def constants(self) -> Mapping[str, float]:
+        """The tissue's, by their names in a case."""
+
+    def with_constants(self, constants: Mapping[str, float]) -> "Experiment[Predictable]":
+        """The same in another tissue, or in the nearest one that it can stand for."""

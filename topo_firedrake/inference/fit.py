@@ -10,6 +10,7 @@ from typing import Generic
 import numpy as np
 
 from .experiment import Experiment, Prediction
+from .flaws import NO_FLAWS, Flaws
 from .lesions.lesion import L, Prior
 from .likelihood import GAUSSIAN, Likelihood
 from .scan import as_normal
@@ -23,7 +24,10 @@ _FREE = 30
 
 @dataclass(frozen=True, eq=False)
 class Fit(Generic[L]):
-    """`measured` is the recording's signal. `watch` sees each fit that takes a new prediction, and may raise."""
+    """`measured` is the recording's signal, less the part of the `flaws` that is not linear.
+
+    `watch` sees each fit that takes a new prediction, and may raise.
+    """
 
     experiment: Experiment[L]
     measured: np.ndarray
@@ -32,6 +36,7 @@ class Fit(Generic[L]):
     lesions: Sequence[L] = ()
     powers: Sequence[int] = GAUSSIAN
     watch: Callable[["Fit[L]"], None] | None = None
+    flaws: Flaws = NO_FLAWS
 
     def with_lesions(self, lesions: Sequence[L]) -> "Fit[L]":
         fit = replace(self, lesions=lesions, prediction=self.experiment.predict(lesions))
@@ -60,6 +65,13 @@ class Fit(Generic[L]):
     def residual(self) -> np.ndarray:
         return self.whitening(self.measured - self.prediction.signal)
 
+    @property
+    def cleaned(self) -> np.ndarray:
+        """The measured signal less the flaws' effect; NaN where a reading is missing or left out."""
+        cleaned = np.where(self.whitening.is_alive, self.measured - self.flaws.effect, np.nan)
+        cleaned[:, self.flaws.loose] = np.nan
+        return cleaned
+
     @cached_property
     def jacobian(self) -> np.ndarray:
         """One whitened row per parameter."""
@@ -73,11 +85,16 @@ class Fit(Generic[L]):
     @property
     def signal_error(self) -> float:
         """The length of the error that the prediction may have, in the same units."""
-        return float(self.strengths @ [contribution.error for contribution in self.prediction.contributions])
+        return float(self.strengths @ [own.error + self.flaws.distortion for own in self.prediction.contributions])
 
     @property
     def irregularity(self) -> float:
         return float(self.strengths @ [lesion.irregularity for lesion in self.lesions])
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the experiment doubts its own prediction."""
+        return any(own.doubts for own in self.prediction.contributions)
 
     @property
     def crowding(self) -> int:

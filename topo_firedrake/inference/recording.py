@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _SAME_PLACE = 1e-4
 _FEW_PAIRS = 4_000_000
 # A baseline cancels the discretisation error. This share of it stays allowed for, as recordings may be simulated too.
 _LEFT_BY_BASELINE = 0.1
+# The flaws that an electrode's samples share take columns of their own. With more electrodes, samples stand alone.
+_MOST_ELECTRODES = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Recording:
     repeats: np.ndarray
     baseline: np.ndarray | None
     warnings: Sequence[str]
+    data: Measurements
+    rows: np.ndarray  # the sample of each of the data's rows, or -1
 
     @classmethod
     def of(cls, experiment: Experiment[L], data: Measurements, baseline: Measurements | None) -> "Recording":
@@ -56,7 +61,35 @@ class Recording:
                 warnings.append(f"dropped {lacking} readings that the baseline {baseline.name} lacks")
             repeats = repeats * counts / np.maximum(repeats + counts, 1)
         signal = np.where(repeats > 0, means - (experiment.healthy if reference is None else reference), 0.0)
-        return cls(data.name, signal, repeats, reference, warnings)
+        return cls(data.name, signal, repeats, reference, warnings, data, rows)
+
+    @classmethod
+    def of_baseline(cls, experiment: Experiment[L], baseline: Measurements) -> "Recording":
+        """A baseline by itself. It may have more electrodes than the rig, or fewer."""
+        with located(baseline.name):
+            rows = match_samples(experiment.rig, baseline)
+        means, repeats = _averaged(experiment.rig, baseline, rows)
+        return cls(
+            baseline.name, np.where(repeats > 0, means - experiment.healthy, 0.0), repeats, None, (), baseline, rows
+        )
+
+    @cached_property
+    def electrodes(self) -> np.ndarray:
+        """A row for each electrode, true at its samples; no rows unless some electrode has several."""
+        count, labels = self.signal.shape[1], np.full(self.signal.shape[1], "", object)
+        if self.data.electrodes is not None:
+            labels[self.rows[self.rows >= 0]] = self.data.electrodes[self.rows >= 0]
+        names = sorted(set(labels) - {""})
+        if len(names) == np.count_nonzero(labels != "") or len(names) > _MOST_ELECTRODES:
+            return np.empty((0, count), bool)
+        return np.array(names, object)[:, None] == labels
+
+    def electrode(self, sample: int) -> dict[str, object]:
+        """What names a sample: its label, its line in a file, its row counted from 1, and its place."""
+        data, row = self.data, int(np.argmax(self.rows == sample))
+        label = None if data.electrodes is None else str(data.electrodes[row]) or None
+        line = None if data._lines is None else int(data._lines[row])
+        return {"data": self.name, "electrode": label, "line": line, "row": row + 1, "point": data.points[row].tolist()}
 
     def errors(self, whole: ErrorFamilies) -> ErrorFamilies:
         """What is left of the experiment's errors in the signal."""

@@ -1,15 +1,21 @@
 """What a rig can see, before any recording."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..geometry.points import equivalent_radius
 from ..limits import TINY
-from ..model.case import Noise
+from ..model.measurements import Measurements
 from ..model.results import Resolution
+from .assumptions import Assumptions
+from .calibration import Calibration
 from .experiment import Experiment, Rig
+from .lesions.contrast import STATED, Contrast
 from .lesions.ellipsoid import EllipsoidLesion
+from .recording import Recording, match_samples
 from .scan import Scan, normal_threshold
-from .whitening import ErrorBudget, Whitening
+from .whitening import Whitening
 
 # An inclusion counts as detectable if it is found this often.
 _POWER = 0.95
@@ -22,12 +28,19 @@ def typical_radius(rig: Rig) -> float:
     return _TYPICAL_RADIUS[rig.surface.dim] * rig.surface.half_width
 
 
-def map_resolution(experiment: Experiment[EllipsoidLesion], noise: Noise, radius: float, rate: float) -> Resolution:
-    rig, healthy = experiment.rig, experiment.healthy
-    whitening = ErrorBudget(noise, experiment.errors, np.ones_like(healthy)).whitening(healthy, np.zeros_like(healthy))
+def map_resolution(
+    experiment: Experiment[EllipsoidLesion], layout: Measurements, assumptions: Assumptions, radius: float, rate: float
+) -> Resolution:
+    """Under the stated noise and tolerances. `layout` has the samples' electrodes."""
+    rig = experiment.rig
+    healthy = dict(zip(rig.sources, experiment.healthy[:, match_samples(rig, layout)], strict=True))
+    recording = Recording.of(experiment, replace(layout, values=healthy), None)
+    recording = replace(recording, signal=0 * recording.signal, repeats=np.ones_like(recording.repeats))
+    stated = Calibration(experiment, recording, assumptions.noise, assumptions.tolerances)
+    whitening = stated.reweighed(stated.empty()).whitening
     scan = Scan(experiment.signals(()), whitening)
     radii = detectable_radii(rig, scan, scan.threshold(rate))
-    errors = position_errors(experiment, whitening, rig.candidates, radius)
+    errors = position_errors(experiment, whitening, rig.candidates, radius, assumptions.contrast)
     return Resolution(rig.candidates, radii, errors, radius, rate, rig.surface, rig.samples, rig.comm)
 
 
@@ -37,14 +50,18 @@ def detectable_radii(rig: Rig, scan: Scan, threshold: float) -> np.ndarray:
 
 
 def position_errors(
-    experiment: Experiment[EllipsoidLesion], whitening: Whitening, points: np.ndarray, radius: float
+    experiment: Experiment[EllipsoidLesion],
+    whitening: Whitening,
+    points: np.ndarray,
+    radius: float,
+    contrast: Contrast = STATED,
 ) -> np.ndarray:
     """The Cramér-Rao bound for a disc or ball of unknown size, capped at the domain's width."""
     surface = experiment.rig.surface
     errors, small = [], _POINTLIKE * surface.half_width
     for point in points:
-        prediction = experiment.predict([EllipsoidLesion(surface, point, small)])
-        jacobian = whitening(prediction.jacobian) * (radius / small) ** surface.dim
-        _, values, vectors = np.linalg.svd(jacobian @ jacobian.T)
+        lesion = EllipsoidLesion(surface, point, small, contrast=contrast)
+        jacobian = whitening(experiment.predict([lesion]).jacobian) * (radius / small) ** surface.dim
+        _, values, vectors = np.linalg.svd(jacobian @ jacobian.T + lesion.prior.rows @ lesion.prior.rows.T)
         errors.append(np.sqrt(np.sum(vectors[:, : surface.dim] ** 2 / np.maximum(values, TINY)[:, None])))
     return surface.half_width * np.minimum(errors, 2)

@@ -15,11 +15,13 @@ FALSE_ALARM_RATE = 0.005
 _NORMAL = NormalDist()
 # Draws of the noise, and rounds of the fixed point, enough since a threshold moves with the root of a logarithm.
 _DRAWS, _ROUNDS = 128, 4
-# What is left of a signal's energy counts as at least this share: beside the offsets, below which is rounding, and
-# beside the lesions, below which is the error of their own signals.
-_BESIDE_OFFSETS, _BESIDE_LESIONS = 1e-13, 1e-5
+# What is left of a signal's energy counts as at least this share: beside the error families, below which is rounding,
+# and beside the lesions, below which is the error of their own signals.
+_BESIDE_FAMILIES, _BESIDE_LESIONS = 1e-13, 1e-5
 # A candidate to which every source is blind counts as having this share of the largest energy.
 _BLIND = 1e-30
+# Values of signals that are whitened at a time, which keeps them in the cache.
+_BLOCK = 200_000
 # Peaks closer than this fraction of the domain's half-width lead to the same minimum.
 _SAME_PEAK = 0.3
 
@@ -55,9 +57,13 @@ class Scan:
     @cached_property
     def energies(self) -> np.ndarray:
         """⟨s, s⟩ for each candidate."""
-        whole = self.signals.energies(self.whitening.roots**2)
-        offsets = np.sum(self.signals.products(self.whitening.offset_rows()) ** 2, axis=0)
-        return np.maximum(whole - offsets, _BESIDE_OFFSETS * whole) + _BLIND * whole.max() + TINY
+        whitening, whole = self.whitening, self.signals.energies(self.whitening.roots**2)
+        if whitening.local is None:
+            left = whole - np.sum(self.signals.products(whitening.shared_rows()) ** 2, axis=0)
+        else:
+            blocks = np.array_split(np.arange(len(whole)), min(1 + len(whole) * whitening.count // _BLOCK, len(whole)))
+            left = np.concatenate([np.sum(whitening(self.signals.at(block)) ** 2, axis=1) for block in blocks])
+        return np.maximum(left, _BESIDE_FAMILIES * whole) + _BLIND * whole.max() + TINY
 
     def scores(self, whitened: np.ndarray, fitted: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """⟨s, v⟩ / |s| for each row v and each candidate, and |s|.

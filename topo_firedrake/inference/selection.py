@@ -7,7 +7,7 @@ simpler one's own errors could explain.
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Generic
 
@@ -20,7 +20,6 @@ from .lesions.lesion import L
 from .likelihood import GAUSSIAN
 from .optimiser import Effort, optimised
 from .scan import Scan, chi_square_threshold, normal_threshold, rough_threshold, separate_peaks
-from .whitening import Whitening
 
 # Rounds for each lesion that is allowed: one to add it, one to enrich it, and one to spare.
 _ROUNDS = 3
@@ -34,13 +33,15 @@ _FAINTEST = 0.1
 _CORNERS_LEFT = 3
 # A peak further from a lesion than this many radii, or spacings, is one that the optimiser would not reach.
 _ELSEWHERE = 2
+# Flaws that were fitted in place of a lesion still leave it this score.
+_SIGN = 2
 
 
 @dataclass
 class Selection(Generic[L]):
     """`seed` makes a lesion from a centre and a radius. With `forced` there are `most` lesions, supported or not.
 
-    `reweigh` gives the whitening that suits a fit's residual.
+    `reweigh` gives the fit under the errors that suit its residual, or the same one if they stay as they are.
     """
 
     seed: Callable[[np.ndarray, float], L]
@@ -48,15 +49,16 @@ class Selection(Generic[L]):
     rate: float
     most: int
     forced: bool = False
-    reweigh: Callable[[Fit[L]], Whitening] = lambda fit: fit.whitening
+    reweigh: Callable[[Fit[L]], Fit[L]] = lambda fit: fit
     _scan: Scan | None = None
 
-    def run(self, fit: Fit[L]) -> Fit[L]:
+    def run(self, fit: Fit[L], goes_on: Callable[[Fit[L]], bool] = lambda _: True) -> Fit[L]:
+        """`goes_on` says whether a further lesion is looked for beside a fit's."""
         fit = self._simplified(optimised(fit, self.effort), fewest=0)
         for _ in range(_ROUNDS * self.most):
             has_room = len(fit.lesions) < self.most
             options = [] if self.forced and has_room else self._enrichments(fit)
-            if has_room:
+            if has_room and (self.forced or not fit.lesions or goes_on(fit)):
                 options += self._additions(fit, min(rival.cost for rival in [fit, *options]))
             if not options:
                 break
@@ -64,8 +66,7 @@ class Selection(Generic[L]):
             price, before = math.log(fit.whitening.count), len(fit.scales)
             fit = min(options, key=lambda option: option.cost + price * len(option.scales))
             fit = self._simplified(self._reseated(fit), fewest=1)  # a lone one has just passed the test
-            if (whitening := self.reweigh(fit)) is not fit.whitening:
-                fit = optimised(replace(fit, whitening=whitening), self.effort)
+            fit = self.reweigh(fit)
             if len(fit.scales) == before:
                 break
         return fit
@@ -78,9 +79,17 @@ class Selection(Generic[L]):
         return self._scan if signals is self._scan.signals else Scan(signals, fit.whitening)
 
     def better(self, first: Fit[L], second: Fit[L]) -> Fit[L]:
-        simple, rich = sorted([first, second], key=lambda fit: len(fit.lesions))
-        is_rich = self._supports(simple, rich) if len(rich.lesions) > len(simple.lesions) else rich.cost < simple.cost
+        simple, rich = sorted([first, second], key=_richness)
+        is_rich = self._supports(simple, rich) if _richness(rich) > _richness(simple) else rich.cost < simple.cost
         return rich if is_rich else simple
+
+    def with_one_more(self, fit: Fit[L]) -> Fit[L] | None:
+        """The best fit with a further lesion, if the scan shows any sign of one; supported or not."""
+        scan = self.scan(fit, fit.lesions)
+        if scan.scores(fit.residual[None], fit.directions)[0].max() < _SIGN * fit.noise_scale:
+            return None
+        trials = self._trials(fit, ([*fit.lesions, seed] for seed in self._seeds(fit, scan, forced=True)), math.inf)
+        return min((trial for trial in trials if trial.crowding <= fit.crowding), key=lambda it: it.cost, default=None)
 
     def _supports(self, simple: Fit[L], rich: Fit[L]) -> bool:
         if rich.freedom < 1 or rich.cost >= simple.cost:
@@ -93,7 +102,8 @@ class Selection(Generic[L]):
             gain -= min(simple.irregularity, _CORNERS_LEFT * math.sqrt(rich.chi_square))
             return self.scan(rich).exceeds(rich.significance(gain), self.rate)
         threshold = math.sqrt(chi_square_threshold(len(rich.scales) - len(simple.scales), self.rate))
-        return rich.significance(gain) > threshold and not any(lesion.is_plain for lesion in rich.lesions)
+        is_plain = any(ours.is_plain_beside(theirs) for ours, theirs in zip(rich.lesions, simple.lesions, strict=True))
+        return rich.significance(gain) > threshold and not is_plain
 
     def _promise(self, fit: Fit[L], gain: float) -> float:
         """The most significance that a trial could reach, from a linear estimate of its gain."""
@@ -129,7 +139,7 @@ class Selection(Generic[L]):
         seeds = self._seeds(fit, self.scan(fit, fit.lesions), forced=self.forced)
         proposals = [[*fit.lesions, seed] for seed in seeds]
         if seeds and any(lesion.simpler() for lesion in fit.lesions):
-            proposals.append([*(lesion.simpler() or lesion for lesion in fit.lesions), seeds[0]])
+            proposals.append([*map(_simplest, fit.lesions), seeds[0]])
         for lesion in fit.lesions:
             # A lesion that spans two inclusions may explain the data, and pay for it in its prior.
             if seeds or lesion.prior.cost > normal_threshold(self.rate) ** 2:
@@ -143,10 +153,11 @@ class Selection(Generic[L]):
         least, options = normal_threshold(self.rate), []
         if self._promise(fit, math.sqrt(fit.chi_square)) < least:
             return []
-        for lesion in fit.lesions:
-            if richer := lesion.richer():
+        for lesion, own in zip(fit.lesions, fit.prediction.contributions, strict=True):
+            for richer in lesion.richer(is_rough=bool(own.doubts)):
                 trial = fit.with_lesions(_replaced(fit, [lesion], [richer]))
-                if self._promise(fit, float(np.linalg.norm(trial.directions @ fit.residual))) > least:
+                after, before = (np.sum((either.directions @ fit.residual) ** 2) for either in (trial, fit))
+                if self._promise(fit, math.sqrt(max(after - before, 0))) > least:
                     options.append(optimised(trial, self.effort, fit.cost))
         return [trial for trial in options if trial.crowding <= fit.crowding and self._supports(fit, trial)]
 
@@ -174,7 +185,7 @@ class Selection(Generic[L]):
         return fit
 
     def _simplifications(self, fit: Fit[L]) -> Iterator[list[L]]:
-        yield from (_replaced(fit, [lesion], [simpler]) for lesion in fit.lesions if (simpler := lesion.simpler()))
+        yield from (_replaced(fit, [lesion], [simpler]) for lesion in fit.lesions for simpler in lesion.simpler())
         if self.forced:
             return
         for index in np.argsort(fit.strengths):
@@ -194,6 +205,14 @@ def arranged(lesions: Iterable[L]) -> list[L]:
         if fitted := lesion.fitted_among(kept):
             kept.append(fitted)
     return kept
+
+
+def _richness(fit: Fit[L]) -> tuple[int, int]:
+    return len(fit.lesions), sum(len(lesion.simpler()) for lesion in fit.lesions)
+
+
+def _simplest(lesion: L) -> L:
+    return _simplest(simpler[0]) if (simpler := lesion.simpler()) else lesion
 
 
 def _replaced(fit: Fit[L], old: Sequence[L], new: Sequence[L]) -> list[L]:

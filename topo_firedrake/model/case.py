@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ..geometry.simplices import SimplexMesh, regular_volume
 from . import checks
 from .electrodes import Electrodes
 from .expressions import COORDINATES, Expression, Formula, as_expression
+from .features import vanishes
 from .shapes import Ball, Disc, Ellipse, Polygon
 from .tissue import Tissue
+from .tolerances import Tolerances
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
@@ -79,6 +81,7 @@ class Case:
     noise: Noise | None = None
     mesh: MeshOptions = field(default_factory=MeshOptions)
     electrodes: Electrodes = field(default_factory=Electrodes)
+    tolerances: Tolerances = field(default_factory=Tolerances)
 
     def __post_init__(self) -> None:
         with located("[sources]"):
@@ -91,7 +94,7 @@ class Case:
         inside = self.domain.interior_points()
         for name, source in self.sources.items():
             with located(f"[sources] {name}"):
-                if not self._sampled(source, inside).any():
+                if not self._sampled(source, inside).any() and vanishes(cast(Expression, source), self.domain):
                     raise InputError("the source is zero everywhere, which excites nothing; correct or remove it")
         with located("[tissue] fibre"):
             self._check_fibre(inside)

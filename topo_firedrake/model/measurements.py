@@ -29,6 +29,8 @@ class Measurements:
     values: Mapping[str, np.ndarray] = field(default_factory=dict)
     electrodes: np.ndarray | None = None
     name: str = "data"
+    # Each row's line in its file. A copy with other rows must not inherit them, so they are no argument.
+    _lines: np.ndarray | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         points = _numbers("points", self.points)
@@ -46,6 +48,10 @@ class Measurements:
                 remedy = f"give one entry for each of {len(points)} points"
                 raise InputError(f"{name!r} has the shape {column.shape}; {remedy}")
         checks.store(self, points=points, values=values, electrodes=electrodes)
+
+    def _at_lines(self, lines: np.ndarray | None) -> "Measurements":
+        checks.store(self, _lines=lines)
+        return self
 
     def table(self, sources: Sequence[str]) -> np.ndarray:
         """The readings, one row per source."""
@@ -121,7 +127,7 @@ def usable(data: Measurements, sources: Sequence[str]) -> tuple[Measurements, li
     warnings = []
     if counts := ", ".join(f"{count} of {name}" for name, count in dead.items() if count):
         warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
-    return replace(data, values=values), warnings
+    return replace(data, values=values)._at_lines(data._lines), warnings
 
 
 def with_noise(values: np.ndarray, level: float, random: "np.random.Generator") -> np.ndarray:

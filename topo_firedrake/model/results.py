@@ -38,6 +38,8 @@ class Inclusion:
     significance: float | None = None
     outline: np.ndarray | None = None
     area: float | None = None
+    contrast: float | None = None
+    contrast_interval: tuple[float, float] | None = None
 
     @property
     def frame(self) -> np.ndarray:
@@ -53,7 +55,9 @@ class Inclusion:
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         if self.outline is not None:
-            return Surface.polygon(self.outline).depth(points) > 0
+            inside = ((self.outline.min(axis=0) < points) & (points < self.outline.max(axis=0))).all(axis=1)
+            inside[inside] = Surface.polygon(self.outline).depth(points[inside]) > 0
+            return inside
         return np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1) < 1
 
 

@@ -1,8 +1,8 @@
 """The tissue's coefficients."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from .expressions import Formula, as_expression
 if TYPE_CHECKING:
     from ufl.core.expr import Expr
 
+UNKNOWN = "unknown"
+# Where the search starts if an inclusion's conductivity is unknown, as a share of the tissue's.
+TYPICAL_CONTRAST = 0.15
+
 
 @dataclass(frozen=True)
 class Tissue:
@@ -22,14 +26,19 @@ class Tissue:
     """
 
     conductivity: float = 1.0
-    inclusion_conductivity: float = 0.1
+    inclusion_conductivity: float | Literal["unknown"] = 0.1
     reaction: float = 1.0
     anisotropy: float = 1.0
     fibre: "Sequence[Formula] | str | Expr | None" = None
 
     def __post_init__(self) -> None:
+        if isinstance(inside := self.inclusion_conductivity, str) and inside != UNKNOWN:
+            raise InputError(
+                f'inclusion_conductivity must be a number without quotes or "{UNKNOWN}", not {inside!r:.40}'
+            )
         for name in ("conductivity", "inclusion_conductivity", "reaction", "anisotropy"):
-            checks.store(self, **{name: checks.positive(name, getattr(self, name))})
+            if name != "inclusion_conductivity" or not isinstance(inside, str):
+                checks.store(self, **{name: checks.positive(name, getattr(self, name))})
         if self.anisotropy != 1 and self.fibre is None:
             raise InputError("anisotropy needs a direction; add fibre, as a list of expressions or a field's name")
         with located("fibre"):
@@ -41,3 +50,15 @@ class Tissue:
     @property
     def is_isotropic(self) -> bool:
         return self.anisotropy == 1
+
+    @property
+    def inside(self) -> float:
+        """The inclusions' conductivity, or a typical one if it is unknown."""
+        stated = self.inclusion_conductivity
+        return TYPICAL_CONTRAST * self.conductivity if isinstance(stated, str) else stated
+
+    def with_constants(self, constants: Mapping[str, float]) -> "Tissue":
+        anisotropy = constants.get("anisotropy", self.anisotropy)
+        return replace(
+            self, conductivity=constants["conductivity"], reaction=constants["reaction"], anisotropy=anisotropy
+        )

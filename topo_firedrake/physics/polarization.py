@@ -21,15 +21,15 @@ def healthy_tensor(conductivity: float, anisotropy: float, alignments: np.ndarra
 def polarization_at(tissue: Tissue, fibres: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
     """P of a disc or ball, or of the given shape, in tissue with these fibres."""
     outside = healthy_tensor(tissue.conductivity, tissue.anisotropy, alignment(fibres))
-    return polarization(outside, tissue.inclusion_conductivity, np.eye(fibres.shape[-1]) if shape is None else shape)
+    return polarization(outside, tissue.inside, np.eye(fibres.shape[-1]) if shape is None else shape)
 
 
-def polarization(outside: np.ndarray, inside: float, shape: np.ndarray) -> np.ndarray:
+def polarization(outside: np.ndarray, inside: float | np.ndarray, shape: np.ndarray) -> np.ndarray:
     """P per unit measure of the ellipsoid {shape · ξ : |ξ| < 1} with conductivity `inside` in the tensor K `outside`.
 
         P = (K - k I) [I + K^(-1/2) L K^(-1/2) (k I - K)]⁻¹,   L the depolarization tensor of K^(-1/2) shape.
 
-    Both arrays may have leading axes.
+    The arrays may have leading axes.
     """
     identity = np.eye(outside.shape[-1])
     values, vectors = np.linalg.eigh(outside)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...geometry.surface import Surface
 from ...model.results import Inclusion
+from .contrast import STATED, Contrast
 from .lesion import Lesion, Prior
 
 # A weak prior on the stretch keeps an ellipse finite where the data cannot fix its shape.
@@ -42,12 +43,13 @@ def _stretch_basis(dim: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class EllipsoidLesion(Lesion):
-    """Its parameters are the centre in half-widths of the domain, the log radius, and the `stretch`."""
+    """Its parameters are the centre in half-widths of the domain, log radius, the `stretch` and log contrast."""
 
     surface: Surface  # of the domain
     center: np.ndarray
     radius: float
     stretch: np.ndarray = field(default_factory=lambda: np.empty(0))  # empty for a disc or ball
+    contrast: Contrast = STATED
 
     @property
     def is_round(self) -> bool:
@@ -65,29 +67,38 @@ class EllipsoidLesion(Lesion):
         logs, vectors = np.linalg.eigh(np.tensordot(self.stretch, _stretch_basis(len(self.center)), 1))
         return self.radius * np.exp(logs[::-1]), vectors.T[::-1]
 
-    def nudged(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Centres, radii and, unless round, shapes of unit determinant: its own, then with each parameter nudged."""
+    def nudged(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """Its own and then with each parameter nudged: centres, radii, and any shapes (of measure 1) and contrasts."""
         dim, count = len(self.center), len(self.scales)
         steps, shapes = step * np.eye(count + 1, count, -1), None
         if not self.is_round:
-            logs, vectors = np.linalg.eigh(np.tensordot(self.stretch + steps[:, dim + 1 :], _stretch_basis(dim), 1))
+            stretches = self.stretch + steps[:, dim + 1 : dim + 1 + len(self.stretch)]
+            logs, vectors = np.linalg.eigh(np.tensordot(stretches, _stretch_basis(dim), 1))
             shapes = vectors * np.exp(logs)[:, None] @ vectors.swapaxes(1, 2)
-        return self.center + self.surface.half_width * steps[:, :dim], self.radius * np.exp(steps[:, dim]), shapes
+        centers, radii = self.center + self.surface.half_width * steps[:, :dim], self.radius * np.exp(steps[:, dim])
+        return (
+            centers,
+            radii,
+            shapes,
+            None if self.contrast.value is None else self.contrast.value * np.exp(steps[:, -1]),
+        )
 
     @cached_property
     def scales(self) -> np.ndarray:
-        travel = max(self.depth, self.radius) / self.surface.half_width
-        return _LINEAR * np.append(np.full(len(self.center), travel), np.ones(1 + len(self.stretch)))
+        travel, others = max(self.depth, self.radius) / self.surface.half_width, np.ones(1 + len(self.stretch))
+        return np.concatenate([np.full(len(self.center), _LINEAR * travel), _LINEAR * others, self.contrast.scales])
 
     @cached_property
     def prior(self) -> Prior:
-        deviation, rows = self.stretch / _STRETCH_SPREAD, np.eye(len(self.scales))[:, len(self.center) + 1 :]
-        return Prior(float(deviation @ deviation), deviation, rows / _STRETCH_SPREAD)
+        deviation, first = self.stretch / _STRETCH_SPREAD, len(self.center) + 1
+        rows = np.eye(first + len(deviation))[:, first:] / _STRETCH_SPREAD
+        return self.contrast.added_to(Prior(float(deviation @ deviation), deviation, rows))
 
     def moved(self, step: np.ndarray, spacing: float) -> Self | None:
         dim, unit = len(self.center), self.surface.half_width
-        radius, stretch = self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :]
-        moved = replace(self, center=self.center + unit * step[:dim], radius=radius, stretch=stretch)
+        radius, stretch = self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :][: len(self.stretch)]
+        center, contrast = self.center + unit * step[:dim], self.contrast.moved(step[-1])
+        moved = replace(self, center=center, radius=radius, stretch=stretch, contrast=contrast)
         before, after = (it.depth / max(_LEAST_DEPTH * it.radius, _LEAST_SPACINGS * spacing) for it in (self, moved))
         is_sound = radius > _LEAST_RADIUS * unit and np.linalg.norm(stretch) < _LONGEST_STRETCH
         return moved if is_sound and after >= min(before, 1) else None
@@ -102,24 +113,31 @@ class EllipsoidLesion(Lesion):
     def irregularity(self) -> float:
         return min(_CORNERS * self.radius / max(self.depth, self.radius), _MOST_CORNERS)
 
-    @property
-    def is_plain(self) -> bool:
-        return not self.is_round and self.axes[0][0] < _LEAST_ASPECT * self.axes[0][-1]
+    def is_plain_beside(self, simpler: Self) -> bool:
+        if simpler.is_round and not self.is_round:
+            return bool(self.axes[0][0] < _LEAST_ASPECT * self.axes[0][-1])
+        return len(self.scales) > len(simpler.scales) and self.contrast.is_near_stated(is_round=self.is_round)
 
-    def richer(self) -> Self | None:
-        return replace(self, stretch=np.zeros(len(_stretch_basis(len(self.center))))) if self.is_round else None
+    def richer(self, *, is_rough: bool) -> list[Self]:
+        """A rough one would take another contrast for its prediction's error."""
+        stretched = replace(self, stretch=np.zeros(len(_stretch_basis(len(self.center)))))
+        freed = [] if is_rough else self.contrast.richer()
+        return [stretched] * self.is_round + [replace(self, contrast=contrast) for contrast in freed]
 
-    def simpler(self) -> Self | None:
-        return None if self.is_round else replace(self, stretch=np.empty(0))
+    def simpler(self) -> list[Self]:
+        rounded = [] if self.is_round else [replace(self, stretch=np.empty(0))]
+        return rounded + [replace(self, contrast=stated) for stated in self.contrast.simpler()]
 
     def halves(self) -> Iterator[list[Self]]:
         semi_axes, directions = self.axes
         radius = self.radius / 2 ** (1 / len(self.center))
         for arm in min(_HALVES_APART * semi_axes[0], _HALVES_DEPTH * self.depth) * directions:
-            yield [type(self)(self.surface, self.center + side * arm, radius) for side in (-1, 1)]
+            yield [
+                replace(self, center=self.center + side * arm, radius=radius, stretch=np.empty(0)) for side in (-1, 1)
+            ]
 
     def inclusion(self) -> Inclusion:
-        found, (semi_axes, axes) = Inclusion(self.center, float(self.radius)), self.axes
+        found, (semi_axes, axes) = Inclusion(self.center, float(self.radius), contrast=self.contrast.value), self.axes
         if self.is_round:
             return found
         if len(self.center) == 2:

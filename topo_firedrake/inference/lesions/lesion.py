@@ -55,17 +55,16 @@ class Lesion(ABC):
         """The fraction of its signal that corners and dents, which it cannot have, may add."""
         return 0.0
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether `simpler` would describe it just as well."""
+    def is_plain_beside(self, simpler: Self) -> bool:
+        """Whether the simpler one would describe it just as well."""
         return False
 
-    def richer(self) -> Self | None:
-        """The same lesion with more parameters."""
-        return None
+    def richer(self, *, is_rough: bool) -> Sequence[Self]:
+        """The same lesion with more parameters. `is_rough` says that the experiment doubts its own prediction."""
+        return ()
 
-    def simpler(self) -> Self | None:
-        return None
+    def simpler(self) -> Sequence[Self]:
+        return ()
 
     def halves(self) -> Iterable[list[Self]]:
         """Ways to put two lesions in its place."""

@@ -14,6 +14,7 @@ from ...geometry.surface import Surface
 from ...model import checks
 from ...model.results import Inclusion
 from ...model.shapes import Polygon
+from .contrast import STATED, Contrast
 from .ellipsoid import EllipsoidLesion
 from .lesion import Lesion, Prior
 
@@ -47,10 +48,11 @@ _ELONGATED, _HALF = 1.8, 0.6
 
 @dataclass(frozen=True, eq=False)
 class OutlineLesion(Lesion):
-    """With only the first of the parameters it is an ellipse, and with all it is free."""
+    """With only the first of the parameters it is an ellipse, and with all it is free. A free contrast comes last."""
 
     surface: Surface  # of the domain
     parameters: np.ndarray
+    contrast: Contrast = STATED
     center: np.ndarray = field(init=False)
     radius: float = field(init=False)
 
@@ -58,13 +60,17 @@ class OutlineLesion(Lesion):
         checks.store(self, center=self.parameters[:2], radius=math.hypot(*self.parameters[2:4]))
 
     @classmethod
-    def disc(cls, surface: Surface, center: np.ndarray, radius: float) -> Self:
-        return cls(surface, np.array([*center, radius, 0, 0, 0]))
+    def disc(cls, surface: Surface, center: np.ndarray, radius: float, contrast: Contrast = STATED) -> Self:
+        return cls(surface, np.array([*center, radius, 0, 0, 0]), contrast)
 
     @classmethod
     def ellipse(cls, lesion: EllipsoidLesion) -> Self:
         (long, short), (direction, _) = lesion.axes
-        return cls(lesion.surface, np.hstack([lesion.center, *np.outer([long + short, long - short], direction) / 2]))
+        return cls(
+            lesion.surface,
+            np.hstack([lesion.center, *np.outer([long + short, long - short], direction) / 2]),
+            lesion.contrast,
+        )
 
     @property
     def is_free(self) -> bool:
@@ -93,7 +99,7 @@ class OutlineLesion(Lesion):
 
     @property
     def scales(self) -> np.ndarray:
-        return np.full(len(self.parameters), _LINEAR * self.radius)
+        return np.append(np.full(len(self.parameters), _LINEAR * self.radius), self.contrast.scales)
 
     @cached_property
     def prior(self) -> Prior:
@@ -102,10 +108,12 @@ class OutlineLesion(Lesion):
         roughness, rows = stiffness * self.parameters, np.diag(stiffness)
         rows[2:4] -= np.outer(self.parameters[2:4], roughness) / self.radius**2
         easing = 1 + roughness @ roughness / _FREEDOM
-        return Prior(_FREEDOM * math.log(easing), roughness / easing**0.5, rows / easing**0.5)
+        return self.contrast.added_to(Prior(_FREEDOM * math.log(easing), roughness / easing**0.5, rows / easing**0.5))
 
     def moved(self, step: np.ndarray, spacing: float) -> Self | None:
-        moved = replace(self, parameters=self.parameters + step)
+        moved = replace(
+            self, parameters=self.parameters + step[: len(self.parameters)], contrast=self.contrast.moved(step[-1])
+        )
         return moved if moved._can_be_meshed() else None
 
     def _can_be_meshed(self) -> bool:
@@ -142,11 +150,24 @@ class OutlineLesion(Lesion):
         trials = (trial for trial in map(self._scaled, _SHRINKING ** np.arange(_TRIES)) if trial._can_be_meshed())
         return next((trial for trial in trials if not any(map(trial.collides, others))), None)
 
+    def is_plain_beside(self, simpler: Self) -> bool:
+        return len(self.scales) > len(simpler.scales) and self.contrast.is_near_stated(is_round=False)
+
+    def richer(self, *, is_rough: bool) -> list[Self]:
+        """An ellipse would take another contrast for the corners that it lacks."""
+        return [replace(self, contrast=freed) for freed in self.contrast.richer() if self.is_free]
+
+    def simpler(self) -> list[Self]:
+        return [replace(self, contrast=stated) for stated in self.contrast.simpler() if self.is_free]
+
     def halves(self) -> Iterator[list[Self]]:
         _, (long, short), (direction, _) = np.linalg.svd(self.outline.vertices - self.center, full_matrices=False)
         if self.is_free and long > _ELONGATED * short:
             arm = long / _VERTICES**0.5 * direction * math.copysign(1, direction.sum())
-            yield [self.disc(self.surface, self.center + side * arm, _HALF * self.radius).freed() for side in (-1, 1)]
+            yield [
+                self.disc(self.surface, self.center + side * arm, _HALF * self.radius, self.contrast).freed()
+                for side in (-1, 1)
+            ]
 
     def joined(self, other: Self) -> Self | None:
         """Their convex hull, shrunk to their area."""
@@ -162,4 +183,10 @@ class OutlineLesion(Lesion):
 
     def inclusion(self) -> Inclusion:
         center, area = np.array(self.polygon.center), self.outline.enclosed_measure
-        return Inclusion(center, float(equivalent_radius(area, 2)), outline=self.outline.vertices, area=area)
+        return Inclusion(
+            center,
+            float(equivalent_radius(area, 2)),
+            outline=self.outline.vertices,
+            area=area,
+            contrast=self.contrast.value,
+        )

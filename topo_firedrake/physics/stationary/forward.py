@@ -1,6 +1,6 @@
 """The forward problem on one mesh, solved by Newton's method through SNES."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 
 import firedrake as fd
@@ -40,18 +40,25 @@ _WEAK = 1e-4
 # The sum of a load may be all error within this share for rounding, and this multiple of the quadrature's error.
 _ROUNDING, _DOUBTFUL = 1e-13, 3
 
+PointValues = Callable[[np.ndarray], np.ndarray]
+
 
 class Forward:
-    """One compiled set of forms and one factorisation serve all of the case's sources in turn."""
+    """One compiled set of forms and one factorisation serve all of the case's sources in turn.
 
-    def __init__(self, case: Case, grid: Grid, options: Mapping[str, object] | None = None) -> None:
+    `inside` gives the inclusions' conductivity at some points, if it is not the tissue's one value.
+    """
+
+    def __init__(
+        self, case: Case, grid: Grid, options: Mapping[str, object] | None = None, inside: PointValues | None = None
+    ) -> None:
         self.case, self.grid, self.space, self.options = case, grid, grid.space, options
         tissue, mesh = case.tissue, grid.mesh
         outside = fd.Constant(tissue.conductivity)
         if not tissue.is_isotropic:
             outside = fibre_conductivity(outside, fd.Constant(tissue.anisotropy), self.fibre)
-        inside, reaction = fd.Constant(tissue.inclusion_conductivity), fd.Constant(tissue.reaction)
-        self.medium = forms.Medium(outside, inside, reaction, grid.indicator())
+        within = fd.Constant(tissue.inside) if inside is None else grid.by_cell(inside(grid.simplices.centroids))
+        self.medium = forms.Medium(outside, within, fd.Constant(tissue.reaction), grid.indicator())
         dim, degree = case.domain.dim, 2 * grid.degree
         self.dx = fd.dx(domain=mesh, degree=degree + 1 if dim == 2 else max(degree, _SYMMETRIC_RULE))
         self._loads = Loads(case, grid)
@@ -106,6 +113,12 @@ class Forward:
         """The area or volume of the mesh, curved cells included."""
         return float(total(self.grid.comm, self.load(None).sum(keepdims=True))[0])
 
+    def mass(self) -> PETSc.Mat:
+        """∫ c χ u v, as a new matrix."""
+        matrix = self._assemble_at(np.ones_like(self.state.dat.data_ro)).copy()
+        matrix.scale(1 / 3)
+        return matrix
+
     def residual_form(self, name: str, u: Expr, v: Expr, medium: forms.Medium | None = None) -> fd.Form:
         """The weak form for one source."""
         medium = medium or self.medium
@@ -118,8 +131,12 @@ class Forward:
 
     def net_error(self, name: str) -> float:
         """The error of a source's integral: from rounding, the curved boundary, and the quadrature."""
-        error = _NEWTON_ERROR + self._measure_error + self._loads.error(name)
+        error = _NEWTON_ERROR + self._boundary_error(name) + self._loads.error(name)
         return float(error * total(self.grid.comm, np.abs(self.load(name)).sum(keepdims=True))[0])
+
+    def _boundary_error(self, name: str) -> float:
+        """The share of a source that the mesh's departure from the boundary may add or cut off."""
+        return self._measure_error * self._loads.at_boundary(name)
 
     @cached_property
     def _measure_error(self) -> float:
@@ -184,7 +201,7 @@ class Forward:
         """Balance a load whose sum may be all error, which the reaction would amplify. Returns the sum."""
         sizes = np.abs(load.array_r)
         net, gross = total(self.grid.comm, np.array([load.array_r.sum(), sizes.sum()]))
-        if abs(net) > (_ROUNDING + self._measure_error + _DOUBTFUL * self._loads.error(name)) * gross:
+        if abs(net) > (_ROUNDING + self._boundary_error(name) + _DOUBTFUL * self._loads.error(name)) * gross:
             return float(net)
         load.array[:] -= net * sizes / gross
         return 0.0

@@ -21,6 +21,7 @@ from ..polarization import polarization_at
 from ..signals import SourceSignals
 from .expansion import FIBRE_DEGREE, Expansion
 from .forward import Forward
+from .responses import Responses, patchiness
 from .sensitivities import Sensitivities, signal_weights
 
 # With more samples than this, a basis for their signals is cheaper than a Neumann function for each.
@@ -34,21 +35,22 @@ _ERROR_SHARE = {2: 0.25}
 
 def prepare_expansion(
     forward: Forward, sources: Sequence[str], given: np.ndarray, placed: np.ndarray, progress: Progress
-) -> tuple[Expansion, dict[str, fd.Function]]:
-    """For samples `given`, which lie at `placed` on the boundary; and each source's potential."""
+) -> Expansion:
+    """For samples `given`, which lie at `placed` on the boundary."""
     grid, tissue, domain = forward.grid, forward.case.tissue, forward.case.domain
     candidates, depths = candidates_in(domain if isinstance(domain, SimplexMesh) else grid.simplices)
     rig = Rig(list(sources), given, nearest_others(placed), grid.simplices.surface, candidates, depths, grid.comm)
-    neumann, states, sensitivities = NeumannFunctions(forward, placed, candidates), {}, []
+    neumann, responses, sensitivities = NeumannFunctions(forward, placed, candidates), Responses(forward, placed), []
     for name in progress.over(sources, "sources"):
-        states[name] = forward.solve(name)
-        sensitivities.append(neumann.sensitivities(name, states[name]))
+        own = neumann.sensitivities(name, forward.solve(name))
+        sensitivities.append(replace(own, series=responses.series(forward.solver, own.state)))
     cells = fibres = None
     if not tissue.is_isotropic:
         owned = grid.cell_numbers[: grid.mesh.cell_set.size]
         cells, fibres = Cloud(grid.simplices.centroids[owned], FIBRE_DEGREE, grid.comm), forward.cell_fibres[owned]
     scalars, nodes = replace(tissue, anisotropy=1, fibre=None), Cloud(grid.nodes, grid.degree + 1, grid.comm)
-    return Expansion(rig, sensitivities, scalars, tissue.anisotropy, nodes, cells, fibres), states
+    patchy = patchiness(forward, sensitivities)
+    return Expansion(rig, sensitivities, scalars, tissue.anisotropy, nodes, cells, fibres, patchy)
 
 
 class NeumannFunctions:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...limits import TINY
 from ..signals import SourceSignals
+from .series import Series
 
 # The relative accuracy to which a prepared detector keeps each signal: below the expansion's own error.
 _COMPRESSION = 1e-4
@@ -27,6 +28,7 @@ class Sensitivities(SourceSignals):
     state: np.ndarray  # U at this rank's nodes
     neumann: np.ndarray  # this rank's nodes × columns
     offsets: np.ndarray  # columns
+    series: Series | None = None  # the first prepared files lack it
 
     def compressed(self, candidates: np.ndarray) -> "Sensitivities":
         """The fewest columns that keep these candidates' signals, less their means."""

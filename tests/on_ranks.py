@@ -45,6 +45,15 @@ def test_locate(name, method):
     assert len(field.dat.data_ro) < field.function_space().dim()
 
 
+@pytest.mark.parametrize("baseline", [None, "baseline.csv"])
+def test_a_flawed_experiment(baseline):
+    (case, data), baseline = reference("flawed-all"), baseline and reference("flawed-all", baseline)[1]
+    shared, alone = (tf.locate(replace(case, mesh=COARSE), data, baseline=baseline, comm=comm) for comm in BOTH)
+    assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-5)
+    assert shared.details["flaws"] == pytest.approx(alone.details["flaws"], rel=1e-3)
+    assert shared.details["left_out"] == alone.details["left_out"]
+
+
 def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(tmp_path):
     points, cells = box_mesh(5, 5, 5)
     domain = SimplexMesh(points, oriented(points, cells), point_data={"a": points + 1})

@@ -10,9 +10,12 @@ import topo_firedrake as tf
 CASE, DATA = files("disc-b")
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_the_library(ranks):
-    tests = ["-x", "-p", "no:cacheprovider", "-m", f"parallel[{ranks}]", ROOT / "tests" / "on_ranks.py"]
+# A third rank shows what depends on uneven shares. On two cores it makes every exchange wait, so it gets no long fit.
+@pytest.mark.parametrize(
+    ("ranks", "chosen"), [(2, ""), (3, "no_sample or arcs or stored or solvers or rank_0")], ids=["2", "3"]
+)
+def test_the_library(ranks, chosen):
+    tests = ["-x", "-p", "no:cacheprovider", "-m", f"parallel[{ranks}]", "-k", chosen, ROOT / "tests" / "on_ranks.py"]
     done = process("mpiexec", "-n", ranks, sys.executable, "-m", "pytest", *tests)
     assert done.returncode == 0, done.stdout + done.stderr
     assert " passed" in done.stdout
@@ -47,3 +50,9 @@ def test_an_error_ends_all_ranks_with_one_message(arguments, status):
     assert done.returncode == status
     assert done.stderr.count("error: ") == 1
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("ending", ["idle", "then-all"])
+def test_some_ranks_can_work_without_the_others(ending):
+    done = process("mpiexec", "-n", 3, sys.executable, ROOT / "tests" / "on_some_ranks.py", ending)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -33,6 +33,11 @@ SECOND = '\n[[inclusions]]\nshape = "disc"\ncenter = [0.45, 0.3]\nradius = 0.04\
         ("radius = 0.04", "radius = 0.04" + SECOND, "inclusions 1 and 2 touch or overlap"),
         ("radius = 1.0", "radius = 1.2", "is 0.2 from the boundary"),
         ("radius = 1.0", "radius = 1000.0", "the units look wrong: the positions fit when multiplied by 1000"),
+        ("format = 1", "format = 1\n[tolerances]\ngains = 2", "[tolerances]: gains is a fraction"),
+        ("format = 1", "format = 1\n[tolerances]\ngain = 0.01", "did you mean 'gains'?"),
+        ("format = 1", "format = 1\n[tolerances]\nplaces = -0.1", "places must"),
+        ("format = 1", "format = 1\n[tolerances]\nreference = 12", "an electrode's label in quotes"),
+        ("inclusion_conductivity = 0.1", 'inclusion_conductivity = "unkown"', '"unknown"'),
         ("format = 1", "format = 2", "this version reads format = 1"),
         ("format = 1", "format = 1\n[mesh]\nsize = 1e-5", "more than the limit"),
         (

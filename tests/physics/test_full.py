@@ -38,3 +38,22 @@ def test_the_shape_derivative_agrees_with_pyadjoint_and_a_taylor_test():
                 )
                 along = fd.Function(shift.function_space(), val=(motions @ direction).reshape(-1, 2))
                 assert ad.taylor_test(reduced, shift, along, dJdm=ours @ direction) > 1.9
+
+
+def test_the_derivative_by_a_contrast_agrees_with_pyadjoint():
+    case, shapes = replace(unit_disc(), sources={"f": "x + y^2"}), [tf.Disc(0.2, (x, 0.1)) for x in (-0.4, 0.4)]
+    with Runtime().forward(
+        case, Sizing(0.25, 3), shapes, lambda points: np.where(points[:, 0] > 0, 0.3, 0.1)
+    ) as forward:
+        grid, state, inside = forward.grid, forward.solve("f"), forward.medium.inside
+        misfit, residual = PointMisfit(grid, case.domain.boundary_points(30)), np.sin(np.arange(30))
+        right, still = (
+            grid.by_cell(grid.simplices.centroids[:, 0] > 0),
+            np.zeros((grid.mesh.coordinates.dat.data.size, 1)),
+        )
+        _, ours = residual @ probe(grid, misfit.points)(state_derivatives(forward, "f", state, still, [right]))
+        with taping():
+            taped_solve(forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
+            reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), ad.Control(inside))
+            with ad.stop_annotating():
+                assert ours == pytest.approx(0.3 * reduced.derivative().dat.data_ro @ right.dat.data_ro, rel=1e-7)

@@ -60,3 +60,30 @@ def test_noise_is_the_papers_and_follows_the_seed():
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
     assert np.quantile(first / clean, [0, 0.25, 0.5, 1]) == pytest.approx([0.95, 0.975, 1, 1.05], abs=3e-3)
+
+
+@pytest.mark.parametrize("reaction", [1e-9, 1e-24])
+def test_a_weak_reaction_leaves_diffusion_and_a_constant(reaction):
+    sources = {"balanced": "x", "net": "x + 1"}
+    data = tf.simulate(unit_disc(tissue=tf.Tissue(1, 0.1, reaction), sources=sources, mesh=tf.MeshOptions(0.2)))
+    # -Δu = x has the solution x (3 - r²) / 8. Under a net source the reaction damps it by about 3 c u².
+    diffused, level = data.points[:, 0] / 4, reaction ** (-1 / 3)
+    assert data.values["balanced"] == pytest.approx(diffused, abs=1e-7)
+    assert data.values["net"].mean() == pytest.approx(level, rel=1e-7)
+    assert data.values["net"] - data.values["net"].mean() == pytest.approx(diffused, abs=1e-6 + 1 / level)
+
+
+def test_both_methods_locate_however_weak_the_reaction():
+    truth, by_gradient = tf.Disc(0.05, (0.4, 0.3)), []
+    for reaction in (1e-9, 1e-20):
+        case = unit_disc(truth, tissue=tf.Tissue(1, 0.1, reaction), sources={"a": "x", "b": "y"})
+        data = tf.simulate(case)
+        (found,) = tf.locate(case, data).inclusions
+        assert (*found.center, found.radius) == pytest.approx((*truth.center, truth.radius), abs=1e-3)
+        by_gradient.append(tf.locate(case, data, method="gradient").inclusions[0].center)
+    assert by_gradient[0] == pytest.approx(by_gradient[1], abs=2e-3)
+
+
+def test_a_strong_reaction_takes_up_the_source_on_the_spot():
+    data = tf.simulate(unit_disc(tissue=tf.Tissue(1, 0.1, 1e24), sources={"f": "x + 2"}, mesh=tf.MeshOptions(0.2)))
+    assert data.values["f"] == pytest.approx(1e-8 * np.cbrt(data.points[:, 0] + 2), rel=1e-4)

@@ -5,6 +5,7 @@ import math
 import sys
 import time
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,9 @@ import topo_firedrake as tf
 from topo_firedrake.geometry.points import equivalent_radius
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
-LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-?", "arcs-??", "noisy", "fibres", "ball", "ventricle"]
+LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-*", "noisy", "pacing", "fibres", "ball", "ventricle"]
+# A further case is also located with the conductivity and the gains this far off, against a reference, in so many rigs.
+CONDUCTIVITY_OFF, GAINS_OFF, RIGS = 0.05, 0.01, 3
 OWN_SHAPES = {
     "triangle": tf.Polygon([(0.1, 0.2), (0.6, 0.2), (0.35, 0.63)]),
     "rotated ellipse": tf.Ellipse((0.27, 0.13), (0.2, -0.35), 35),
@@ -45,6 +48,39 @@ def print_located(folder: Path, baseline: Path | None) -> None:
     print_row(name, count, f"{max(centres, default=math.nan):.1e}", f"{max(radii, default=math.nan):.2%}")
 
 
+def print_flawed(name: str, case: tf.Case, data: tf.Measurements, baseline: tf.Measurements, healthy=None) -> None:
+    cells, (truth,) = [], case.inclusions
+    for given in (None, baseline):
+        found = tf.locate(case, data, baseline=given).inclusions
+        if len(found) == 1:
+            offset, covariance = found[0].center - truth.center, found[0].center_covariance
+            deviations = math.sqrt(offset @ np.linalg.solve(covariance, offset))
+            cells.append(f"{np.linalg.norm(offset):.4f}, {np.trace(covariance) ** 0.5:.4f}, {deviations:.1f}")
+        else:
+            cells.append(f"{len(found)} found")
+        if healthy is not None and tf.locate(case, healthy, baseline=given).detected:
+            cells[-1] += "; a false alarm"
+    print_row(name, *cells)
+
+
+def in_flawed_rig(data: tf.Measurements, seed: int) -> tf.Measurements:
+    random, count = np.random.default_rng(seed), len(data.points)
+    gains, reference = random.normal(1, GAINS_OFF, count), random.integers(count)
+    return replace(data, values={name: gains * row - (gains * row)[reference] for name, row in data.values.items()})
+
+
+def print_flawed_cases(further: list[Path]) -> None:
+    print_head("Case", "Error, root of the covariance's trace, standard deviations", "With a baseline")
+    for folder in sorted(CASES.glob("flawed-*")):
+        tables = (tf.read_data(folder / f"{name}.csv") for name in ("data", "baseline", "healthy"))
+        print_flawed(folder.name, tf.read_case(folder / "case.toml"), *tables)
+    for folder, seed in product([folder for folder in further if (folder / "baseline.csv").exists()], range(RIGS)):
+        case = tf.read_case(folder / "case.toml")
+        tissue = replace(case.tissue, conductivity=(1 + CONDUCTIVITY_OFF * (-1) ** seed) * case.tissue.conductivity)
+        tables = (in_flawed_rig(tf.read_data(folder / f"{name}.csv"), seed) for name in ("data", "baseline"))
+        print_flawed(f"{folder.name}, flawed rig {seed + 1}", replace(case, tissue=tissue), *tables)
+
+
 def print_outlined(name: str, case: tf.Case, data: tf.Measurements | Path) -> None:
     start = time.perf_counter()
     result = tf.recover_shape(case, data)
@@ -64,6 +100,7 @@ def main() -> None:
     for folder in [*(folder for pattern in LOCATED for folder in sorted(CASES.glob(pattern))), *further]:
         for baseline in [None, *folder.glob("baseline.csv")]:
             print_located(folder, baseline)
+    print_flawed_cases(further)
     print_head("Case", "Found", "Intersection over union", "Solves", "Seconds")
     for name in ("disc-and-bar", "large-l"):
         print_outlined(name, tf.read_case(CASES / name / "case.toml"), CASES / name / "data.csv")

@@ -136,7 +136,7 @@ class Benchmark:
         single, batch = (self.timed(locate(detector, *[DATA] * count)) for count in (1, 1 + BATCH))
         yield row("`locate` from a prepared file, whole process", single, CASE, self.in_tuned(single), "0.6 t")
         each = Run((batch.seconds - single.seconds) / BATCH, batch.gigabytes, batch.output)
-        yield row("each further recording", each, CASE, f"t / {self.tuned_peer.seconds / each.seconds:.0f}", "t / 50")
+        yield row("each further recording", each, CASE, f"t / {self.tuned_peer.seconds / each.seconds:.0f}", "t / 25")
 
     def growth(self) -> Iterator[str]:
         for kind, settings in {

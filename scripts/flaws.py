@@ -1,0 +1,204 @@
+"""Error bars and false alarms over random rigs, flaws and lesions, as a Markdown table. Run it with scripts/python.
+
+Under mpiexec the ranks share out the rigs. Recordings are solved in full in the flawed tissue, on a mesh of their own.
+"""
+
+import argparse
+import math
+import sys
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import topo_firedrake as tf
+
+SOURCES = {"f1": "x", "f2": "y", "f3": "x*y", "f4": "0.5*(x^2 - y^2)", "f5": "0.3 + 0.5*x - 0.4*y"}
+FIBRE = ["cos(0.4 + 0.8*y)", "sin(0.4 + 0.8*y)"]
+# Each flaw is present in half of the rigs, with a size drawn evenly in its logarithm from this range.
+SIZES = {
+    "tissue": (0.005, 0.12),
+    "patchiness": (0.002, 0.03),
+    "gains": (0.001, 0.03),
+    "places": (0.001, 0.02),
+    "drift": (0.002, 0.03),
+    "contrast": (0.3, 1.0),
+    "loose": (0.003, 0.1),
+    "reference": (1, 1),
+}
+WAVES = 200
+REGION_95, REGION_999 = 5.991, 13.816
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`case` is what the user believes, with the true lesion."""
+
+    case: tf.Case
+    flaws: dict[str, float]
+    baseline: tf.Measurements
+    healthy: tf.Measurements
+    data: tf.Measurements
+
+
+def between(random, low, high):
+    return math.exp(random.uniform(math.log(low), math.log(high)))
+
+
+def random_case(random):
+    kind = random.integers(3)
+    if kind == 0:
+        domain = tf.Disc(1.0)
+    elif kind == 1:
+        domain = tf.Ellipse((random.uniform(1, 1.3), random.uniform(0.7, 1)), angle=random.uniform(0, 180))
+    else:
+        angles = 2 * np.pi * (np.arange(6) + random.uniform(-0.2, 0.2, 6)) / 6
+        domain = tf.Polygon(1.15 * np.column_stack([np.cos(angles), np.sin(angles)]))
+    tissue = tf.Tissue(1, between(random, 0.05, 0.2), between(random, 0.3, 3))
+    if random.random() < 0.25:
+        tissue = replace(tissue, anisotropy=random.uniform(1.5, 3), fibre=FIBRE)
+    radius, inside = random.uniform(0.05, 0.1), domain.interior_points()
+    lesion = tf.Disc(radius, random.choice(inside[domain.depth(inside) > 2.5 * radius]))
+    return tf.Case(domain, tissue, SOURCES, [lesion], tf.Noise(absolute=between(random, 3e-5, 3e-4)))
+
+
+def random_field(random):
+    """Of variance 1, with a Gaussian or, half of the time, a rougher correlation."""
+    waves = random.normal(size=(2, WAVES)) / between(random, 0.25, 1)
+    if random.random() < 0.5:
+        waves /= np.sqrt(random.chisquare(5, WAVES) / 5)
+    phases = random.uniform(0, 2 * np.pi, WAVES)
+    return lambda points: np.cos(points @ waves + phases).sum(axis=1) * math.sqrt(2 / WAVES)
+
+
+def potentials(case, tissues, field, places, names, comm):
+    """At these places, for each (conductivity's factor, whether the lesion is there)."""
+    import firedrake as fd
+
+    from topo_firedrake.api.runtime import Runtime
+    from topo_firedrake.fem.sampling import probe
+    from topo_firedrake.physics.stationary.sizing import simulation_sizing
+
+    with Runtime(comm).forward(case, simulation_sizing(case), case.inclusions) as forward:
+        grid, whole, tables = forward.grid, forward.medium, np.empty((len(tissues), len(names), len(places)))
+        factor, state, present = fd.Function(grid.space), fd.Function(grid.space), fd.Constant(1)
+        medium = replace(whole, outside=factor * whole.outside, indicator=present * whole.indicator)
+        options = {"snes_rtol": 1e-11, "snes_stol": 1e-9, "ksp_type": "preonly", "pc_type": "cholesky"}
+        samples, patchiness = probe(grid, places), np.exp(field(grid.nodes))
+        for column, name in enumerate(names):
+            form = forward.residual_form(name, state, fd.TestFunction(grid.space), medium)
+            solver = fd.NonlinearVariationalSolver(
+                fd.NonlinearVariationalProblem(form, state), solver_parameters=options
+            )
+            state.assign(forward.solve(name))
+            for row, (scale, has_lesion) in enumerate(tissues):
+                factor.dat.data_wo[:] = scale * patchiness
+                present.assign(float(has_lesion))
+                solver.solve()
+                tables[row, column] = samples(state.dat.data_ro)
+    return tables
+
+
+def random_trial(seed, comm):
+    random = np.random.default_rng(seed)
+    case = random_case(random)
+    flaws = {name: between(random, *sizes) * (random.random() < 0.5) for name, sizes in SIZES.items()}
+    names = sorted(random.choice(list(SOURCES), random.integers(3, 6), replace=False))
+    count, stated = random.integers(32, 129), case.tissue
+
+    conductivity, reaction, anisotropy = np.exp(flaws["tissue"] * random.normal(size=3) * [1, 2, 1])
+    inside = min(stated.inclusion_conductivity * math.exp(flaws["contrast"] * random.normal()), 0.5)
+    anisotropy = stated.anisotropy * anisotropy if stated.fibre else 1
+    truth = replace(case, tissue=tf.Tissue(conductivity, inside, reaction * stated.reaction, anisotropy, stated.fibre))
+    points = case.domain.boundary_points(count)
+    tangents = np.roll(points, -1, axis=0) - np.roll(points, 1, axis=0)
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+    places = case.domain.project(points + flaws["places"] * random.normal(size=(count, 1)) * tangents)
+    field, later = random_field(random), math.exp(flaws["drift"] * random.normal())
+    tissues = [(1, False), (later, False), (later, True)]
+    tables = potentials(truth, tissues, lambda nodes: flaws["patchiness"] * field(nodes), places, names, comm)
+
+    gains, reference, is_after = (
+        1 + flaws["gains"] * random.normal(size=count),
+        random.integers(count),
+        random.random() < 0.5,
+    )
+    recordings = []
+    for number, table in enumerate(tables):
+        readings = random.normal(table * (1 if is_after else gains), case.noise.absolute)
+        readings = (readings - flaws["reference"] * readings[:, [reference]]) * (gains if is_after else 1)
+        for loose in random.choice(count, random.integers(1, 4), replace=False) if number else ():
+            readings[:, loose] += flaws["loose"] * random.normal(size=len(names))
+        recordings.append(tf.Measurements(points, dict(zip(names, readings, strict=True))))
+    return Trial(replace(case, noise=case.noise if random.random() < 0.7 else None), flaws, *recordings)
+
+
+def outcomes(trial, locate):
+    """For no baseline and then the baseline: alarm, count, error, squared Mahalanobis distance, and any warning."""
+    rows = []
+    for baseline in (None, trial.baseline):
+        result, truth = locate(trial.data, baseline=baseline), trial.case.inclusions[0]
+        error = distance = math.nan
+        if result.detected:
+            nearest = min(result.inclusions, key=lambda found: math.dist(found.center, truth.center))
+            offset = nearest.center - truth.center
+            error, distance = np.linalg.norm(offset), offset @ np.linalg.solve(nearest.center_covariance, offset)
+        doubts = [warning for warning in result.warnings if not warning.startswith("left out")]
+        rows.append(
+            [locate(trial.healthy, baseline=baseline).detected, len(result.inclusions), error, distance, bool(doubts)]
+        )
+    return rows
+
+
+def run_trial(seed, comm):
+    """Every other rig is located from a prepared detector."""
+    trial = random_trial(seed, comm)
+    names = list(trial.data.values)
+    if seed[-1] % 2:
+        return outcomes(trial, tf.prepare(trial.case, trial.data, sources=names, comm=comm).locate)
+    return outcomes(
+        trial, lambda data, baseline: tf.locate(trial.case, data, sources=names, baseline=baseline, comm=comm)
+    )
+
+
+def table(results):
+    columns = []
+    for alarms, counts, errors, distances, warned in np.transpose(np.array(results, float), (1, 2, 0)):
+        found, total, silent = counts > 0, len(counts), warned == 0
+        columns.append(
+            {
+                "Healthy recordings that raise an alarm": f"{alarms.sum():.0f} of {total}",
+                "Found: one, several, none": f"{np.sum(counts == 1)}, {np.sum(counts > 1)}, {np.sum(~found)}",
+                "The truth is within the 95% region": f"{np.mean(distances[found] < REGION_95):.1%}",
+                "Error of the centre: median, 95th percentile": "{:.4f}, {:.3f}".format(
+                    *np.quantile(errors[found], [0.5, 0.95])
+                ),
+                "Outside the 99.9% region with no warning": f"{np.sum((distances > REGION_999) & silent)}",
+                "None found, with no warning": f"{np.sum(~found & silent)}",
+            }
+        )
+    rows = [
+        ("", "No baseline", "Baseline"),
+        ("---",) * 3,
+        *((name, *(own[name] for own in columns)) for name in columns[0]),
+    ]
+    return "\n".join("| " + " | ".join(row) + " |" for row in rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rigs", type=int, default=200, help="how many (default: 200)")
+    parser.add_argument("--seed", type=int, default=0, help="of them all (default: 0)")
+    options = parser.parse_args()
+    del sys.argv[1:]  # Firedrake would hand them to PETSc
+    from firedrake import COMM_SELF, COMM_WORLD
+
+    mine = range(options.rigs)[
+        COMM_WORLD.rank * options.rigs // COMM_WORLD.size : (COMM_WORLD.rank + 1) * options.rigs // COMM_WORLD.size
+    ]
+    results = COMM_WORLD.allreduce([run_trial((options.seed, number), COMM_SELF) for number in mine])
+    if COMM_WORLD.rank == 0:
+        print(table(results))
+
+
+if __name__ == "__main__":
+    main()

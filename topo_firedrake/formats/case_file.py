@@ -107,7 +107,7 @@ def _domain(table: dict[str, Any], folder: Path) -> Shape:
         return _shape(table, _DOMAINS)
     if "shape" in table:
         raise InputError("give either shape or mesh, not both")
-    _check_keys(table, ["mesh", "scale"], [])
+    _check_keys(table, ["mesh", "scale", "tags", "field"], [])
     if not isinstance(table["mesh"], str):
         raise InputError('mesh must be a path in quotes, as in mesh = "heart.vtu"')
-    return read_mesh(folder / table["mesh"], table.get("scale", 1.0))
+    return read_mesh(folder / table["mesh"], table.get("scale", 1.0), tags=table.get("tags"), field=table.get("field"))

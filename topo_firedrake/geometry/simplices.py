@@ -1,7 +1,8 @@
 """A mesh of triangles or tetrahedra as plain arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from .points import bounding_box, farthest_points
 from .shape import Shape
 from .smoothing import bulges
 from .surface import Surface
+from .tags import ENTITIES, PHYSICAL, Groups, Tag, tagged
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
@@ -26,13 +28,15 @@ _BULGE = 0.1
 _INTERIOR_POINTS = 50_000
 # Places to choose from for each boundary point; with fewer the spacing is uneven.
 _CHOICES = 4
+# Fibres that openCARP and Chaste keep beside a mesh are named by their file's ending.
+_FIBRE_FILES = (".lon", ".ortho", ".axi")
 
 
 @dataclass(frozen=True, eq=False)
 class SimplexMesh(Shape):
     """Cells are positively oriented. `native` is the user's Firedrake mesh, if these arrays describe one.
 
-    If `smooth`, the boundary is the smooth surface through its vertices.
+    If `smooth`, the boundary is the smooth surface through its vertices. `warnings` are from reading its file.
     """
 
     points: np.ndarray
@@ -41,6 +45,8 @@ class SimplexMesh(Shape):
     point_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     native: "MeshGeometry | None" = None
     smooth: bool = False
+    groups: Groups = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -111,28 +117,28 @@ class SimplexMesh(Shape):
             options = np.einsum("fc,fcd->fd", random.dirichlet([1, 1, 1], len(facets)), surface.corners[facets])
         return options[farthest_points(options, count)]
 
-    def region(self, tag: int, name: str | None) -> np.ndarray:
+    def annotated(self, **changes: object) -> "SimplexMesh":
+        """The same cells with other fields, groups or warnings. What is known of their geometry is kept."""
+        mesh = copy(self)
+        vars(mesh).update(changes)
+        return mesh
+
+    def region(self, tag: Tag, name: str | None) -> np.ndarray:
         """Which cells carry the tag, in the named cell field or in the only one that has it."""
-        scalars = {key: values for key, values in self.cell_data.items() if values.ndim == 1}
-        if name is not None and name not in scalars:
-            raise InputError(f"the mesh has no cell tags named {name!r}; {suggestion(name, scalars or ['(none)'])}")
-        found = {key: values == tag for key, values in scalars.items() if name in (None, key) and tag in values}
-        if name is None and "gmsh:physical" in found:
-            return found["gmsh:physical"]
-        if not found:
-            known = "; ".join(f"{key}: {np.unique(values)[:8].tolist()}" for key, values in scalars.items())
-            raise InputError(f"no cell has the tag {tag}; the mesh has {known or 'no cell tags'}")
-        first, *others = found.values()
-        if any((other != first).any() for other in others):
-            raise InputError(f"the fields {', '.join(found)} all use the tag {tag}; choose one with the key 'field'")
-        return first
+        entities = self.cell_data.get(ENTITIES, ())
+        if name is None and isinstance(tag, int) and tag not in self.groups.get(PHYSICAL, ()) and tag in entities:
+            name = ENTITIES
+        try:
+            return np.isin(np.arange(len(self.cells)), tagged(self.cell_data, self.groups, [tag], name))
+        except InputError as error:  # its cells may have been left out
+            raise InputError(". ".join([str(error), *self.warnings])) from None
 
     def corner_vectors(self, name: str) -> np.ndarray:
         """A field of directions at each cell's corners, with signs that agree within the cell."""
         vectors = {key: values[self.cells] for key, values in self.point_data.items() if values.ndim == 2}
         vectors |= {key: values[:, None] for key, values in self.cell_data.items() if values.ndim == 2}
-        if name in ("fibre", "fiber", "fibres", "fibers") and name not in vectors and ".lon" in vectors:
-            name = ".lon"
+        if name in ("fibre", "fiber", "fibres", "fibers") and name not in vectors:
+            name = next((ending for ending in _FIBRE_FILES if ending in vectors), name)
         if name not in vectors or vectors[name].shape[2] < self.dim:
             remedy = suggestion(name, vectors) if vectors else "it has none, so give the fibres as expressions"
             raise InputError(f"the mesh has no vector field {name!r}; {remedy}")

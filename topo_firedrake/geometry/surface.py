@@ -82,7 +82,7 @@ class Surface:
 
     def _nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         owner, facet = self._nearby_facets(points)
-        closest = (_on_segments if self.dim == 2 else _on_triangles)(points[owner], self.corners[facet])
+        closest = closest_points(points[owner], self.corners[facet])
         offsets = points[owner] - closest
         # At an edge or a corner several facets tie; the one that faces the point tells inside from outside.
         rank = np.linalg.norm(offsets, axis=1) - _TIE_BREAK * np.abs(_dot(offsets, self.normals[facet]))
@@ -123,6 +123,11 @@ class Surface:
             if loop:
                 loops.append(np.array(loop))
         return loops
+
+
+def closest_points(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The closest point to each point on its own facet."""
+    return (_on_segments if points.shape[1] == 2 else _on_triangles)(points, corners)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -58,11 +58,11 @@ class MeshOptions:
 class Region:
     """The cells of an imported mesh that carry `tag`, as an inclusion. `field` names the cell data to look in."""
 
-    tag: int
+    tag: int | str
     field: str | None = None
 
     def __post_init__(self) -> None:
-        checks.whole("tag", self.tag, -(2**31), 2**31)
+        checks.store(self, tag=checks.tag("tag", self.tag))
         if not isinstance(self.field, str | None):
             raise InputError(f"field must be a name in quotes, not {self.field!r:.40}")
 

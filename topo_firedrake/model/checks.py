@@ -35,6 +35,14 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def tag(name: str, value: object) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, Integral) or abs(int(value)) > 2**53:
+        raise InputError(f"{name} must be a whole number, or a name in quotes, not {value!r:.40}")
+    return int(value)
+
+
 def vector(name: str, value: object, length: int, check: Callable[[str, object], float] = number) -> tuple[float, ...]:
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != length:
         raise InputError(f"{name} must be a list of {length} numbers, not {value!r:.40}")

@@ -45,7 +45,7 @@ class Placement:
             if isinstance(domain, SimplexMesh) and case.may_be_smoothed and shows_smoothness(domain.surface, given):
                 case = replace(case, domain=replace(domain, smooth=True))
                 points, distance = _projected(case.domain, data)
-        warnings = []
+        warnings = _mesh_warnings(domain)
         if distance > _NEGLIGIBLE_MOVE * domain.half_width:
             warnings.append(f"samples were projected onto the boundary, by up to {distance:.3g}")
         return cls(case, points, Notes(projection_distance=distance, warnings=warnings))
@@ -74,4 +74,9 @@ def _remedy(domain: Shape, points: np.ndarray, allowed: float) -> str:
             spread = np.ptp(scaled, axis=0).max()
             if spread > 2 * allowed and np.linalg.norm(domain.project(scaled) - scaled, axis=1).max() < allowed:
                 return f"the units look wrong: the positions fit when multiplied by {factor:g}. Convert one side"
-    return "correct or remove it, and check that the data and the domain share their units and origin"
+    remedy = "correct or remove it, and check that the data and the domain share their units and origin"
+    return ". ".join([remedy, *_mesh_warnings(domain)])
+
+
+def _mesh_warnings(domain: Shape) -> list[str]:
+    return list(domain.warnings) if isinstance(domain, SimplexMesh) else []

@@ -1,72 +1,128 @@
-"""openCARP's text meshes: points in .pts, cells in .elem and, if present, fibres in .lon."""
+"""openCARP's meshes: points in .pts, cells in .elem and fibres in .lon, or the binary .bpts, .belem and .blon."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError, located
-from ..files import decode, read_bytes
+from .contents import CORNERS, Contents, Kind, first_corners, stacked
+from .parsing import Cursor, beside, content, damaged, data_lines, leading, require_count, whole
 
-if TYPE_CHECKING:
-    from meshio import Mesh
+FIBRES = ".lon"
+_KINDS = {
+    "Tt": (Kind.TETRAHEDRON, 4), "Hx": (Kind.HEXAHEDRON, 8), "Oc": (Kind.POLYHEDRON, 6), "Py": (Kind.PYRAMID, 5),
+    "Pr": (Kind.PRISM, 6), "Qd": (Kind.QUADRILATERAL, 4), "Tr": (Kind.TRIANGLE, 3), "Ln": (Kind.LINE, 2),
+}  # fmt: skip
+# Binary files number the kinds in that order, some of them without the octahedron. Only one fits a file's length.
+_NUMBERINGS = list(_KINDS), [code for code in _KINDS if code != "Oc"]
+# Bytes of text that head a binary file.
+_HEADER = 1024
 
-SUFFIXES = (".pts", ".elem", ".lon")
-# meshio's name for each kind of cell, and its corners. Those that are not simplices are read so that they can be named.
-_KINDS = {"Ln": ("line", 2), "Tr": ("triangle", 3), "Tt": ("tetra", 4)}
-_KINDS |= {"Qd": ("quad", 4), "Py": ("pyramid", 5), "Pr": ("wedge", 6), "Hx": ("hexahedron", 8)}
-
-
-def read_carp(path: Path) -> "Mesh":
-    """The three files as one meshio mesh. Tags become the cell field "tag", and fibres ".lon"."""
-    import meshio
-
-    with located(path.with_suffix(".pts").name):
-        points = _array(_counted_lines(path.with_suffix(".pts")), 3, float)
-    with located(path.with_suffix(".elem").name):
-        lines = _counted_lines(path.with_suffix(".elem"))
-        codes = np.array([line[:2] for line in lines])
-        blocks, tags, members = [], [], []
-        for code in np.unique(codes).tolist():
-            if code not in _KINDS:
-                raise InputError(f"cells of the kind {code!r} are not supported; use Tt or Tr")
-            kind, corners = _KINDS[code]
-            members.append(np.flatnonzero(codes == code))
-            table = _array([lines[index][2:] + " 0" for index in members[-1]], corners + 1, int)
-            blocks.append((kind, table[:, :corners]))
-            tags.append(table[:, corners])
-    cell_data = {"tag": tags}
-    if path.with_suffix(".lon").exists():
-        with located(path.with_suffix(".lon").name):
-            rows = _lines(path.with_suffix(".lon"))
-            if len(rows[0].split()) == 1:  # the number of directions per cell
-                rows = rows[1:]
-            if len(rows) != len(lines):
-                raise InputError(f"there are {len(rows)} fibres for {len(lines)} cells; give one line per cell")
-            fibres = _array(rows, 3, float)
-        cell_data[".lon"] = [fibres[indices] for indices in members]
-    return meshio.Mesh(points, blocks, cell_data=cell_data)
+# Each cell's kind, corners and tag.
+_Cells = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def _lines(path: Path) -> list[str]:
-    stripped = (line.strip() for line in decode(read_bytes(path, limits.MESH_BYTES)).split("\n"))
-    lines = [line for line in stripped if line and not line.startswith("#")]
-    if not lines:
-        raise InputError("the file is empty; export the mesh again")
+def read(path: Path) -> Contents:
+    """Tags become the cell field "tag", and fibres FIBRES."""
+    points_file, cells_file, fibres_file = (_companion(path, name) for name in ("pts", "elem", "lon"))
+    with located(points_file.name):
+        points = _points(points_file)
+    with located(cells_file.name):
+        kinds, corners, tags = (_binary_cells if _is_binary(cells_file) else _text_cells)(content(cells_file))
+    found = Contents(points, kinds, corners, {"tag": tags})
+    if fibres_file.exists():
+        with located(fibres_file.name):
+            fibres = found.cell_data[FIBRES] = _fibres(fibres_file)
+            if len(fibres) != len(kinds):
+                raise InputError(f"there are {len(fibres)} fibres for {len(kinds)} cells; give one line per cell")
+    return found
+
+
+def _is_binary(path: Path) -> bool:
+    return path.suffix.lower().startswith(".b")
+
+
+def _companion(path: Path, name: str) -> Path:
+    """The file in the form that was named, text or binary, or else in the other."""
+    forms = [beside(path, f".{name}"), beside(path, f".b{name}")][:: -1 if _is_binary(path) else 1]
+    return next(filter(Path.exists, forms), forms[0])
+
+
+def _header(raw: bytes, length: int) -> tuple[list[int], Cursor]:
+    """A binary file's counts. The number after them is 1 if it is big-endian."""
+    words = raw[:_HEADER].partition(b"\0")[0].split()[: length + 1]
+    if len(words) <= length or not all(word.isdigit() for word in words):
+        raise InputError("this is not a binary file of openCARP; check its ending")
+    *counts, is_big = map(int, words)
+    return counts, Cursor(raw, _HEADER, ">" if is_big else "<")
+
+
+def _counted_lines(raw: bytes) -> list[str]:
+    first, *lines = data_lines(raw)
+    if not first.split()[0].isdecimal():
+        raise InputError(f"the first line must be a count, not {first!r:.30}; export the mesh again")
+    require_count(int(first.split()[0]), len(lines), "lines")
     return lines
 
 
-def _counted_lines(path: Path) -> list[str]:
-    first, *lines = _lines(path)
-    if first.split()[0] != str(len(lines)):
-        raise InputError(f"the first line says {first!r:.30}, but {len(lines)} lines follow; export the mesh again")
-    limits.require_at_most(len(lines), limits.CELLS, "lines", "coarsen the mesh")
-    return lines
+def _floats(cursor: Cursor, count: int, width: int) -> np.ndarray:
+    (table,) = cursor.records(count, ("f4", width))
+    if not cursor.is_at_end:
+        raise damaged("there are more numbers than are declared")
+    return table
 
 
-def _array(lines: list[str], columns: int, kind: type) -> np.ndarray:
+def _points(path: Path) -> np.ndarray:
+    if not _is_binary(path):
+        return leading(_counted_lines(content(path)), 3)
+    (count,), cursor = _header(content(path), 1)
+    return _floats(cursor, count, 3)
+
+
+def _fibres(path: Path) -> np.ndarray:
+    """A cell's first direction; a second one is the sheet's."""
+    if _is_binary(path):
+        (directions, count), cursor = _header(content(path), 2)
+        return _floats(cursor, count, 3 * max(directions, 1))[:, :3]
+    lines = data_lines(content(path))
+    return leading(lines[1:] if len(lines[0].split()) == 1 else lines, 3)
+
+
+def _text_cells(raw: bytes) -> _Cells:
+    lines = _counted_lines(raw)
+    codes = np.array([line[:2] for line in lines])
+    kinds, corners, tags = np.empty(len(lines), int), np.empty((len(lines), CORNERS), int), np.empty(len(lines), int)
+    for code in np.unique(codes).tolist():
+        if code not in _KINDS:
+            raise InputError(f"cells of the kind {code!r} are not supported; use Tt or Tr")
+        kind, nodes = _KINDS[code]
+        rows = np.flatnonzero(codes == code)
+        table = whole(leading([lines[row][2:] or "?" for row in rows], nodes, 1))
+        kinds[rows], corners[rows], tags[rows] = kind, first_corners(table[:, :nodes]), table[:, nodes]
+    return kinds, corners, tags
+
+
+def _binary_cells(raw: bytes) -> _Cells:
     try:
-        return np.loadtxt(lines, dtype=kind, usecols=range(columns), ndmin=2)
-    except ValueError as error:
-        raise InputError(f"a line lacks some of its numbers ({error}); export the mesh again") from None
+        return _numbered_cells(raw, _NUMBERINGS[0])
+    except InputError:
+        return _numbered_cells(raw, _NUMBERINGS[1])
+
+
+def _numbered_cells(raw: bytes, codes: Sequence[str]) -> _Cells:
+    (left,), cursor = _header(raw, 1)
+    kinds, corners, tags = [], [], []
+    while left:
+        (number,) = cursor.peek(1, "i4")
+        if not 0 <= number < len(codes):
+            raise damaged(f"a cell has the unknown kind {number}")
+        kind, nodes = _KINDS[codes[number]]
+        rows = cursor.run(nodes + 2, "i4", slice(0, 1), left)
+        kinds.append(np.full(len(rows), kind))
+        corners.append(first_corners(rows[:, 1:-1]))
+        tags.append(rows[:, -1])
+        left -= len(rows)
+    if not cursor.is_at_end:
+        raise damaged("there are more numbers than are declared")
+    return stacked(kinds), stacked(corners, CORNERS), stacked(tags)

@@ -201,3 +201,32 @@ def test_firedrake(tmp_path, family, degree):
     for path in (tmp_path / "a.pvd", *tmp_path.rglob("*.vtu")):
         assert_bar(found := tf.read_mesh(path), 2)
         assert found.point_data["place"] == pytest.approx(found.points)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tetgen.1.node",
+        "tetgen.1.mesh",
+        "tetgen.1.vtk",
+        "second.1.ele",
+        "mmg.mesh",
+        "mmg.meshb",
+        "mmg.mshb",
+        "dolfinx3.xdmf",
+        "dolfinx-text2.xdmf",
+        "dolfin.xdmf",
+        "dolfin.xml.gz",
+        "dl-domains.xml",
+        "dl-mvc.xdmf",
+        "dlc.pvd",
+    ],
+)
+def test_stored_files_of_other_programs(tmp_path, name):
+    path = shutil.copytree(HERE / "written", tmp_path / "moved") / name
+    dim = 2 if "2" in name else 3
+    assert_bar(mesh := tf.read_mesh(path), 2, "fibre" if "dolfinx" in name else None, dim)
+    assert tf.read_mesh(path, tags=[1]).measure == pytest.approx(2)
+    assert {cells for cells, _ in outcomes_of_cuts(path, cuts=15)} <= {len(mesh.cells)}
+    if path.with_suffix(".h5").exists() and path.suffix == ".xdmf":
+        assert not outcomes_of_cuts(path, path.with_suffix(".h5"), cuts=5)

@@ -11,7 +11,9 @@ import numpy as np
 def build(dim, order=1):
     gmsh.clear()
     occ = gmsh.model.occ
-    pieces = [occ.addBox(x, 0, 0, w, 1, 1) if dim == 3 else occ.addRectangle(x, 0, 0, w, 1) for x, w in [(0, 2), (2, 1)]]
+    pieces = [
+        occ.addBox(x, 0, 0, w, 1, 1) if dim == 3 else occ.addRectangle(x, 0, 0, w, 1) for x, w in [(0, 2), (2, 1)]
+    ]
     occ.fragment([(dim, pieces[0])], [(dim, pieces[1])])
     occ.synchronize()
     gmsh.model.addPhysicalGroup(dim, pieces, 10, "whole wall")

@@ -212,7 +212,8 @@ def _judge_ending(found: Contents, part: _Part, *, ends_its_line: bool) -> None:
     """The format declares no counts, so a file that stops among its elements is judged by what a cut would leave."""
     dim = int(found.kinds.max(initial=0)) // 10
     cells = found.corners[found.kinds // 10 == dim, : dim + 1]
-    if dim < 2 or (found.kinds > 10 * dim).any() or cells.min() < 0 or np.ptp(found.points[:, dim:], axis=0).any():
+    is_usable = dim > 1 and found.kinds.max() == 10 * dim and cells.min() >= 0
+    if not (is_usable and (np.abs(found.points) < limits.MAGNITUDE).all()) or np.ptp(found.points[:, dim:], 0).any():
         return  # the checks of every mesh refuse it
     points = found.points[:, :dim]
     gaps = Gaps.of(SimplexMesh(points, oriented(points, cells)).surface)

@@ -23,8 +23,8 @@ _COLUMNS = {2: (1, 4), 3: (0, 1)}
 
 def read(path: Path) -> Contents:
     # The geometry follows the mesh, and is not text throughout.
-    mesh, end, _ = content(path).partition(b"endmesh")
-    _, *parts = re.split(r"^[ \t]*([a-z]\w*)[ \t]*$", re.sub(r"(?m)^[ \t]*#.*", "", decode(mesh)), flags=re.MULTILINE)
+    mesh, end, _ = decode(b"".join(content(path).partition(b"endmesh")[:2])).partition("endmesh")
+    _, *parts = re.split(r"^[ \t]*([a-z]\w*)[ \t]*$", re.sub(r"(?m)^[ \t]*#.*", "", mesh), flags=re.MULTILINE)
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
     if "mesh3d" not in sections:
         raise InputError("this is not a netgen mesh, which starts with mesh3d; check its ending")

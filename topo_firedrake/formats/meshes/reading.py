@@ -16,7 +16,7 @@ from .tidying import SURFACE_ONLY, tidied
 
 # The endings that each module of this package reads.
 _ENDINGS = {
-    "gmsh": ".msh .msh2 .msh4",
+    "gmsh": ".msh .msh2 .msh4 .mshb",
     "vtk": ".vtu .vtk .vtp .pvtu .pvd .vtm .vtkhdf .hdf",
     "xdmf": ".xdmf .xmf",
     "medit": ".mesh .meshb",

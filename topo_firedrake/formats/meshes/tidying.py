@@ -41,11 +41,12 @@ def tidied(found: Contents, scale: float, tags: Sequence[Tag] | None, field: str
 def _with_cells(found: Contents, rows: np.ndarray, *warnings: str) -> Contents:
     numbers = np.full(len(found.kinds), -1)
     numbers[rows] = np.arange(len(rows))
+    fields = {name: _plain(values[rows]) for name, values in found.cell_data.items()}
     return replace(
         found,
         kinds=found.kinds[rows],
         corners=found.corners[rows],
-        cell_data={name: _plain(values[rows]) for name, values in found.cell_data.items()},
+        cell_data={name: values for name, values in fields.items() if not np.isnan(values).all()},
         groups=_renumbered(found.groups, numbers),
         warnings=[*found.warnings, *warnings],
     )

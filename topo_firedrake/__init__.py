@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .formats.meshes.reading import read_mesh
     from .model.case import Case, MeshOptions, Noise, Region
     from .model.electrodes import Electrodes
+    from .model.holes import Holed
     from .model.measurements import Measurements
     from .model.results import Inclusion, Result
     from .model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
@@ -33,7 +34,7 @@ __all__ = [  # noqa: RUF022 (by kind)
     "read_case", "read_data", "read_mesh", "write_data", "save",
     "Case", "Tissue", "Noise", "Tolerances", "MeshOptions", "Electrodes",
     "Measurements", "Detector", "Result", "Inclusion",
-    "Disc", "Ellipse", "Polygon", "Ball", "Ventricle", "Region",
+    "Disc", "Ellipse", "Polygon", "Ball", "Ventricle", "Holed", "Region",
     "InputError", "ComputationError",
 ]  # fmt: skip
 
@@ -50,6 +51,7 @@ _HOMES = {
     "formats.meshes.reading": "read_mesh",
     "model.case": "Case MeshOptions Noise Region",
     "model.electrodes": "Electrodes",
+    "model.holes": "Holed",
     "model.measurements": "Measurements",
     "model.results": "Inclusion Result",
     "model.shapes": "Ball Disc Ellipse Polygon Ventricle",

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
+from operator import sub
 
 import numpy as np
 from netgen import meshing, occ
@@ -13,6 +15,7 @@ from ..errors import ComputationError
 from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented
 from ..geometry.sizing import GRADING, Sizing
+from ..model.holes import Holed
 from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
 
 INCLUSION = "inclusion"
@@ -129,6 +132,8 @@ def _body(shape: Shape, scaling: Scaling) -> occ.TopoDS_Shape:
             reach = 2 * scaling.length(max(shape.outer))
             below_base = occ.Box((-reach, -reach, -reach), (reach, reach, scaling.length(shape.base)))
             return (outer * below_base - inner).Move(scaling.point(shape.center))
+        case Holed():
+            return reduce(sub, [_body(part, scaling) for part in shape.parts])
     raise TypeError(f"no geometry for {type(shape).__name__}")
 
 

@@ -12,6 +12,7 @@ from ..errors import InputError, located, suggestion
 from ..geometry.shape import Shape
 from ..model.case import Case, MeshOptions, Noise, Region
 from ..model.electrodes import Electrodes
+from ..model.holes import Holed
 from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
 from ..model.tissue import Tissue
 from ..model.tolerances import Tolerances
@@ -104,7 +105,16 @@ def _shape(table: dict[str, object], kinds: Mapping[str, type[T]], also_required
 
 def _domain(table: dict[str, Any], folder: Path) -> Shape:
     if "mesh" not in table:
-        return _shape(table, _DOMAINS)
+        if "tags" in table:
+            raise InputError("tags choose regions of a mesh file; give mesh, or remove tags")
+        outer = _shape({key: value for key, value in table.items() if key != "holes"}, _DOMAINS)
+        if not isinstance(table.get("holes", []), list):
+            raise InputError("write each hole under [[domain.holes]], with double brackets")
+        holes = []
+        for number, hole in enumerate(table.get("holes", []), 1):
+            with located(f"hole {number}"):
+                holes.append(_shape(_table(hole), _SHAPES))
+        return Holed(outer, holes) if holes else outer
     if "shape" in table:
         raise InputError("give either shape or mesh, not both")
     _check_keys(table, ["mesh", "scale", "tags", "field"], [])

@@ -1,6 +1,7 @@
 """Sets of points, and the disc or ball."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,12 @@ def equivalent_radius(measure: float | np.ndarray, dim: int) -> np.ndarray:
 
 def bounding_box(points: np.ndarray) -> np.ndarray:
     return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def shares(count: int, weights: Sequence[float]) -> list[int]:
+    """Whole numbers in the proportion of the weights, that add up to `count`."""
+    ends = np.cumsum([0, *weights])
+    return np.diff(np.round(count * ends / ends[-1])).astype(int).tolist()
 
 
 def unit_sphere_points(count: int, dim: int) -> np.ndarray:

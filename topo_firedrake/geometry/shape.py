@@ -36,6 +36,10 @@ class Shape(ABC):
     def boundary_points(self, count: int) -> np.ndarray:
         """Points spread evenly over the boundary; in order along it for a 2D shape."""
 
+    def boundary_loops(self, count: int) -> list[np.ndarray]:
+        """Those points, parted by the closed curves of a 2D boundary."""
+        return [self.boundary_points(count)]
+
     @property
     def dim(self) -> int:
         return self.bounds.shape[1]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from .curves import evenly_along
-from .points import bounding_box, farthest_points
+from .points import bounding_box, farthest_points, shares
 from .shape import Shape
 from .smoothing import bulges
 from .surface import Surface
@@ -103,13 +103,15 @@ class SimplexMesh(Shape):
     def rim(self) -> np.ndarray:
         return self.surface.vertices
 
+    def boundary_loops(self, count: int) -> list[np.ndarray]:
+        surface, loops = self.surface, self.surface.loops()
+        counts = shares(count, [surface.areas[loop].sum() for loop in loops])
+        return [evenly_along(surface.corners[loop, 0], n) for loop, n in zip(loops, counts, strict=True) if n]
+
     def boundary_points(self, count: int) -> np.ndarray:
-        surface = self.surface
         if self.dim == 2:
-            loops = surface.loops()
-            lengths = np.cumsum([0, *(surface.areas[loop].sum() for loop in loops)])
-            shares = np.diff(np.round(count * lengths / lengths[-1])).astype(int)
-            return np.vstack([evenly_along(surface.corners[loop, 0], n) for loop, n in zip(loops, shares, strict=True)])
+            return np.vstack(self.boundary_loops(count))
+        surface = self.surface
         options = surface.centroids
         if len(options) < _CHOICES * count:
             random = np.random.default_rng(0)

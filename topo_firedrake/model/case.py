@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -15,7 +14,7 @@ from . import checks
 from .electrodes import Electrodes
 from .expressions import COORDINATES, Expression, Formula, as_expression
 from .features import vanishes
-from .shapes import Ball, Disc, Ellipse, Polygon
+from .holes import require_apart, require_inside
 from .tissue import Tissue
 from .tolerances import Tolerances
 
@@ -165,15 +164,9 @@ class Case:
                     if domain.region(inclusion.tag, inclusion.field).all():
                         raise InputError(f"every cell has the tag {inclusion.tag}, so no healthy tissue is left")
                     continue
-                if not isinstance(inclusion, Disc | Ellipse | Polygon | Ball) or inclusion.dim != domain.dim:
-                    kinds = "a disc, an ellipse or a polygon" if domain.dim == 2 else "a ball"
-                    raise InputError(f"in a {domain.dim}D domain it must be {kinds}")
-                if not inclusion.is_inside(domain):
-                    raise InputError("it touches or crosses the boundary, or lies outside; move it in or shrink it")
+                require_inside(inclusion, domain)
                 shapes[number] = inclusion
-        for (first, a), (second, b) in combinations(shapes.items(), 2):
-            if not a.is_apart_from(b):
-                raise InputError(f"inclusions {first} and {second} touch or overlap; move them apart or join them")
+        require_apart("inclusions", shapes)
 
 
 def _parsed_sources(sources: Mapping[str, Formula]) -> dict[str, Formula]:

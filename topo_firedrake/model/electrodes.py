@@ -7,9 +7,11 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..geometry.curves import along
+from ..geometry.points import shares
 from ..geometry.shape import Shape
 from ..geometry.trees import search_tree
 from . import checks
+from .holes import Holed
 from .measurements import Measurements
 from .shapes import Ventricle
 
@@ -40,19 +42,29 @@ class Electrodes:
             raise InputError(f"surface must be one of {', '.join(_PARTS)}, not {self.surface!r:.40}")
 
     def _spread(self, domain: Shape, count: int) -> np.ndarray:
-        if isinstance(domain, Ventricle):
+        if isinstance(domain, Ventricle | Holed):
             return domain.boundary_points(count, self.surface)
         if self.surface != "all":
-            raise InputError(f"only a ventricle has an {self.surface}; remove surface, or give the places with --at")
+            remedy = "remove surface, or give the places with --at"
+            raise InputError(f"only a ventricle or a shape with holes has an {self.surface}; {remedy}")
         return domain.boundary_points(count)
+
+    def _patches_along(self, domain: Shape) -> np.ndarray:
+        """Each closed curve of the boundary gets its share of whole patches."""
+        if isinstance(domain, Holed):
+            loops = domain.boundary_loops(_VERTICES, self.surface)
+        else:
+            loops = domain.boundary_loops(_VERTICES)
+        offsets = self.coverage * np.linspace(-0.5, 0.5, self.samples)
+        counts = zip(loops, shares(self.count, [len(loop) for loop in loops]), strict=True)
+        return np.vstack([along(loop, np.add.outer(np.arange(n), offsets).ravel() / n) for loop, n in counts if n])
 
     def on(self, domain: Shape) -> Measurements:
         centers = self._spread(domain, self.count)
         if self.samples == 1:
             return Measurements(centers)
         if domain.dim == 2:
-            fractions = np.arange(self.count)[:, None] + self.coverage * np.linspace(-0.5, 0.5, self.samples)
-            points = domain.project(along(domain.boundary_points(_VERTICES), fractions.ravel() / self.count))
+            points = domain.project(self._patches_along(domain))
         else:
             fine = self._spread(domain, min(round(self.count * self.samples / self.coverage), limits.SAMPLES))
             points = fine[search_tree(fine).query(centers, self.samples)[1].ravel()]

@@ -60,6 +60,10 @@ class Ball(Round):
     center: tuple[float, ...] = (0.0, 0.0, 0.0)
     _dim: ClassVar[int] = 3
 
+    @property
+    def area(self) -> float:
+        return 4 * math.pi * self.radius**2
+
 
 @dataclass(frozen=True)
 class Ellipse(Shape):
@@ -205,11 +209,19 @@ class Ventricle(Shape):
         inner, outer = (np.linalg.norm(profile / axes, axis=1) for axes in (self.inner, self.outer))
         return (inner > 1) & (outer < 1) & (profile[:, 1] < self.base)
 
-    def boundary_points(self, count: int, part: str = "all") -> np.ndarray:
+    def _strips(self, part: str) -> tuple[np.ndarray, np.ndarray]:
+        """Points (r, z) along a part of the boundary, and the areas that the steps between them sweep."""
         inner, outer = self._meridian(self.inner, _WALL_VERTICES), self._meridian(self.outer, _WALL_VERTICES)
         rim = np.linspace(inner[-1], outer[-1], _BASE_VERTICES)
         path = {"endocardium": inner, "epicardium": outer, "all": np.vstack([inner, rim, outer[::-1]])}[part]
-        strips = np.linalg.norm(np.diff(path, axis=0), axis=1) * (path[1:, 0] + path[:-1, 0])
+        return path, math.pi * np.linalg.norm(np.diff(path, axis=0), axis=1) * (path[1:, 0] + path[:-1, 0])
+
+    @property
+    def area(self) -> float:
+        return float(self._strips("all")[1].sum())
+
+    def boundary_points(self, count: int, part: str = "all") -> np.ndarray:
+        path, strips = self._strips(part)
         area = np.append(0, np.cumsum(strips)) / strips.sum()
         index = np.arange(count)
         profile = np.column_stack([np.interp((index + 0.5) / count, area, column) for column in path.T])

@@ -10,6 +10,7 @@ from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Sizing, Spot, size_for, thickness
 from ...limits import TINY
 from ...model.case import Case
+from ...model.holes import Holed
 from ...model.shapes import Polygon
 from ...model.tissue import Tissue
 
@@ -56,8 +57,10 @@ def default_sizing(case: Case) -> Sizing:
             degree = 4 if domain.dim == 2 and cells < _QUARTIC_CELLS else 3
         return Sizing(options.size or _TOLERATED_SIZE * size, options.degree or degree)
     sizing = Sizing(size, options.degree or _DEGREE[domain.dim])
-    if isinstance(domain, Polygon) and options.size is None:
-        return sizing.with_spots(_corner_spots(domain, -_turns(domain), size / _AT_DOMAIN_CORNER))
+    for number, part in enumerate(domain.parts if isinstance(domain, Holed) else [domain]):
+        if isinstance(part, Polygon) and options.size is None:
+            inward = _turns(part) if number else -_turns(part)
+            sizing = sizing.with_spots(_corner_spots(part, inward, size / _AT_DOMAIN_CORNER))
     return sizing
 
 

@@ -6,23 +6,35 @@ firedrake_version=${pins#*$'\n'firedrake==}
 firedrake_version=${firedrake_version%%$'\n'*}
 managed=${TOPO_FIREDRAKE_ENV:-${XDG_DATA_HOME:-$HOME/.local/share}/topo-firedrake/firedrake-$firedrake_version}
 
-active_firedrake() {
-  local prefix=${VIRTUAL_ENV:-${CONDA_PREFIX:-}} found
-  if [[ -z $prefix ]]; then
-    found=$(command -v firedrake-check) || return 1
-    prefix=${found%/bin/*}
-  fi
-  [[ -x $prefix/bin/python3 ]] || return 1
-  for found in "$prefix"/lib/python3*/{site,dist}-packages/firedrake-*.dist-info; do
-    [[ -d $found ]] && active=$prefix && return
+has_firedrake() {
+  local found
+  for found in "$1"/lib/python3*/{site,dist}-packages/firedrake-*.dist-info; do
+    [[ -d $found ]] && return
   done
   return 1
 }
 
+# Firedrake's Docker images have no virtual environment: pip put Firedrake under /usr/local, for /usr/bin/python3.
+active_firedrake() {
+  local own=${VIRTUAL_ENV:-${CONDA_PREFIX:-}} script line
+  if [[ -n $own ]] && has_firedrake "$own"; then
+    active=$own python=$own/bin/python3
+  elif script=$(command -v firedrake-check) && has_firedrake "${script%/bin/*}"; then
+    active=${script%/bin/*}
+    read -r line <"$script"
+    python=$active/bin/python3
+    [[ $line =~ ^#!(/[^\ ]*/python[0-9.]*)$ ]] && python=${BASH_REMATCH[1]}
+    if [[ -f $own/pyvenv.cfg && $(<"$own/pyvenv.cfg") == *'include-system-site-packages = true'* ]]; then
+      python=$own/bin/python3
+    fi
+    [[ -x $python ]] || python=$(command -v python3)
+  fi
+  [[ -x $python ]] || active= python=
+  [[ -n $active ]]
+}
+
 active= python=
-if active_firedrake; then
-  python=$active/bin/python3
-elif [[ -f $managed/stages/packages && $(<"$managed/stages/packages") == "$pins" ]]; then
+if ! active_firedrake && [[ -f $managed/stages/packages && $(<"$managed/stages/packages") == "$pins" ]]; then
   python=$managed/bin/python3
 fi
 

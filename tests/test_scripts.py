@@ -76,6 +76,19 @@ def test_an_active_environment_is_used_and_nothing_is_built(bare_machine, tmp_pa
     assert not (tmp_path / "env").exists()
 
 
+@pytest.mark.parametrize("venv", [None, "true", "false"])
+def test_firedrake_is_found_where_its_docker_image_has_it(bare_machine, tmp_path, venv):
+    system, local, own = tmp_path / "usr", tmp_path / "usr" / "local", tmp_path / "venv"
+    for prefix in (system, own):
+        executable(prefix / "bin" / "python3", f"#!/usr/bin/env bash\necho {prefix.name}")
+    executable(local / "bin" / "firedrake-check", f"#!{system}/bin/python3\n")
+    (local / "lib" / "python3.12" / "dist-packages" / "firedrake-2026.10.0.dist-info").mkdir(parents=True)
+    (own / "pyvenv.cfg").write_text(f"include-system-site-packages = {venv}\n")
+    variables = {"PATH": f"{local / 'bin'}:{bare_machine['PATH']}", "VIRTUAL_ENV": str(own) if venv else ""}
+    done = process(ROOT / "scripts" / "run", "demo", env=bare_machine | variables)
+    assert (done.stdout, done.stderr) == ("venv\n" if venv == "true" else "usr\n", "")
+
+
 def test_each_checkout_runs_its_own_code(checkout):
     assert " 99" in process(checkout / "scripts" / "run", "--version", cwd=ROOT).stdout
     assert " 99" not in process(ROOT / "scripts" / "run", "--version", cwd=checkout).stdout

@@ -1,4 +1,4 @@
-"""The two ways in which a run fails."""
+"""The two ways in which a run fails, and the warning about how it runs."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +14,10 @@ class InputError(ValueError):
 
 class ComputationError(RuntimeError):
     """The input looked valid, but meshing or solving failed."""
+
+
+class Caution(UserWarning):
+    """About the environment or the solver's options. What concerns an answer is among the result's own warnings."""
 
 
 @contextmanager

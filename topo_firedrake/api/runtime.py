@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..fem.startup import start_firedrake
+from ..fem.options import SolverOptions
+from ..fem.startup import check_version, start_firedrake
 from ..geometry.shape import Shape
 from ..geometry.sizing import Sizing, Spot
 from ..model.case import Case, Region
@@ -41,9 +42,10 @@ class Runtime:
     def __init__(
         self, comm: Comm = None, solver_options: Mapping[str, object] | None = None, progress: bool = False
     ) -> None:
-        self._comm, self.options, self._shows_progress = comm, solver_options, progress
+        self._comm, self.options, self._shows_progress = comm, SolverOptions.of(solver_options), progress
 
     def comm(self, case: Case) -> "Intracomm":
+        check_version()
         return start_firedrake(self._comm) if case.native_mesh is None else case.native_mesh.comm
 
     def progress(self, case: Case) -> Progress:
@@ -58,14 +60,18 @@ class Runtime:
         from ..fem.meshes import discretise
         from ..physics.stationary.forward import Forward
 
+        from firedrake.petsc import PETSc  # isort: skip
         from pyadjoint import stop_annotating  # isort: skip
 
+        self.options.inherit(PETSc.Options().getAll())
         with stop_annotating():
             grid = discretise(case, sizing, inclusions, comm)
             if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
                 self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
             with Forward(case, grid, self.options, inside) as forward:
                 yield forward
+        if is_root(comm):
+            self.options.report()
 
     def prepare(self, case: Case, data: Measurements, sources: Sequence[str], spots: Sequence[Spot] = ()) -> Prepared:
         """The work that depends only on the geometry, the sources and the samples' places."""

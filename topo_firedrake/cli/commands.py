@@ -3,7 +3,7 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
@@ -28,12 +28,12 @@ Truth = Sequence["Shape | Region"]
 
 class _Runtime(TypedDict):
     comm: Comm
-    solver_options: dict[str, object]
+    solver_options: Mapping[str, object]
     progress: bool
 
 
 def _runtime(options: Namespace, comm: Comm) -> _Runtime:
-    return {"comm": comm, "solver_options": dict(getattr(options, "petsc", [])), "progress": not options.quiet}
+    return {"comm": comm, "solver_options": options.solver_options, "progress": not options.quiet}
 
 
 def _check_output(options: Namespace, comm: Comm, *inputs: Path | None, folder: bool = True) -> None:

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import ComputationError, InputError
+from ..fem.options import SolverOptions
 from .parser import build_parser
-from .status import FAILED, INTERRUPTED, report
+from .status import ANSWERED, FAILED, INTERRUPTED, plain_cautions, report
 
 if TYPE_CHECKING:
     from ..parallel import Comm
@@ -35,13 +36,16 @@ def main() -> NoReturn:
     gc.set_threshold(*_RARE_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = run(arguments)
+    status = run(arguments, is_program=True)
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        os.dup2(2, 1)  # for what PETSc prints as it ends
     gc.freeze()
     sys.exit(status)
 
 
-def run(arguments: Sequence[str]) -> int:
-    """One command, and its exit status. Only rank 0 prints."""
+def run(arguments: Sequence[str], *, is_program: bool = False) -> int:
+    """One command, and its exit status. Only rank 0 prints. A program of its own may change the whole process."""
     comm = _launched_comm()
     with contextlib.ExitStack() as stack:
         if comm is not None and comm.rank > 0:
@@ -52,18 +56,33 @@ def run(arguments: Sequence[str]) -> int:
             options = build_parser().parse_args(arguments)
             from . import commands
 
+            stack.enter_context(plain_cautions())
+            options.solver_options = SolverOptions(dict(getattr(options, "petsc", [])))
+            if is_program:
+                options.solver_options.make_global()
+                if getattr(options, "json", False):
+                    _keep_standard_output()
             status: int = getattr(commands, options.command)(options, comm)
+            if status == ANSWERED:
+                options.solver_options.report()  # a prepared file needs no PETSc, so nothing else has
             sys.stdout.flush()
         except (InputError, ComputationError) as error:  # raised on all ranks alike
             status = report(error)
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             status = FAILED
         except (Exception, KeyboardInterrupt) as error:
             return _abort(error, comm)
     if comm is not None:
         comm.Barrier()  # the launcher kills the others as soon as one rank fails, so let rank 0 finish speaking
     return status
+
+
+def _keep_standard_output() -> None:
+    """From now on only Python writes there. What compiled libraries print goes to standard error."""
+    if sys.stdout is sys.__stdout__:
+        sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+    os.dup2(2, 1)
 
 
 def _launched_comm() -> "Comm":

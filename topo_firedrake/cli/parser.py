@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
@@ -27,8 +28,8 @@ def _ellipse(text: str) -> tuple[float, ...]:
 
 
 def _option(text: str) -> tuple[str, str | None]:
-    name, _, value = text.partition("=")
-    return name.lstrip("-"), value or None
+    name, *value = re.split(r"\s*=\s*|\s+", text.strip(), maxsplit=1)
+    return name, "".join(value) or None
 
 
 # Each argument's placeholder, type, default and help. Commands that share one share all of these.

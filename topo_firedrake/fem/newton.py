@@ -26,7 +26,8 @@ class Newton:
         self.snes.setKSP(solver.ksp)
         self._result = solver.matrix.createVecLeft()
         self.snes.setJacobian(self._update, solver.matrix)
-        self.snes.setConvergenceTest(self._converged)
+        if not solver.given.ends_newton:
+            self.snes.setConvergenceTest(self._converged)
         self.snes.setOptionsPrefix(solver.options.options_prefix)
         with solver.guarded():
             self.snes.setFromOptions()
@@ -35,7 +36,7 @@ class Newton:
         """`residual` writes F of its first argument into its second. `typical` is the size expected of a healthy u."""
         self._steps, self._typical = [], typical
         self.snes.setFunction(lambda _, at, result: residual(at, result), self._result)
-        self.solver.ksp.setTolerances(rtol=_LINEAR_TOLERANCE)
+        self.solver.aim_for(_LINEAR_TOLERANCE)
         with self.solver.guarded():
             self.snes.solve(None, u)
         if self.snes.getConvergedReason() == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:

@@ -8,7 +8,8 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 from scipy.sparse import spmatrix
 
-from ..errors import ComputationError
+from ..errors import ComputationError, InputError
+from .options import SolverOptions
 from .replicated import as_matrix
 
 # Past these many unknowns, by dimension, a factorisation needs more memory than multigrid saves time.
@@ -28,6 +29,10 @@ _STALE_ITERATIONS = 7
 _STALE_FACTOR = 100
 # This share of a matrix's trace is a hundred times what rounding adds to the sum of its entries.
 _LEAST_LEVEL = 2e-14
+# The factorisations, with the package that makes each on one rank.
+_PACKAGES = {"cholesky": "cholmod", "lu": "umfpack"}
+# Preconditioners that can be exact, and so need no iteration around them.
+_EXACT = (*_PACKAGES, "python", "redundant", "telescope", "svd", "qr", "ksp")
 
 
 def preset(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
@@ -39,7 +44,7 @@ def preset(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
 def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
     if unknowns > _LARGEST_DIRECT[dim]:
         return {"pc_type": "gamg"}
-    package = "cholmod" if ranks == 1 else "mumps"
+    package = _PACKAGES["cholesky"] if ranks == 1 else "mumps"
     return {"pc_type": "cholesky", "pc_factor_mat_solver_type": package, "mat_cholmod_print": 0}
 
 
@@ -62,8 +67,15 @@ def _two_level(embedding: PETSc.Mat, dim: int) -> dict[str, object]:
     }
 
 
-def chooses_preconditioner(options: Mapping[str, object] | None) -> bool:
-    return any(name.startswith(("pc_", "mat_")) for name in options or ())
+def _around(chosen: dict[str, object], given: SolverOptions, ranks: int) -> dict[str, object]:
+    """The preset, without what suits only its own kind of preconditioner."""
+    kind = given.get("pc_type", chosen["pc_type"])
+    if kind == chosen["pc_type"]:
+        return chosen
+    kept = {name: value for name, value in chosen.items() if not name.startswith(("pc_", "mat_", "ksp_max_it"))}
+    if kind in _PACKAGES:
+        kept |= {"pc_factor_mat_solver_type": _PACKAGES[str(kind)] if ranks == 1 else "mumps", "mat_cholmod_print": 0}
+    return kept
 
 
 def least_level(matrix: PETSc.Mat) -> float:
@@ -87,29 +99,41 @@ class LinearSolver:
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.matrix, chosen = matrix, preset(matrix.getSize()[0], matrix.comm.size, dim)
+        self.given = SolverOptions.of(options)
         self._factorised_level: float | None = None
         self._fresh_iterations: int | None = None
         if embedding is not None:
             chosen |= _two_level(embedding, dim)
-        elif not chooses_preconditioner(options):
+        elif not self.given.chooses_preconditioner:
             chosen |= _tuned_preconditioner(matrix.getSize()[0], matrix.comm.size, dim)
         self._is_replicated = chosen["pc_type"] == "python"
-        self.options = OptionsManager({**chosen, **(options or {})}, None)
+        self.options = OptionsManager({**_around(chosen, self.given, matrix.comm.size), **self.given}, None)
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
         with self.guarded():
             self.options.set_from_options(self.ksp)
+        if self.given.needs_exact_factor and (kind := self.ksp.getPC().getType()) not in _EXACT:
+            raise InputError(f"ksp_type=preonly solves nothing with pc_type={kind}; add pc_type=cholesky, or remove it")
         if embedding is not None:
             self.ksp.getPC().setMGInterpolation(1, embedding)
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
         try:
-            with self.options.inserted_options():
+            with self.options.inserted_options(), self.given.printing_to_standard_error():
                 yield
+                database, prefix = PETSc.Options(), self.options.options_prefix
+                self.given.used |= {name for name in self.given if database.used(prefix + name)}
         except PETSc.Error as error:
-            cause = str(error).strip().splitlines()[-1]
+            # The lines with a source file's name only trace the calls.
+            lines = [line.partition("] ")[2] for line in str(error).strip().splitlines()[1:] if "() at " not in line]
+            cause = " ".join(lines) or str(error).strip().splitlines()[0]
             raise ComputationError(f"PETSc failed: {cause}; check any solver options, and the free memory") from None
+
+    def aim_for(self, tolerance: float) -> None:
+        """Set the relative tolerance, unless the user has."""
+        if "ksp_rtol" not in self.given:
+            self.ksp.setTolerances(rtol=tolerance)
 
     def _level(self) -> float:
         """The sum of all entries. Diffusion adds nothing to it, so it measures the reaction."""
@@ -117,7 +141,7 @@ class LinearSolver:
 
     def is_stale(self) -> bool:
         """The iteration count alone misses a changed reaction: the old factor then makes CG see only the constant."""
-        if self._factorised_level is None:
+        if self._factorised_level is None or self.given.needs_exact_factor:
             return True
         iterations = self.ksp.getIterationNumber()
         self._fresh_iterations = min(self._fresh_iterations or iterations, iterations)
@@ -156,10 +180,11 @@ class LinearSolver:
         dense = np.asfortranarray(columns, float) if isinstance(columns, np.ndarray) else columns.toarray(order="F")
         right, left = (as_matrix(array, self.matrix.comm) for array in (dense, solutions))
         with self.guarded():
-            if self._is_replicated or self.ksp.getPC().getType() in ("cholesky", "lu"):
+            is_factor = self._is_replicated or self.ksp.getPC().getType() in _PACKAGES
+            if is_factor and ("ksp_type" not in self.given or self.given.needs_exact_factor):
                 self.ksp.getPC().matApply(right, left)
             else:
-                self.ksp.setTolerances(rtol=_TOLERANCE)
+                self.aim_for(_TOLERANCE)
                 self.ksp.matSolve(right, left)
                 if self.ksp.getConvergedReason() < 0:
                     raise ComputationError("the iterative solver did not converge; try the option pc_type=cholesky")

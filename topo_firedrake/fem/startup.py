@@ -3,6 +3,7 @@
 A plain import is collective on COMM_WORLD: PETSc starts and ends there, and two modules broadcast files that they read.
 """
 
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,10 +12,14 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ..errors import Caution
 from ..parallel import Comm, any_rank
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+# The release series that is tested. Firedrake changes its interface between series, and only mends it within one.
+SUPPORTED = "2026.10"
 
 
 def start_firedrake(comm: Comm) -> "Intracomm":
@@ -28,6 +33,20 @@ def start_firedrake(comm: Comm) -> "Intracomm":
     from firedrake import COMM_WORLD
 
     return COMM_WORLD if comm is None else comm
+
+
+@cache
+def check_version() -> None:
+    """Before the import, which is where another release would most likely fail."""
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        found = version("firedrake")
+    except PackageNotFoundError:  # the import will say so, or it is a checkout on the path
+        return
+    if not re.match(rf"{re.escape(SUPPORTED)}(\.\d|$)", found):
+        text = f"Firedrake {found} is outside the supported range, {SUPPORTED}.0 to {SUPPORTED}.x"
+        warnings.warn(f"{text}; if a run fails, use the one that scripts/setup builds", Caution, stacklevel=2)
 
 
 @cache

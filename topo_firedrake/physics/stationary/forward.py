@@ -15,7 +15,7 @@ from ...fem.balance import balancing_constant
 from ...fem.formulas import fibre_conductivity, to_ufl
 from ...fem.meshes import Grid
 from ...fem.newton import Newton
-from ...fem.solvers import LinearSolver, chooses_preconditioner, least_level
+from ...fem.solvers import LinearSolver, least_level
 from ...geometry.simplices import SimplexMesh
 from ...model.case import Case
 from ...parallel import any_rank, total
@@ -73,7 +73,7 @@ class Forward:
         self._least_level = least_level(self.stiffness)
         self.solver = LinearSolver(self.jacobian, dim, options)
         stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
-        if large and grid.degree > 1 and not chooses_preconditioner(options):
+        if large and grid.degree > 1 and not self.solver.given.chooses_preconditioner:
             stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
         self._newton = Newton(stepper, self._form_jacobian)
 
@@ -164,7 +164,7 @@ class Forward:
             if not self._newton.solve(partial(self._balanced_residual, load, net), u, typical):
                 raise ComputationError(
                     f"Newton's method did not converge for the source {name!r}; "
-                    "check the units of the source and of [tissue]"
+                    "check the units of the source and of [tissue]" + ", and the solver options" * bool(self.options)
                 )
             u.shift(self._balance(u, net))
         return self.grid.function(u.array_r, name)

@@ -81,7 +81,9 @@ def run(arguments: Sequence[str], *, is_program: bool = False) -> int:
 def _keep_standard_output() -> None:
     """From now on only Python writes there. What compiled libraries print goes to standard error."""
     if sys.stdout is sys.__stdout__:
-        sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+        # Were the two to differ, petsc4py would send PETSc's output through Python's.
+        kept = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+        vars(sys).update(stdout=kept, __stdout__=kept)
     os.dup2(2, 1)
 
 

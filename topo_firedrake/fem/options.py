@@ -5,7 +5,8 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
 
 from ..errors import Caution, InputError
 
@@ -88,12 +89,18 @@ class SolverOptions(Mapping[str, object]):
         if not self:
             yield
             return
+        from ctypes import CDLL
+
+        flush_all = partial(CDLL(None).fflush, None)  # PETSc leaves its lines in C's buffer
         sys.stdout.flush()
+        flush_all()
         kept = os.dup(1)
         try:
             os.dup2(2, 1)
-            yield
+            with redirect_stdout(sys.stderr):  # in a notebook, petsc4py prints through Python
+                yield
         finally:
+            flush_all()
             os.dup2(kept, 1)
             os.close(kept)
 

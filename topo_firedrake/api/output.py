@@ -48,7 +48,7 @@ def _save_result(result: Result, mesh: MeshFields | None, folder: Path, truth: S
 
 
 def _save_resolution(resolution: Resolution, folder: Path) -> None:
-    from ..formats.data_file import csv_text
+    from ..formats.tables.writing import csv_text
     from ..plots.drawing import save_figure
     from ..plots.resolution import resolution_figure
 

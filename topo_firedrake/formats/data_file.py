@@ -1,167 +1,127 @@
-"""The table of samples."""
+"""Measurements in a file: which columns of its table are the positions, the labels and the readings."""
 
-import csv
-import io
-import math
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from .. import limits
 from ..errors import InputError, located
 from ..model.expressions import COORDINATES
+from ..model.layout import Layout
 from ..model.measurements import Measurements, find_column, split_unit
-from .files import PathLike, read_bytes, write_text
-from .rows import Row, Rows, read_rows
-
-_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--"}
-_NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+from .files import PathLike
+from .tables.reading import read_table
+from .tables.table import Schema, Table, own_names, suggests_labels
+from .tables.writing import write_table
 
 
-def read_data(path: PathLike, sources: Sequence[str] | None = None) -> Measurements:
-    """Read a CSV or .xlsx table.
+def read_data(
+    path: PathLike, sources: Sequence[str] | None = None, *, electrodes: Measurements | PathLike | None = None
+) -> Measurements:
+    """Read a table from text, .xlsx, .mat, .npy or .npz. The path may choose within the file, as run.mat:V:rows does.
 
-    With `sources`, their columns must be there and the others are ignored. Without, every numeric column is kept.
+    With `sources`, their columns must be there and the others are ignored; a matrix has them all, in this order.
+    Without, every numeric column is kept. `electrodes` has the positions, if the table does not.
     """
+    schema = Schema(sources or (), sources)
+    if electrodes is not None:
+        layout = electrodes if isinstance(electrodes, Measurements) else read_layout(electrodes, schema)
+        schema = replace(schema, layout=layout)
+    return read_measurements(path, schema)
+
+
+def read_layout(path: PathLike, schema: Schema) -> Measurements:
+    """The electrodes that other files will name, so their labels must be beyond doubt."""
+    return read_measurements(path, replace(schema, wanted=(), layout=None), needs_labels=True)
+
+
+def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = False) -> Measurements:
     with located(path):
-        rows = _aligned(read_rows(read_bytes(Path(path), limits.DATA_BYTES)))
-        header = [_unguarded(heading) for heading in rows.header]
-        own = _own_columns(header)
-        axes = [own[name] for name in COORDINATES if name in own]
-        body = _without_repeated_headings(rows, axes)
-        others = [index for index, heading in enumerate(header) if heading and index not in own.values()]
-        if sources is None:
-            numeric = (i for i in others if any(_number(cells[i]) is not None for _, cells in body if cells[i]))
-            columns = {header[i]: i for i in numeric}
-        else:
-            columns = {name: others[find_column(name, [header[i] for i in others])] for name in sources}
-        table = _numbers(header, body, [*axes, *columns.values()])
-        points, values = table[:, : len(axes)], table[:, len(axes) :]
+        table = read_table(path, schema)
+        axes, label_column, others = _own_columns(table, schema)
+        warnings, layout = list(table.warnings), schema.layout and Layout(schema.layout)
+        # With positions and readings, labels make patches, which no column of another name may do.
+        if label_column is None and not (axes and schema.wants_readings):
+            label_column = _label_column(table, others, schema, layout, is_needed=needs_labels or not axes)
+        columns = _source_columns(table, [index for index in others if index != label_column], schema)
+        numbers = table.numbers([*axes, *columns.values()])
+        points, values = numbers[:, : len(axes)], numbers[:, len(axes) :]
+        labels = None if label_column is None else np.array(table.labels(label_column))
+        labels = labels if labels is not None and any(labels) else None
         if len(axes) == 3 and np.isnan(points[:, 2]).all():
             points = points[:, :2]
-        unplaced = np.isnan(points).any(axis=1)
-        if (orphans := unplaced & (~np.isnan(values).all(axis=1) | (not columns))).any():
-            line = body[orphans.argmax()][0]
-            raise InputError(f"line {line}: the position is incomplete; fill it in or remove the row")
-        labels = np.array([_unguarded(cells[own["electrode"]]) for _, cells in body]) if "electrode" in own else None
-        labels = labels[~unplaced] if labels is not None and any(labels) else None
-        data = Measurements(points[~unplaced], dict(zip(columns, values[~unplaced].T, strict=True)), labels, str(path))
-        return data._at_lines(np.array([line for line, _ in body])[~unplaced])
+        is_needed = ~np.isnan(values).all(axis=1) | (not columns)
+        if layout is not None and np.isnan(points).all():
+            points, labels, doubts = layout.place(labels, is_needed, table.place)
+            warnings += doubts
+        elif layout is not None and labels is not None:
+            warnings += layout.disagreements(labels, points)
+        kept = ~np.isnan(points).any(axis=1)
+        if (orphans := is_needed & ~kept).any():
+            place = table.place(int(orphans.argmax()))
+            raise InputError(f"{place}: the position is incomplete; fill it in or remove the row")
+        readings = dict(zip(columns, values[kept].T, strict=True))
+        data = Measurements(points[kept], readings, None if labels is None else labels[kept], str(path))
+        return data._as_read(None if table.lines is None else table.lines[kept], warnings)
 
 
-def _aligned(rows: Rows) -> Rows:
-    """Rows as wide as the header, allowing for trailing separators and for an index without a heading."""
-    header, body = rows.header, rows.body
-    if not body:
-        raise InputError("there are no samples below the header; add one row per sample")
-    limits.require_at_most(len(body) - 1, limits.SAMPLES, "samples", "average neighbouring ones")
-    if header[-1] and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body):
-        header = ["", *header] if _is_index([cells[0] for _, cells in body]) else header
-    width = max(index for index, heading in enumerate(header) if heading) + 1
-    for line, cells in body:
-        if len(cells) < width or any(cells[len(header) :]):
-            remedy = "with decimal commas, separate cells by semicolons" if len(cells) > width else "write NaN in a gap"
-            raise InputError(f"line {line} has {len(cells)} cells, but the header has {width}; {remedy}, or mend it")
-    return Rows(header[:width], body)
-
-
-def _is_index(cells: list[str]) -> bool:
-    """Whether these are rising row numbers or distinct row names, as R writes them."""
-    if all(re.fullmatch(r"\d{1,9}", cell) for cell in cells):
-        return len(cells) > 1 and all(int(a) < int(b) for a, b in pairwise(cells))
-    return len(set(cells)) == len(cells) > 1 and all(_number(cell) is None for cell in cells)
-
-
-def _own_columns(header: list[str]) -> dict[str, int]:
-    own, units = {}, set()
-    for index, (name, unit) in enumerate(map(split_unit, header)):
-        if name in (*COORDINATES, "electrode"):
-            if name in own:
-                raise InputError(f"the header has two columns named {name}; remove or rename one")
-            own[name] = index
-            units |= {unit} if unit and name in COORDINATES else set()
-    if len(units) > 1:
+def _own_columns(table: Table, schema: Schema) -> tuple[list[int], int | None, list[int]]:
+    """Those of the coordinates, that named electrode, and the others."""
+    names = own_names(table.header)
+    for name in filter(None, names):
+        if names.count(name) > 1:
+            raise table.refusal(f"there are two columns named {name}; remove or rename one")
+    axes = [names.index(name) for name in COORDINATES if name in names]
+    if len(units := {split_unit(table.header[axis])[1] for axis in axes} - {""}) > 1:
         raise InputError(f"the coordinates have different units ({', '.join(sorted(units))}); use the case's for all")
-    if not {"x", "y"} <= set(own):
-        raise InputError("the header needs the columns x and y")
-    return own
+    if not {"x", "y"} <= set(names) and (axes or schema.layout is None):
+        raise table.refusal(
+            "there are no positions; add the columns x and y, or name a file that has them as [electrodes] file in "
+            "the case, and prepare any detector again"
+        )
+    others = [index for index, name in enumerate(names) if not name]
+    return axes, names.index("electrode") if "electrode" in names else None, others
 
 
-def _without_repeated_headings(rows: Rows, axes: list[int]) -> list[Row]:
-    """Drop a row of units or a rule below the header, and the header itself where files were joined."""
-    body = [(line, cells) for line, cells in rows.body if cells[: len(rows.header)] != rows.header]
-    if body and not any(re.search(r"\d", body[0][1][axis]) for axis in axes):
-        values = [_number(cell) for cell in body[0][1]]
-        if all(value is None or math.isnan(value) for value in values):
-            body = body[1:]
-    if not body:
-        raise InputError("there are no samples below the header; add one row per sample")
-    return body
+def _label_column(
+    table: Table, others: list[int], schema: Schema, layout: Layout | None, is_needed: bool
+) -> int | None:
+    """The labels under another heading than electrode. To overlook them would pair the rows by their order."""
+    merits = {}
+    for index in others:
+        heading, is_text = table.header[index], not table.is_numeric(index)
+        if schema.sources_in([heading]):
+            continue
+        is_named = suggests_labels(heading)
+        if is_named or is_text or layout is not None:
+            labels = table.labels(index)
+            distinct = set(labels) - {""}
+            is_known = layout is not None and layout.knows_most(distinct, len(table))
+            is_distinct = len(distinct) == len(table)
+            if is_known or (is_named and is_needed and distinct) or (is_distinct and (is_named or is_text)):
+                merits[index] = (is_known and is_named, is_known, is_named, is_text), tuple(labels)
+    highest = max((merit for merit, _ in merits.values()), default=None)
+    best = {labels: index for index, (merit, labels) in merits.items() if merit == highest}
+    if len(best) > 1 and is_needed:
+        headings = " or ".join(repr(table.header[index]) for index in best.values())
+        raise table.refusal(f"the labels could be {headings:.200}; name the right one electrode")
+    return next(iter(best.values())) if len(best) == 1 else None
 
 
-def _number(cell: str) -> float | None:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell.replace("²", "?").replace("³", "?")).translate(_DASHES).strip()
-    cell = cell.strip("'").lower()
-    if cell in _MISSING:
-        return math.nan
-    match = _NUMBER.fullmatch(cell)
-    return float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}") if match else None
-
-
-def _numbers(header: list[str], body: list[Row], columns: list[int]) -> np.ndarray:
-    cells = [row[column] for _, row in body for column in columns]
-
-    def refuse(index: int, problem: str) -> InputError:
-        line, heading = body[index // len(columns)][0], header[columns[index % len(columns)]]
-        return InputError(f"line {line}, column {heading}: {cells[index]!r:.40} {problem}")
-
-    text = "".join(cells)
+def _source_columns(table: Table, others: list[int], schema: Schema) -> dict[str, int]:
+    others = [index for index in others if table.header[index]]
+    headings = [table.header[index] for index in others]
+    wanted = [table.header[i] for i in others if table.is_numeric(i)] if schema.wanted is None else schema.wanted
     try:
-        if "_" in text:  # Python reads 1_000, which no spreadsheet writes
-            raise ValueError
-        values = np.array([float(cell) for cell in cells])
-    except ValueError:
-        parsed = [_number(cell) for cell in cells]
-        if None in parsed:
-            raise refuse(parsed.index(None), "is not a number; correct it, or empty it for a dead electrode") from None
-        values = np.array(parsed)
-    if "," in text and "." in text:
-        rarer = min(",.", key=text.count)
-        for index, cell in enumerate(cells):
-            if rarer in cell and _GROUPED.fullmatch(cell):
-                raise refuse(index, "may have a decimal mark or a thousands separator; use one decimal mark throughout")
-    if (huge := np.abs(values) > limits.MAGNITUDE).any():
-        raise refuse(int(huge.argmax()), "is infinite or huge; correct it, or empty it for a dead electrode")
-    return values.reshape(len(body), len(columns))
-
-
-def _unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
-
-
-def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
-    output = io.StringIO()
-    csv.writer(output, lineterminator="\n").writerows(
-        ["'" + cell if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell for cell in row]
-        for row in rows
-    )
-    return output.getvalue()
+        return {name: others[find_column(name, headings)] for name in wanted}
+    except InputError as error:
+        raise table.refusal(str(error)) from None
 
 
 def write_data(path: PathLike, data: Measurements) -> None:
-    """Write the samples as CSV, at full precision. Under MPI, one rank is enough."""
+    """Write the samples at full precision: as .tsv, .xlsx, .mat or .npz, or else CSV. Under MPI, one rank will do."""
     columns = dict(zip(COORDINATES, data.points.T, strict=False))
     if data.electrodes is not None:
         columns["electrode"] = data.electrodes
-    columns.update(data.values)
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    write_text(Path(path), csv_text([list(columns), *rows]))
+    write_table(Path(path), columns | dict(data.values))

@@ -31,6 +31,8 @@ class Measurements:
     name: str = "data"
     # Each row's line in its file. A copy with other rows must not inherit them, so they are no argument.
     _lines: np.ndarray | None = field(default=None, init=False, repr=False)
+    # What reading the file left in doubt.
+    _warnings: Sequence[str] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         points = _numbers("points", self.points)
@@ -49,8 +51,8 @@ class Measurements:
                 raise InputError(f"{name!r} has the shape {column.shape}; {remedy}")
         checks.store(self, points=points, values=values, electrodes=electrodes)
 
-    def _at_lines(self, lines: np.ndarray | None) -> "Measurements":
-        checks.store(self, _lines=lines)
+    def _as_read(self, lines: np.ndarray | None, warnings: Sequence[str]) -> "Measurements":
+        checks.store(self, _lines=lines, _warnings=tuple(warnings))
         return self
 
     def table(self, sources: Sequence[str]) -> np.ndarray:
@@ -89,12 +91,15 @@ def split_unit(heading: str) -> tuple[str, str]:
     return re.sub(r"[\s_]+", "", name).casefold(), (unit[1] or unit[2] or unit[3] or "").strip() if unit else ""
 
 
-def find_column(source: str, headings: Sequence[str]) -> int:
-    """The column of a source: its exact name, or else that name in another case, spacing or with a unit."""
+def columns_of(source: str, headings: Sequence[str]) -> list[int]:
+    """Those with the source's exact name, or else with that name in another case, spacing or with a unit."""
     plain = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", source)).casefold()
     matches = [index for index, heading in enumerate(headings) if heading == source]
-    if not matches:
-        matches = [i for i, h in enumerate(headings) if split_unit(h)[0] == plain or h.lower() == source.lower()]
+    return matches or [i for i, h in enumerate(headings) if split_unit(h)[0] == plain or h.lower() == source.lower()]
+
+
+def find_column(source: str, headings: Sequence[str]) -> int:
+    matches = columns_of(source, headings)
     if len(matches) > 1:
         raise InputError(f"{len(matches)} columns could hold the source {source!r}; rename all but one")
     if not matches:
@@ -124,10 +129,10 @@ def usable(data: Measurements, sources: Sequence[str]) -> tuple[Measurements, li
         values = {name: row for name, row in zip(sources, table, strict=True) if dead[name] < len(row)}
         if not values:
             raise InputError("every reading is empty or NaN; check the columns")
-    warnings = []
+    warnings = list(data._warnings)
     if counts := ", ".join(f"{count} of {name}" for name, count in dead.items() if count):
         warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
-    return replace(data, values=values)._at_lines(data._lines), warnings
+    return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
 
 
 def with_noise(values: np.ndarray, level: float, random: "np.random.Generator") -> np.ndarray:

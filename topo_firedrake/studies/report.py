@@ -7,8 +7,8 @@ from statistics import fmean
 
 import numpy as np
 
-from ..formats.data_file import csv_text
 from ..formats.files import write_text
+from ..formats.tables.writing import csv_text
 from ..plots.drawing import colour_bar, legend, new_figure, save_figure
 from ..plots.results import ESTIMATE, draw_plan
 from .tables import TITLES

@@ -1,0 +1,1 @@
+"""Tables in text, workbooks and files of arrays. `reading.py` turns each into named columns."""

@@ -1,0 +1,110 @@
+"""A table whose cells are text, and the numbers in them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+
+# Stands in a workbook's cell for a formula that no spreadsheet has computed yet.
+UNCOMPUTED = "<formula with no stored value>"
+RECOMPUTE = "open the workbook in a spreadsheet, recalculate it and save it"
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--"}
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SCIENTIFIC = re.compile(r"\d\.\d+[eE]\+0\d", re.ASCII)
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
+
+# A line's number, and its cells.
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A `Table`. If it is `transposed`, the rows' numbers count the file's columns."""
+
+    header: list[str]
+    body: list[Row]
+    transposed: bool = False
+    warnings: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.body)
+
+    @property
+    def lines(self) -> np.ndarray | None:
+        return None if self.transposed else np.array([line for line, _ in self.body])
+
+    def place(self, row: int) -> str:
+        return f"{'column' if self.transposed else 'line'} {self.body[row][0]}"
+
+    def is_numeric(self, column: int) -> bool:
+        return any(is_number(cells[column]) or cells[column] == UNCOMPUTED for _, cells in self.body)
+
+    def labels(self, column: int) -> list[str]:
+        labels = [unguarded(cells[column]) for _, cells in self.body]
+        if UNCOMPUTED in labels:
+            raise self._fault(labels.index(UNCOMPUTED), column, "")
+        # numpy.savetxt writes electrode 12 as 1.200000000000000000e+01.
+        return [f"{float(label):.15g}" if _SCIENTIFIC.fullmatch(label) else label for label in labels]
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        cells = [row[column] for _, row in self.body for column in columns]
+
+        def fault(index: int, problem: str) -> InputError:
+            return self._fault(index // len(columns), columns[index % len(columns)], problem)
+
+        text = "".join(cells)
+        try:
+            if "_" in text:  # Python reads 1_000, which no spreadsheet writes
+                raise ValueError
+            values = np.array([float(cell) for cell in cells])
+        except ValueError:
+            parsed = [number(cell) for cell in cells]
+            if None in parsed:
+                problem = "is not a number; correct it, or empty it for a dead electrode"
+                raise fault(parsed.index(None), problem) from None
+            values = np.array(parsed)
+        if "," in text and "." in text:
+            rarer, problem = min(",.", key=text.count), "may have a decimal mark or a thousands separator"
+            for index, cell in enumerate(cells):
+                if rarer in cell and _GROUPED.fullmatch(cell):
+                    raise fault(index, f"{problem}; use one decimal mark throughout")
+        if (huge := np.abs(values) > limits.MAGNITUDE).any():
+            raise fault(int(huge.argmax()), "is infinite or huge; correct it, or empty it for a dead electrode")
+        return values.reshape(len(self), len(columns))
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(cause)
+
+    def _fault(self, row: int, column: int, problem: str) -> InputError:
+        cell = self.body[row][1][column]
+        cause = f"this formula has no stored value; {RECOMPUTE}" if cell == UNCOMPUTED else f"{cell!r:.40} {problem}"
+        return InputError(f"{self.place(row)}, {'row' if self.transposed else 'column'} {self.header[column]}: {cause}")
+
+
+def number(cell: str) -> float | None:
+    """NaN for a cell that is empty or says that its value is missing, and None for other text."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.replace("²", "?").replace("³", "?")).translate(_DASHES).strip()
+    cell = cell.strip("'").lower()
+    if cell in _MISSING:
+        return math.nan
+    match = _NUMBER.fullmatch(cell)
+    return float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}") if match else None
+
+
+def is_number(cell: str) -> bool:
+    return bool(cell) and number(cell) is not None
+
+
+def unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text

@@ -1,0 +1,98 @@
+"""Telling a file's format from its content, and reading it as a table."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ..files import PathLike, decode, read_bytes
+from . import matlab, numpy_file
+from .arrays import Array, Node, flattened
+from .cells import Cells
+from .choice import Choice, split_path
+from .matrices import as_table
+from .rows import is_bare
+from .table import Schema, Table, has_positions
+from .text import read_text
+from .workbook import read_workbook
+
+_OCTAVE = "this is Octave's own format; write it with save -v7"
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "this is an old .xls or a protected workbook; save it as .xlsx or CSV",
+    b"\x89HDF": "this is HDF5, but no MATLAB file; save it with save -v7, or as .npz or CSV",
+    b"# Created by Octave": _OCTAVE,
+    b"Octave-1-": _OCTAVE,
+    b"\x1f\x8b": "this is compressed; unpack it with gunzip",
+    **{bytes([0x80, n]): "this is a pickle, which is never opened; save it with numpy.savez" for n in range(2, 6)},
+}
+_NO_HEADER = "found no header with the columns x and y; start the table with a row such as x,y,f1"
+
+
+def read_table(path: PathLike, schema: Schema) -> Table:
+    file, words = split_path(path)
+    raw, choice = read_bytes(file, limits.DATA_BYTES), Choice.of(words)
+    for start, cause in _FOREIGN.items():
+        if raw.startswith(start):
+            raise InputError(cause)
+    if reader := _array_reader(raw, file):
+        return as_table(_arrays(reader, raw), schema, choice)
+    is_workbook = raw.startswith(b"PK\x03\x04")
+    if choice.roles or (choice.name and not is_workbook):
+        raise InputError("this is a table with no arrays to choose from; name its columns in its header")
+    cells = read_workbook(raw, schema, choice.name) if is_workbook else read_text(decode(raw), schema)
+    if cells is None:
+        raise InputError(_NO_HEADER + (", or electrode,f1" if schema.layout else ""))
+    return _bare_table(cells, schema, choice) if is_bare(cells) else cells
+
+
+def _array_reader(raw: bytes, file: Path) -> Callable[[bytes], Node] | None:
+    if raw.startswith(numpy_file.MAGIC):
+        return numpy_file.read_npy
+    if numpy_file.is_npz(raw):
+        return numpy_file.read_npz
+    if matlab.version(raw) == 2:
+        return _read_hdf5
+    if matlab.version(raw) == 1 or (raw.startswith(b"MATLAB 5.0 MAT") and file.suffix.lower() == ".mat"):
+        return matlab.read_version_5
+    # Version 4 starts with a small integer. A .mat may also be text, from save -ascii.
+    return matlab.read_version_4 if file.suffix.lower() == ".mat" and 0 in raw[:4] else None
+
+
+def _read_hdf5(raw: bytes) -> Node:
+    from .matlab_hdf5 import read_version_73
+
+    return read_version_73(raw)
+
+
+def _arrays(reader: Callable[[bytes], Node], raw: bytes) -> dict[str, Array]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return dict(flattened(reader(raw)))
+    except InputError:
+        raise
+    except ModuleNotFoundError as error:
+        raise InputError(f"reading this file needs {error.name}; install it, or save the file as CSV") from None
+    except Exception as error:  # damage shows in zipfile, zlib, numpy, scipy or h5py, under many names
+        cause = " ".join(str(error).split())
+        raise InputError(f"the file is cut short or damaged ({cause:.120}); copy or save it again") from None
+
+
+def _bare_table(cells: Cells, schema: Schema, choice: Choice) -> Table:
+    columns = [index for index, heading in enumerate(cells.header) if not heading]
+    numbered = replace(cells, header=[str(index + 1) for index in range(len(cells.header))])
+    arrays = {"matrix": numbered.numbers(columns).squeeze()}
+    if cells.header[0]:
+        arrays["electrode"] = np.array(cells.labels(0))
+    # Text can have a header, so one that lacks it may have lost it, and with it the order of the columns.
+    needs_header = schema.wants_readings and choice.way is None
+    refusal = InputError(f"{_NO_HEADER}, or give FILE:rows if its columns are the coordinates and then the sources")
+    if needs_header and schema.layout is None:
+        raise refusal
+    table = as_table(arrays, schema, choice)
+    if needs_header and has_positions(table.header):
+        raise refusal
+    return table

@@ -1,0 +1,134 @@
+"""Finding the header and the rows of cells in delimited text."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from ... import limits
+from ...errors import InputError
+from .cells import Cells, Row
+from .rows import MOST_COLUMNS, MOST_ROWS, MOST_TITLE_ROWS, HeaderTest, bare, below, header_tests, is_marked, transposed
+from .table import Schema
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+# Far beyond any real table, these bound the work that a wrong file can cause.
+_MOST_CELL_LINES, _LONGEST_HEADER, _MOST_SEPARATORS = 20, 100 * MOST_COLUMNS, 50 * MOST_COLUMNS
+# One short row is a fault in it, and this many show another separator.
+_TELLING_ROWS = 5
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
+_CLOSED_CELL = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
+
+Line = tuple[int, str]
+
+
+def read_text(text: str, schema: Schema) -> Cells | None:
+    """None if there is no table. A bare matrix has no header."""
+    limits.require_at_most(text.count("\n"), MOST_ROWS, "lines", f"keep to {limits.SAMPLES:,} samples")
+    lines = [(number, line) for number, line in _lines(text) if line.strip().strip(',;\t|" ')]
+    if not lines:
+        raise InputError("the file is empty; it needs a header such as x,y,f1 and the samples")
+    for is_header in header_tests(schema):
+        for find in (_below_header, _beside_header):
+            if (table := find(lines, is_header, schema)) is not None:
+                return table
+    lines = [(number, _without_remark(line)) for number, line in lines if not is_marked(line)]
+    for separator in _SEPARATORS:
+        if lines and bare(_rows(lines[:_TELLING_ROWS], separator)) is not None:
+            return bare(_rows(lines, separator))
+    return None
+
+
+def _below_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> Cells | None:
+    # A title or a comment may mention x and y too, so the header is the last such line above the numbers.
+    found = None
+    for position, (_, line) in enumerate(lines[:MOST_TITLE_ROWS]):
+        if candidate := _header(line, is_header):
+            if not (found and is_marked(line) and not is_marked(lines[found[0]][1])):
+                found = position, *candidate
+        elif found and not is_marked(line) and sum(map(str.isdigit, line)) > sum(map(str.isalpha, line)):
+            break
+    if found is None:
+        return None
+    position, header, separator = found
+    body = lines[position + 1 :]
+    # numpy.savetxt writes the header as it was typed, which may not be with the rows' separator.
+    first = [line for _, line in body[:MOST_TITLE_ROWS] if not is_marked(line)][:_TELLING_ROWS]
+    if first and all(len(_split(line, separator)) < max(len(header) - 1, 2) for line in first):
+        separator = next((s for s in _SEPARATORS if len(_split(first[0], s)) == len(header)), separator)
+    if any(line.count(separator) > _MOST_SEPARATORS for _, line in body):
+        raise InputError(f"a row has far more than {MOST_COLUMNS} cells; put each sample on a line of its own")
+    rows = []
+    for number, line in body:
+        cells = _split(_without_remark(line), separator)
+        is_cut = len(cells) < len(header) and separator != " "  # at a label such as Lead # 1
+        rows.append((number, _split(line, separator) if is_cut else cells))
+    return below(header, rows)
+
+
+def _beside_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> Cells | None:
+    if len(lines) > MOST_COLUMNS:
+        return None
+    lines = [(number, _without_remark(line)) for number, line in lines if not is_marked(line)]
+    for separator in _SEPARATORS:
+        starts = _rows([(number, line[:_LONGEST_HEADER]) for number, line in lines], separator)
+        if is_header([next(filter(None, cells), "") for _, cells in starts if len(cells) > 1]):
+            return transposed(_rows(lines, separator), is_header, schema)
+    return None
+
+
+def _rows(lines: list[Line], separator: str) -> list[Row]:
+    rows = [(number, _split(line, separator)) for number, line in lines]
+    return [(number, _with_units_attached(cells)) for number, cells in rows] if separator == " " else rows
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if separator == " " else list(map(str.strip, line.split(separator)))
+    if separator == " ":
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _header(line: str, is_header: HeaderTest) -> tuple[list[str], str] | None:
+    if len(line) > _LONGEST_HEADER:
+        return None
+    line = re.sub(r"^ *(?:#+|%+|//)(?![,;])\s*", "", line)
+    for separator in _SEPARATORS:
+        cells = _split(line, separator)
+        if separator == " ":
+            cells = _with_units_attached(cells)
+        if is_header(cells):
+            return cells, separator
+    return None
+
+
+def _with_units_attached(words: list[str]) -> list[str]:
+    cells: list[str] = []
+    for word in words:
+        if cells and word.startswith(("(", "[")):
+            cells[-1] += " " + word
+        else:
+            cells.append(word)
+    return cells
+
+
+def _lines(text: str) -> Iterator[Line]:
+    """Numbered lines. A quoted cell may continue over a few of them; a quote that is never closed joins none."""
+    lines, start = text.split("\n"), 0
+    while start < len(lines):
+        end = start + 1
+        if lines[start].count('"') % 2 and _OPEN_CELL.search(lines[start]) and not lines[start].startswith("#"):
+            following = enumerate(lines[end : end + _MOST_CELL_LINES], end)
+            last = next((index for index, line in following if line.count('"') % 2), None)
+            if last is not None and _CLOSED_CELL.match(lines[last]):
+                end = last + 1
+        yield start + 1, " ".join(lines[start:end])
+        start = end
+
+
+def _without_remark(line: str) -> str:
+    return re.split(r"\s#\s", line, maxsplit=1)[0] if "#" in line and '"' not in line else line

@@ -1,0 +1,133 @@
+"""Giving places to readings that only name their electrodes."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+
+import numpy as np
+
+from ..errors import InputError
+from .measurements import Measurements
+
+# Two files agree on a place to this fraction of the layout's extent, however many digits each was written with.
+_SAME_PLACE = 1e-3
+# A message lists no more labels than this.
+_LISTED = 5
+
+
+class Layout:
+    """The electrodes of an `[electrodes] file` or of a detector."""
+
+    def __init__(self, samples: Measurements) -> None:
+        self._points, self._labels, self._name = samples.points, samples.electrodes, samples.name
+        self._rows: dict[str, list[int]] = {}
+        self._spellings: dict[str, list[str]] = {}
+        for row, label in enumerate([] if self._labels is None else self._labels.tolist()):
+            self._rows.setdefault(label, []).append(row)
+        self._rows.pop("", None)
+        for label in self._rows:
+            self._spellings.setdefault(_plain(label), []).append(label)
+
+    def knows_most(self, labels: Iterable[str], count: int) -> bool:
+        """Whether these name most of `count` rows, or most of the electrodes."""
+        known = sum(_plain(label) in self._spellings for label in labels)
+        return known > max(min(count, len(self._rows)) / 2, 1)
+
+    def place(
+        self, labels: np.ndarray | None, is_needed: np.ndarray, where: Callable[[int], str]
+    ) -> tuple[np.ndarray, np.ndarray | None, list[str]]:
+        """Each row's position and label, and warnings. A row that is not needed may be left at NaN."""
+        if labels is None:
+            return self._points, self._labels, self._in_order(len(is_needed))
+        if self._labels is None:
+            return self._without_own_labels(labels)
+        if np.array_equal(labels, self._labels):
+            return self._points, self._labels, []
+        rows = np.array([self._row(label) for label in labels.tolist()])
+        if (unknown := np.flatnonzero((rows < 0) & is_needed)).size:
+            raise InputError(
+                f"{where(int(unknown[0]))}: {self._name} has no electrode {_listed(labels[unknown])}; "
+                f"it has {_listed(self._rows)}. Use the same labels in both, or remove these rows"
+            )
+        known = rows >= 0
+        self._check_repeats(labels[known].tolist(), rows[known].tolist())
+        present = set(self._labels[rows[known]].tolist())
+        absent = [label for label in self._rows if label not in present]
+        warnings = [f"there is no row for {_listed(absent)} of {self._name}, taken as dead"] if absent else []
+        return np.where(known[:, None], self._points[rows], np.nan), self._labels[rows], warnings
+
+    def disagreements(self, labels: np.ndarray, points: np.ndarray) -> list[str]:
+        """A warning if rows with positions of their own put an electrode elsewhere."""
+        dim, extent = min(points.shape[1], self._points.shape[1]), np.ptp(self._points, axis=0).max()
+        moved = [
+            label
+            for label, point in zip(labels.tolist(), points, strict=True)
+            if label in self._rows
+            and np.abs(self._points[self._rows[label], :dim] - point[:dim]).max(axis=1).min() > _SAME_PLACE * extent
+        ]
+        return [f"{self._name} has other positions for {_listed(moved)}; the data's own were used"] if moved else []
+
+    def _row(self, label: str) -> int:
+        """The row with this label, or else with the only one that differs in case, spacing or zeros; or -1."""
+        spellings = [label] if label in self._rows else self._spellings.get(_plain(label), [])
+        if len(spellings) > 1:
+            raise InputError(f"{label!r} could be {_listed(spellings)} of {self._name}; spell it as one of them")
+        rows = self._rows[spellings[0]] if spellings else [-1]
+        if len(rows) > 1 and np.ptp(self._points[rows], axis=0).any():
+            raise InputError(
+                f"{self._name} has {len(rows)} positions for the electrode {label!r}; "
+                "give each a label of its own, or put the positions in the data"
+            )
+        return rows[0]
+
+    def _check_repeats(self, labels: list[str], rows: list[int]) -> None:
+        """Whole recordings may be repeated. One label that is repeated is more likely a slip."""
+        counts = Counter(rows)
+        for row, count in counts.most_common(1):
+            if count > min(counts.values()):
+                repeated = _listed(label for label, own in zip(labels, rows, strict=True) if own == row)
+                raise InputError(
+                    f"the electrode {repeated} has {count} rows, and others have {min(counts.values())}; "
+                    "correct the labels, or repeat every electrode equally often"
+                )
+
+    def _in_order(self, count: int) -> list[str]:
+        if count != len(self._points):
+            raise InputError(
+                f"there are {count} rows with no labels, and {self._name} has {len(self._points)}; "
+                "add a column electrode to both, or give a row for each, with NaN for a dead one"
+            )
+        numbered = [re.fullmatch(r"(\D*)(\d{1,9})", _plain(label)) for label in self._rows]
+        numbers = [int(match[2]) for match in numbered if match]
+        is_series = len(numbers) == count and len({match[1] for match in numbered if match}) == 1
+        if is_series and numbers != sorted(numbers):
+            return [f"the rows have no labels, and were taken in the order of {self._name}: {_listed(self._rows)}"]
+        return []
+
+    def _without_own_labels(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        """Labels that count the rows, from 0 or from 1, are their numbers. Other ones leave only the order."""
+        count, plain = len(self._points), [_plain(label) for label in labels.tolist()]
+        for first in (0, 1):
+            if set(plain) == {str(first + row) for row in range(count)}:
+                rows = [int(label) - first for label in plain]
+                self._check_repeats(labels.tolist(), rows)
+                doubt = f"{self._name} has no labels, so the data's were taken as the numbers of its rows"
+                return self._points[rows], labels, [] if rows[:count] == list(range(count)) else [doubt]
+        if len(labels) != count or len(set(plain)) != count:
+            raise InputError(
+                f"{self._name} has no labels to match {_listed(labels)} with; add a column electrode to it"
+            )
+        return self._points, labels, [f"{self._name} has no labels, so its rows were taken in the data's order"]
+
+
+def _plain(label: str) -> str:
+    """The same for 1, 1.0 and 01, and for E1 and e 01; but not for 1.1, 1.10 and 1.01."""
+    label = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", unicodedata.normalize("NFKC", label)).casefold()
+    return re.sub(r"(?<![\d.,])0+(?=\d)", "", re.sub(r"^(\d+)[.,]0+$", r"\1", label))
+
+
+def _listed(labels: Iterable[str]) -> str:
+    distinct: Collection[str] = dict.fromkeys(map(str, labels))
+    rest = f" and {len(distinct) - _LISTED} more" if len(distinct) > _LISTED else ""
+    return ", ".join(f"{label!r:.40}" for label in list(distinct)[:_LISTED]) + rest

@@ -99,6 +99,8 @@ def test_public_names_take_the_same_arguments(release):
     assert sorted(set(release["names"]) - set(current)) == []
     for name, released in release["names"].items():
         by_position = [entry for entry in released if entry[1] != "KEYWORD_ONLY"]
+        required = {entry[0] for entry in released if entry[2] is None}  # these may gain a default
+        current[name] = [[own, kind, None if own in required else default] for own, kind, default in current[name]]
         assert current[name][: len(by_position)] == by_position, name
         assert [entry for entry in released if entry not in current[name]] == [], name
         assert [entry for entry in current[name] if entry not in released and entry[2] is None] == [], name
@@ -106,6 +108,8 @@ def test_public_names_take_the_same_arguments(release):
 
 def test_commands_take_the_same_flags(release):
     current = flags()
+    for name in ("prepare points", "resolution points"):  # required then, and optional now
+        current[name][1] = True
     assert {name: current.get(name) for name in release["flags"]} == release["flags"]
     added = {name: entry for name, entry in current.items() if name not in release["flags"] and " " in name}
     assert [name for name, entry in added.items() if entry[1] and name.split()[0] in release["flags"]] == []

@@ -6,28 +6,38 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError, located
 from ..formats.detector_file import read_detector, write_detector
 from ..formats.files import PathLike
+from ..formats.tables.table import Schema
 from ..inference.assumptions import Assumptions
 from ..inference.locating import as_result, locate_in
+from ..inference.recording import has_all_samples
+from ..inference.resolution import map_resolution, typical_radius
 from ..inference.scan import FALSE_ALARM_RATE
 from ..model.case import Noise
-from ..model.measurements import Measurements
+from ..model.measurements import Measurements, chosen_sources
 from ..model.placement import Notes
-from ..model.results import Result
+from ..model.results import Resolution, Result
 from ..model.tolerances import EXACT, Tolerances
 from ..physics.stationary.expansion import Expansion
-from .inputs import as_usable, check_fit_options
+from .inputs import as_points, as_usable, check_fit_options, check_resolution_options
 
 
 class Detector:
     """Made by `prepare` or `Detector.load`. A loaded one needs neither Firedrake nor MPI."""
 
     def __init__(
-        self, model: Expansion, noise: Noise | None, notes: Notes, tolerances: Tolerances | None = None
+        self,
+        model: Expansion,
+        noise: Noise | None,
+        notes: Notes,
+        tolerances: Tolerances | None = None,
+        schema: Schema | None = None,
     ) -> None:
         self._expansion, self._noise, self._notes = model, noise, notes
         self._tolerances = tolerances or Tolerances()
+        self._schema = schema or Schema(self.sources, self.sources, model.rig.surface.dim)
 
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
@@ -35,7 +45,7 @@ class Detector:
 
     def save(self, path: PathLike) -> None:
         """Under MPI every rank must call this; one file is written."""
-        write_detector(Path(path), self._expansion, self._noise, self._notes, self._tolerances)
+        write_detector(Path(path), self._expansion, self._noise, self._notes, self._tolerances, self._schema)
 
     @property
     def sources(self) -> list[str]:
@@ -57,12 +67,33 @@ class Detector:
     ) -> Result:
         """As the function `locate` with the fit. Rows may come in any order, and a missing one is a dead electrode."""
         check_fit_options(count, false_alarm_rate)
-        data, warnings = as_usable(data, self.sources, sources)
+        data, warnings = as_usable(data, self._schema.only(sources))
         expansion = self._expansion.only(list(data.values))
-        baseline = None if baseline is None else as_usable(baseline, data.values)[0]
+        baseline = None if baseline is None else as_usable(baseline, self._schema.only(list(data.values)))[0]
         assumptions = Assumptions.of(expansion.tissue, self._noise, EXACT if exact else self._tolerances)
         assessment = locate_in(expansion, data, baseline, assumptions, count, false_alarm_rate)
         return with_notes(as_result(assessment), self._notes, warnings)
+
+    def resolution(
+        self,
+        *,
+        radius: float | None = None,
+        sources: Sequence[str] | None = None,
+        false_alarm_rate: float = FALSE_ALARM_RATE,
+    ) -> Resolution:
+        """As the function `resolution`, for the detector's electrodes."""
+        check_resolution_options(radius, false_alarm_rate, self._noise, ", and prepare the detector again")
+        expansion, layout = self._expansion.only(chosen_sources(self.sources, sources)), self._schema.layout
+        if layout is None or not has_all_samples(expansion.rig, layout):
+            layout = Measurements(self.points)
+        assumptions = Assumptions.of(expansion.tissue, self._noise, self._tolerances)
+        return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), false_alarm_rate)
+
+    def _require_own(self, points: Measurements | PathLike | np.ndarray) -> None:
+        layout = as_points(points, self._schema)
+        with located(layout.name):
+            if not has_all_samples(self._expansion.rig, layout):
+                raise InputError("these are not the detector's electrodes; leave POINTS out, or give the case file")
 
 
 def with_notes(result: Result, notes: Notes, warnings: Sequence[str]) -> Result:

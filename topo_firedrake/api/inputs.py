@@ -1,23 +1,25 @@
 """Turning what callers pass, paths or objects, into checked input."""
 
 import os
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
-from ..formats.data_file import read_data
+from ..errors import InputError, located
+from ..formats.data_file import read_layout, read_measurements
+from ..formats.detector_file import is_archive
 from ..formats.files import PathLike
+from ..formats.tables.table import Schema
 from ..geometry.shape import Shape
 from ..model import checks
-from ..model.measurements import Measurements, chosen_sources, usable
+from ..model.measurements import Measurements, usable
 from ..model.tolerances import EXACT
 
 if TYPE_CHECKING:
-    from ..model.case import Case
+    from ..model.case import Case, Noise
 
 # Below the first rate the threshold's tails are lost to rounding, and above the second most finds would be false.
 _LEAST_RATE, _HIGHEST_RATE = 1e-9, 0.2
@@ -30,6 +32,8 @@ def as_case(case: "Case | PathLike", *, exact: bool = False) -> "Case":
     if exact:
         return replace(as_case(case), tolerances=EXACT)
     if isinstance(case, str | os.PathLike):
+        if is_prepared(case):
+            raise InputError(f"{case}: this needs the case file; a prepared file serves the fit and resolution alone")
         return read_case(case)
     if not isinstance(case, Case):
         raise InputError(f"the case must be a Case or the path of a case file, not {type(case).__name__}")
@@ -40,25 +44,51 @@ def as_case(case: "Case | PathLike", *, exact: bool = False) -> "Case":
     return replace(case, domain=describe(case.domain))
 
 
-def as_data(data: Measurements | PathLike, sources: Sequence[str]) -> Measurements:
+def schema_of(case: "Case") -> Schema:
+    """What the case says of its data. This reads its electrodes' file."""
+    schema = Schema(list(case.sources), list(case.sources), case.domain.dim)
+    if case.electrodes.file is None:
+        return schema
+    with located("[electrodes] file"):
+        layout = read_layout(case.electrodes.file, schema)
+        with located(layout.name):
+            return replace(schema, layout=replace(layout, points=layout.points_in(case.domain.dim)))
+
+
+def as_data(data: Measurements | PathLike, schema: Schema) -> Measurements:
     if isinstance(data, str | os.PathLike):
-        return read_data(data, sources)
+        return read_measurements(data, schema)
     if not isinstance(data, Measurements):
         raise InputError("the data must be a path, or Measurements(points, {source: values})")
     return data
 
 
-def as_usable(
-    data: Measurements | PathLike, available: Iterable[str], wanted: Sequence[str] | None = None
-) -> tuple[Measurements, list[str]]:
-    sources = chosen_sources(available, wanted)
-    return usable(as_data(data, sources), sources)
+def as_usable(data: Measurements | PathLike, schema: Schema) -> tuple[Measurements, list[str]]:
+    return usable(as_data(data, schema), schema.wanted or ())
 
 
-def as_points(points: Measurements | PathLike | np.ndarray) -> Measurements:
+def as_points(points: Measurements | PathLike | np.ndarray | None, schema: Schema) -> Measurements:
+    """With None, the case's own."""
+    if points is None:
+        if schema.layout is None:
+            raise InputError("the electrodes' positions are missing; give POINTS, or add [electrodes] file to the case")
+        return schema.layout
     if isinstance(points, Measurements | str | os.PathLike):
-        return as_data(points, ())
+        return as_data(points, replace(schema, wanted=()))
     return Measurements(points, name="points")
+
+
+def is_prepared(case: "Case | PathLike") -> bool:
+    return isinstance(case, str | os.PathLike) and is_archive(Path(case))
+
+
+def check_resolution_options(radius: float | None, rate: float, noise: "Noise | None", remedy: str = "") -> None:
+    check_fit_options(None, rate)
+    if radius is not None:
+        checks.positive("radius", radius)
+    if noise is None:
+        remedy = f"add [noise] to the case, with relative or absolute{remedy}"
+        raise InputError(f"the resolution depends on the noise; {remedy}")
 
 
 def check_fit_options(count: int | None, rate: float) -> None:

@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
 
-import numpy as np
-
 from ..errors import InputError
 from ..formats.files import PathLike
+from ..formats.tables.table import Schema
 from ..gradient.options import GradientOptions
 from ..inference.assumptions import Assumptions
 from ..inference.experiment import Rig
 from ..inference.locating import as_result, locate_in
-from ..inference.recording import match_samples
+from ..inference.recording import has_all_samples
 from ..inference.scan import FALSE_ALARM_RATE
 from ..inference.uncertainty import Assessment
 from ..model.case import Case
@@ -24,7 +23,7 @@ from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.plan import Plan
 from ..physics.stationary.sizing import default_sizing
 from .detector import with_notes
-from .inputs import as_case, as_usable, check_fit_options
+from .inputs import as_case, as_usable, check_fit_options, schema_of
 from .runtime import Prepared, Runtime
 
 METHODS = ("fit", "gradient")
@@ -43,6 +42,7 @@ class Locator:
     false_alarm_rate: float = FALSE_ALARM_RATE
     gradient: GradientOptions = field(default_factory=GradientOptions)
     _prepared: Prepared | None = None
+    schema: Schema = field(init=False)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -54,9 +54,10 @@ class Locator:
         if self.method == "gradient" and fit_only:
             raise InputError("count, baseline and the false-alarm rate belong to the fit; choose the method fit")
         self.gradient.shape(self.case.domain.dim)
+        self.schema = schema_of(self.case).only(self.sources)
 
     def locate(self, data: Measurements | PathLike) -> Result:
-        data, warnings = as_usable(data, self.case.sources, self.sources)
+        data, warnings = as_usable(data, self.schema)
         if self.method == "fit":
             return self.fit(data, warnings)[0]
         placement = Placement.of(self.case, data)
@@ -69,7 +70,7 @@ class Locator:
 
     def fit(self, data: Measurements, warnings: Sequence[str]) -> tuple[Result, Assessment]:
         case, sources = self.case, list(data.values)
-        baseline = None if self.baseline is None else as_usable(self.baseline, sources)[0]
+        baseline = None if self.baseline is None else as_usable(self.baseline, self.schema.only(sources))[0]
         if self._prepared is None or not _serves(self._prepared.expansion.rig, data):
             self._prepared = self.runtime.prepare(case, data, sources)
         prepared, plan = self._prepared, Plan(case)
@@ -91,7 +92,7 @@ class Locator:
 def _serves(rig: Rig, data: Measurements) -> bool:
     if data.points.shape[1] != rig.surface.dim or not set(data.values) <= set(rig.sources):
         return False
-    return np.array_equal(np.unique(match_samples(rig, data)), np.arange(len(rig.samples)))
+    return has_all_samples(rig, data)
 
 
 def locate(
@@ -136,7 +137,7 @@ def check(
 ) -> Verification:
     """Compare the hand-derived adjoint with pyadjoint's, for the paper's weighted misfit of these data."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
-    data = as_usable(data, case.sources, sources)[0]
+    data = as_usable(data, schema_of(case).only(sources))[0]
     placement = Placement.of(case, data)
     with runtime.forward(placement.case, default_sizing(case)) as forward:
         from ..gradient.algorithms import GradientMethod

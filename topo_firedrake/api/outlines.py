@@ -20,7 +20,7 @@ from ..model.results import Result
 from ..parallel import Comm, any_rank
 from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.sizing import outline_sizing
-from .inputs import as_case, as_usable
+from .inputs import as_case, as_usable, schema_of
 from .location import Locator
 from .runtime import Runtime
 
@@ -50,7 +50,7 @@ def recover_shape(
     if case.domain.dim != 2:
         raise InputError("outlines are recovered in 2D only, and this case is 3D; use locate for the position and size")
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
-    data, warnings = as_usable(data, case.sources, sources)
+    data, warnings = as_usable(data, schema_of(case).only(sources))
     if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # outlines need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
             raise InputError("outlines need meshes of their own, so give the sources and the fibres as text, not UFL")

@@ -1,42 +1,47 @@
 """The finite element work that depends only on the geometry, the sources and the electrodes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from ..errors import InputError
 from ..formats.files import PathLike
 from ..inference.assumptions import Assumptions
 from ..inference.resolution import map_resolution, typical_radius
 from ..inference.scan import FALSE_ALARM_RATE
-from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements, chosen_sources
 from ..model.results import Resolution
 from ..parallel import Comm
 from .detector import Detector
-from .inputs import as_case, as_points, check_fit_options
+from .inputs import as_case, as_points, check_resolution_options, is_prepared, schema_of
 from .runtime import Runtime
 
 
 def prepare(
     case: Case | PathLike,
-    points: Measurements | PathLike | np.ndarray,
+    points: Measurements | PathLike | np.ndarray | None = None,
     *,
     sources: Sequence[str] | None = None,
     comm: Comm = None,
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Detector:
-    """A detector for electrodes at these points: an array, or any data with their positions."""
+    """A detector for electrodes at these points: an array, or any data with their positions; else the case's file."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
-    prepared = runtime.prepare(case, as_points(points), chosen_sources(case.sources, sources))
-    return Detector(prepared.expansion.compressed(), case.noise, prepared.notes, case.tolerances)
+    schema, chosen = schema_of(case), chosen_sources(case.sources, sources)
+    given = as_points(points, schema)
+    prepared = runtime.prepare(case, given, chosen)
+    # The case's file comes first, so that the detector reads a recording as the case does.
+    layout = replace(schema.layout or given, values={}, name="the detector")
+    schema = replace(schema, wanted=chosen, layout=layout)
+    return Detector(prepared.expansion.compressed(), case.noise, prepared.notes, case.tolerances, schema)
 
 
 def resolution(
     case: Case | PathLike,
-    points: Measurements | PathLike | np.ndarray,
+    points: Measurements | PathLike | np.ndarray | None = None,
     *,
     radius: float | None = None,
     sources: Sequence[str] | None = None,
@@ -45,13 +50,17 @@ def resolution(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Resolution:
-    """What electrodes at these points can see at the case's noise. `radius` is that of the inclusion to be placed."""
+    """What electrodes at these points can see at the case's noise. `radius` is that of the inclusion to be placed.
+
+    `points` may be left out if the case has an electrodes' file, or is a prepared file.
+    """
+    if is_prepared(case):
+        detector = Detector.load(cast(PathLike, case))
+        if points is not None:
+            detector._require_own(points)
+        return detector.resolution(radius=radius, sources=sources, false_alarm_rate=false_alarm_rate)
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
-    check_fit_options(None, false_alarm_rate)
-    if radius is not None:
-        checks.positive("radius", radius)
-    if case.noise is None:
-        raise InputError("the resolution depends on the noise; add [noise] to the case, with relative or absolute")
-    layout, assumptions = as_points(points), Assumptions.of(case.tissue, case.noise, case.tolerances)
+    check_resolution_options(radius, false_alarm_rate, case.noise)
+    layout, assumptions = as_points(points, schema_of(case)), Assumptions.of(case.tissue, case.noise, case.tolerances)
     expansion = runtime.prepare(case, layout, chosen_sources(case.sources, sources)).expansion
     return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), false_alarm_rate)

@@ -15,7 +15,7 @@ from ..model.placement import Placement
 from ..model.tissue import UNKNOWN
 from ..parallel import Comm, on_root
 from ..physics.stationary.sizing import simulation_sizing
-from .inputs import as_case, as_points
+from .inputs import as_case, as_points, schema_of
 from .runtime import Runtime
 
 if TYPE_CHECKING:
@@ -57,10 +57,11 @@ def simulate(
         raise InputError(f"noise is a fraction, so {noise:g} means {noise:.0%}; for {noise:g}% give {noise / 100:g}")
     if seed is not None:
         checks.whole("seed", seed, 0, limits.SEED)
-    if at is None:
+    schema = schema_of(case)
+    if at is None and schema.layout is None:
         with located("[electrodes]"):
             at = case.electrodes.on(case.domain)
-    layout = as_points(at)
+    layout = as_points(at, schema)
     placement = Placement.of(case, layout)
     runtime = Runtime(comm, solver_options, progress)
     comm = runtime.comm(case)  # this starts Firedrake

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
 
 from ..errors import ComputationError, InputError
-from ..formats.files import require_writable, write_text
+from ..formats.files import PathLike, require_writable, write_text
+from ..formats.tables.choice import split_path
 from ..geometry.shape import Shape
 from ..model.results import Resolution, Result, Verification, json_line
 from ..model.shapes import Disc
@@ -36,10 +37,10 @@ def _runtime(options: Namespace, comm: Comm) -> _Runtime:
     return {"comm": comm, "solver_options": dict(getattr(options, "petsc", [])), "progress": not options.quiet}
 
 
-def _check_output(options: Namespace, comm: Comm, *inputs: Path | None, folder: bool = True) -> None:
+def _check_output(options: Namespace, comm: Comm, *inputs: PathLike | None, folder: bool = True) -> None:
     def check() -> None:
         require_writable(options.output, folder=folder)
-        if any(path and os.path.realpath(path) == os.path.realpath(options.output) for path in inputs):
+        if any(path and os.path.realpath(split_path(path)[0]) == os.path.realpath(options.output) for path in inputs):
             raise InputError(f"{options.output}: this is also an input, and would be overwritten; choose another path")
 
     if options.output is not None:
@@ -47,11 +48,17 @@ def _check_output(options: Namespace, comm: Comm, *inputs: Path | None, folder: 
 
 
 def _deliver(
-    result: Answer, description: Callable[[Answer], str], options: Namespace, folder: Path | None, truth: Truth = ()
+    result: Answer,
+    description: Callable[[Answer], str],
+    options: Namespace,
+    folder: Path | None,
+    truth: Truth = (),
+    name: Path | None = None,
 ) -> None:
+    """`name` is that of the data in a batch."""
     print(result.to_json() if options.json else description(result), flush=True)
     for warning in getattr(result, "warnings", ()):
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {name}: {warning}" if name else f"warning: {warning}", file=sys.stderr)
     if folder is not None and not isinstance(result, Verification):
         from ..api.output import save
 
@@ -72,11 +79,15 @@ def demo(options: Namespace, comm: Comm) -> int:
 
 
 def simulate(options: Namespace, comm: Comm) -> int:
+    from ..api.inputs import as_case
     from ..api.simulation import simulate
     from ..formats.data_file import write_data
+    from ..formats.tables.writing import require_known_ending
 
-    _check_output(options, comm, options.case, options.at, folder=False)
-    data = simulate(options.case, at=options.at, noise=options.noise, seed=options.seed, **_runtime(options, comm))
+    case = as_case(options.case)
+    _check_output(options, comm, options.case, options.at, case.electrodes.file, folder=False)
+    require_known_ending(options.output)
+    data = simulate(case, at=options.at, noise=options.noise, seed=options.seed, **_runtime(options, comm))
     on_root(comm, lambda: write_data(options.output, data))
     if not options.quiet:
         print(f"Wrote {len(data.points)} samples of {', '.join(data.values)} to {options.output}.", file=sys.stderr)
@@ -90,16 +101,16 @@ def locate(options: Namespace, comm: Comm) -> int:
     if is_archive(options.case) and not is_root(comm):
         return ANSWERED  # there is nothing to share out
     find, truth = _from_detector(options) if is_archive(options.case) else _from_case(options, comm)
-    status, names = ANSWERED, [path.stem for path in options.data]
-    for number, path in enumerate(options.data, 1):
-        folder = options.output
-        if folder is not None and len(names) > 1:
-            folder /= path.stem if names.count(path.stem) == 1 else f"{number}-{path.stem}"
+    status, stems = ANSWERED, [split_path(path)[0].stem for path in options.data]
+    for number, (path, stem) in enumerate(zip(options.data, stems, strict=True), 1):
+        folder, name = options.output, path if len(stems) > 1 else None
+        if folder is not None and name:
+            folder /= stem if stems.count(stem) == 1 else f"{number}-{stem}"
         try:
-            _deliver(find(path), partial(text.result, named=len(names) > 1), options, folder, truth)
+            _deliver(find(path), partial(text.result, named=bool(name)), options, folder, truth, name)
         except (InputError, ComputationError) as error:
-            status = max(status, report(error))
-            if options.json and len(names) > 1:
+            status = max(status, report(error, name))
+            if options.json and name:
                 print(json_line({"data": str(path), "error": str(error)}))
     return status
 
@@ -128,7 +139,7 @@ def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]
     detector = Detector.load(options.case)
     chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")}
     sources = chosen_sources(detector.sources, options.sources)
-    baseline = options.baseline and as_data(options.baseline, sources)
+    baseline = options.baseline and as_data(options.baseline, detector._schema.only(sources))
     return partial(detector.locate, sources=sources, baseline=baseline, **chosen), ()
 
 
@@ -151,8 +162,11 @@ def paper(options: Namespace, comm: Comm) -> int:
 
 def resolution(options: Namespace, comm: Comm) -> int:
     from ..api.preparation import resolution
+    from ..formats.detector_file import is_archive
 
     _check_output(options, comm)
+    if is_archive(options.case) and not is_root(comm):
+        return ANSWERED  # there is nothing to share out
     chosen = {name: getattr(options, name) for name in ("radius", "sources", "false_alarm_rate")}
     maps = resolution(options.case, options.points, **chosen, **_runtime(options, comm))
     _deliver(maps, text.resolution, options, options.output)
@@ -178,10 +192,12 @@ def shape(options: Namespace, comm: Comm) -> int:
 
 
 def prepare(options: Namespace, comm: Comm) -> int:
+    from ..api.inputs import as_case
     from ..api.preparation import prepare
 
-    _check_output(options, comm, options.case, options.points, folder=False)
-    detector = prepare(options.case, options.points, sources=options.sources, **_runtime(options, comm))
+    case = as_case(options.case)
+    _check_output(options, comm, options.case, options.points, case.electrodes.file, folder=False)
+    detector = prepare(case, options.points, sources=options.sources, **_runtime(options, comm))
     detector.save(options.output)
     if not options.quiet:
         content = f"{len(detector.points)} electrodes and {', '.join(detector.sources)}"

@@ -34,8 +34,9 @@ def _option(text: str) -> tuple[str, str | None]:
 # Each argument's placeholder, type, default and help. Commands that share one share all of these.
 _ARGUMENTS: dict[str, tuple[str, Callable[[str], object], object, str]] = {
     "case": ("CASE", Path, None, "the case file (TOML)"),
-    "data": ("DATA", Path, None, "the measurements (CSV or .xlsx)"),
-    "points": ("POINTS", Path, None, "a table with the electrodes' x, y (and z); a data file will do"),
+    "prepared": ("CASE", Path, None, "the case file (TOML), or a file from 'prepare'"),
+    "data": ("DATA", Path, None, "the measurements (CSV, .xlsx, .mat, .npy or .npz); FILE:NAME chooses an array"),
+    "points": ("[POINTS]", Path, None, "a table with the electrodes' x, y (and z) (default: [electrodes] file)"),
     "--sources": ("A,B", _names, None, "use only these sources"),
     "--at": ("POINTS", Path, None, "take the samples' places from this data file"),
     "--noise": ("P", float, 0.0, "the paper's noise: 0.01 scales each value by 0.995 to 1.005"),
@@ -72,7 +73,11 @@ def _add(parser: argparse._ActionsContainer, names: str) -> None:
             parser.add_argument(name, choices=choices, default=choices[0], help=text)
         else:
             placeholder, kind, default, text = _ARGUMENTS[name]
-            parser.add_argument(name, metavar=placeholder, type=kind, default=default, help=text)
+            action = parser.add_argument(
+                "case" if name == "prepared" else name, metavar=placeholder, type=kind, default=default, help=text
+            )
+            if name == "points":  # with nargs="?", argparse would refuse POINTS after an option
+                action.required = False
 
 
 def _output(parser: argparse.ArgumentParser, text: str, placeholder: str = "DIR", default: str | None = None) -> None:
@@ -106,10 +111,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("simulate", "compute boundary data for the case's inclusions", "case --at --noise --petsc")
     sub.add_argument("--seed", metavar="N", type=int, help="make the noise repeatable")
-    _output(sub, "the CSV file to write", "DATA")
+    _output(sub, "the file to write: CSV, .tsv, .xlsx, .mat or .npz", "DATA")
 
-    sub = command("locate", "find inclusions from boundary data", "--method --sources --json --petsc")
-    sub.add_argument("case", metavar="CASE", type=Path, help="the case file (TOML), or a file from 'prepare'")
+    sub = command("locate", "find inclusions from boundary data", "prepared --method --sources --json --petsc")
     sub.add_argument("data", metavar="DATA", type=Path, nargs="+", help=_ARGUMENTS["data"][-1])
     _add(sub.add_argument_group("the fit"), "--count --baseline --exact --false-alarm-rate")
     _add(sub.add_argument_group("the paper's method"), "--weights --ellipse --margin --settle")
@@ -123,7 +127,7 @@ def build_parser() -> argparse.ArgumentParser:
     _output(sub, "the folder to write", default="topo-firedrake-paper")
 
     summary = "map what these electrodes can see at the case's noise"
-    sub = command("resolution", summary, "case points --sources --radius --false-alarm-rate --json --petsc")
+    sub = command("resolution", summary, "prepared points --sources --radius --false-alarm-rate --json --petsc")
     _output(sub, "write the maps and a figure into this folder")
 
     summary = "recover the outlines of inclusions that are not small (2D)"

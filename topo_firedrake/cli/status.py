@@ -8,6 +8,8 @@ from ..errors import ComputationError, InputError
 ANSWERED, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
-def report(error: InputError | ComputationError) -> int:
-    print(f"error: {error}", file=sys.stderr, flush=True)
+def report(error: InputError | ComputationError, name: object = None) -> int:
+    """`name` is that of the data in a batch, which most errors already start with."""
+    prefix = "" if name is None or str(error).startswith(f"{name}: ") else f"{name}: "
+    print(f"error: {prefix}{error}", file=sys.stderr, flush=True)
     return BAD_INPUT if isinstance(error, InputError) else FAILED

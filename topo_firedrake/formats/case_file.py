@@ -46,6 +46,8 @@ def read_case(path: PathLike) -> Case:
             if name in top:
                 with located(f"[{name}]"):
                     optional[name] = _build(kind, top[name])
+        if (electrodes := optional.get("electrodes")) and electrodes.file:
+            optional["electrodes"] = Electrodes(file=Path(path).absolute().parent / electrodes.file)
         if top.get("noise") == {}:
             del optional["noise"]
         if not isinstance(top.get("inclusions", []), list):

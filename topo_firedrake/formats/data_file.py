@@ -40,7 +40,7 @@ def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = Fa
     with located(path):
         table = read_table(path, schema)
         axes, label_column, others = _own_columns(table, schema)
-        warnings, layout = list(table.warnings), schema.layout and Layout(schema.layout)
+        warnings, layout = list(table.warnings), None if schema.layout is None else Layout(schema.layout)
         # With positions and readings, labels make patches, which no column of another name may do.
         if label_column is None and not (axes and schema.wants_readings):
             label_column = _label_column(table, others, schema, layout, is_needed=needs_labels or not axes)

@@ -18,6 +18,7 @@ from ..geometry.surface import Surface
 from ..inference.experiment import Patchiness, Rig
 from ..model import checks
 from ..model.case import Noise
+from ..model.measurements import Measurements
 from ..model.placement import Notes
 from ..model.tissue import Tissue
 from ..model.tolerances import EXACT, Tolerances
@@ -26,6 +27,7 @@ from ..physics.stationary.expansion import FIBRE_DEGREE, Expansion
 from ..physics.stationary.sensitivities import Sensitivities
 from ..physics.stationary.series import Series, powers
 from .files import atomic, require_file
+from .tables.table import Schema
 
 FORMAT = 1
 _KIND = "topo_firedrake detector"
@@ -56,9 +58,11 @@ def _arrays(expansion: Expansion) -> Iterator[tuple[str, np.ndarray | None]]:
         yield from ((f"{index}/{name}", array) for name, array in (arrays | (vars(series) if series else {})).items())
 
 
-def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes: Notes, tolerances: Tolerances) -> None:
+def write_detector(
+    path: Path, expansion: Expansion, noise: Noise | None, notes: Notes, tolerances: Tolerances, schema: Schema
+) -> None:
     """Collective. Ranks hand over their rows one at a time, so that none ever holds them all."""
-    comm, tissue = expansion.rig.comm, expansion.tissue
+    comm, tissue, layout = expansion.rig.comm, expansion.tissue, schema.layout
     parts = comm.size if is_shared(comm) else 1
     header = {
         "kind": _KIND,
@@ -71,6 +75,12 @@ def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes:
         "parts": parts,
         "notes": notes,
         "tolerances": asdict(tolerances),
+        "case_sources": list(schema.sources),
+        "labels": None if layout is None or layout.electrodes is None else layout.electrodes.tolist(),
+    }
+    own = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "layout": None if layout is None else layout.points,
     }
     with ExitStack() as stack:
         temporary = on_root(comm, lambda: stack.enter_context(atomic(path)), share=False)
@@ -80,7 +90,7 @@ def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
-        for name, array in [("header", np.frombuffer(json.dumps(header).encode(), np.uint8)), *_arrays(expansion)]:
+        for name, array in [*own.items(), *_arrays(expansion)]:
             if array is None:
                 continue
             if name.split("/")[-1] not in _DISTRIBUTED:
@@ -92,7 +102,7 @@ def write_detector(path: Path, expansion: Expansion, noise: Noise | None, notes:
         on_root(comm, stack.close)
 
 
-def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerances]:
+def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerances, Schema]:
     with located(path):
         require_file(path, limits.DETECTOR_BYTES)
         try:
@@ -108,7 +118,8 @@ def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerance
                 noise = header["noise"] and Noise(**header["noise"])
                 # The first files lack what calibration needs, and take their case as exact.
                 tolerances = Tolerances(**header["tolerances"]) if "tolerances" in header else EXACT
-                return _expansion(archive, header), noise, cast(Notes, dict(header["notes"])), tolerances
+                expansion, notes = _expansion(archive, header), cast(Notes, dict(header["notes"]))
+                return expansion, noise, notes, tolerances, _schema(archive, header, expansion.rig, path)
         except InputError:
             raise
         except Exception as error:  # damage shows in zipfile, json or numpy, under many names
@@ -124,6 +135,13 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     if array.dtype.kind not in "fiu" or not np.isfinite(array.sum()):
         raise ValueError(f"{name} does not hold finite numbers")
     return array
+
+
+def _schema(archive: zipfile.ZipFile, header: dict[str, Any], rig: Rig, path: Path) -> Schema:
+    layout = None
+    if "layout.npy" in archive.namelist():
+        layout = Measurements(_array(archive, "layout"), electrodes=header["labels"], name=str(path))
+    return Schema(list(map(str, header.get("case_sources", rig.sources))), rig.sources, rig.surface.dim, layout)
 
 
 def _expansion(archive: zipfile.ZipFile, header: dict[str, Any]) -> Expansion:

@@ -109,6 +109,11 @@ def match_samples(rig: Rig, data: Measurements) -> np.ndarray:
     return np.where(np.linalg.norm(points - samples[nearest], axis=1) < tolerance, nearest, -1)
 
 
+def has_all_samples(rig: Rig, data: Measurements) -> bool:
+    """Whether the rows are at the rig's samples, at all of them and at no others."""
+    return np.array_equal(np.unique(match_samples(rig, data)), np.arange(len(rig.samples)))
+
+
 def _averaged(rig: Rig, data: Measurements, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sums, counts = np.zeros((2, len(rig.sources), len(rig.samples)))
     for source, values in data.values.items():

@@ -1,6 +1,7 @@
-"""Where `simulate` puts its samples."""
+"""Where the electrodes are: in a file, or spread over the boundary for `simulate`."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,12 +24,14 @@ class Electrodes:
     """`count` electrodes spread evenly over the boundary, or over one `surface` of a ventricle.
 
     With `samples` above 1 each is a patch, and the patches together span the fraction `coverage` of the boundary.
+    `file` instead names a table of labels and positions, which data may then leave out.
     """
 
     count: int = 256
     samples: int = 1
     coverage: float = 0.25
     surface: str = "all"
+    file: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         checks.whole("count", self.count, 1, limits.SAMPLES)
@@ -38,6 +41,11 @@ class Electrodes:
             raise InputError(f"coverage must be a fraction below 1, not {self.coverage}")
         if self.surface not in _PARTS:
             raise InputError(f"surface must be one of {', '.join(_PARTS)}, not {self.surface!r:.40}")
+        if self.file is not None:
+            if not isinstance(self.file, str | os.PathLike) or not os.fspath(self.file):
+                raise InputError('file must be a path in quotes, as in file = "electrodes.csv"')
+            if replace(self, file=None) != Electrodes():
+                raise InputError("the file places the electrodes; remove count, samples, coverage and surface")
 
     def _spread(self, domain: Shape, count: int) -> np.ndarray:
         if isinstance(domain, Ventricle):

@@ -59,6 +59,8 @@ class Layout:
 
     def disagreements(self, labels: np.ndarray, points: np.ndarray) -> list[str]:
         """A warning if rows with positions of their own put an electrode elsewhere."""
+        if self._labels is None or (np.array_equal(labels, self._labels) and np.array_equal(points, self._points)):
+            return []
         dim, extent = min(points.shape[1], self._points.shape[1]), np.ptp(self._points, axis=0).max()
         moved = [
             label

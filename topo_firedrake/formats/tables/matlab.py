@@ -79,7 +79,7 @@ class _Walk:
         return struct.unpack(f"{self._order}{count}I", self._read(4 * count))
 
     def _plain(self) -> bytes:
-        size, kind = divmod(*self._words(1), 2**16)
+        size, kind = divmod(self._words(1)[0], 2**16)
         if kind not in _PLAIN_TYPES:
             raise ValueError("an element has no known type")
         if size:  # a small element, within its tag

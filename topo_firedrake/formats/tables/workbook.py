@@ -46,7 +46,8 @@ def read_workbook(raw: bytes, schema: Schema, name: str | None) -> Cells | None:
 
 
 def _merit(table: Cells, schema: Schema) -> tuple[bool, bool, bool]:
-    has_readings = schema.wants_readings and bool(schema.sources_in(table.header))
+    numeric = [heading for index, heading in enumerate(table.header) if table.is_numeric(index)]
+    has_readings = schema.wants_readings and bool(schema.sources_in(numeric))
     return has_readings, has_positions(table.header), not is_bare(table)
 
 

@@ -53,12 +53,40 @@ def read(tmp_path_factory):
         'x,y,f1,note\n1.0,0.0,0.25,"two\nlines"\n-0.6,0.8,-1.5e-3,\n',
         "x,y,f1\n1.0,0.0,0.25\nx,y,f1\n-0.6,0.8,-1.5e-3",
         "x,y,z,f1\n1.0,0.0,,0.25\n-0.6,0.8,,-1.5e-3\n",
+        '"f1","Points:0","Points:1"\n0.25,1,0\n-1.5e-3,-0.6,0.8\n',
+        "Point ID,Points_0,Points_1,Points_Magnitude,f1\n0,1,0,1,0.25\n1,-0.6,0.8,1,-1.5e-3\n",
+        "x,1.0,-0.6\ny,0.0,0.8\nf1,0.25,-1.5e-3\n",
+        "Run 7, day 2\n# turned\nf1;mV;0,25;-1,5e-3;\nX;mm;1;-0,6;\nY;mm;0;0,8;\n",
+        "x (mm) 1.0 -0.6\ny (mm) 0.0 0.8\nf1 (mV) 0.25 -1.5e-3\n",
+        ",0,1\nx,1.0,-0.6\ny,0.0,0.8\nf1,0.25,-1.5e-3\n",
+        CLEAN + "#0.5,0.5,9\n# 0.5,0.5,9\n",
     ],
 )
 def test_saved_forms_give_the_clean_values(read, content):
     data = read(content)
     assert data.points.tolist() == POINTS
     assert data.values["f1"].tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    "labels", [("#1", "#2"), ("#A1", "#A2"), ("E1", "#REF"), ("# 1", "# 2"), ("%a", "%b"), ("Lead # 1", "Lead # 2")]
+)
+def test_a_label_is_no_comment(read, labels):
+    data = read("electrode,x,y,f1\n{},1,0,2\n# a remark, with commas, three, of them\n{},0,1,3\n".format(*labels))
+    assert (tuple(data.electrodes), data._warnings) == (labels, ())
+
+
+def test_a_labelled_row_that_was_commented_out_is_warned_of(read):
+    data = read("electrode,x,y,f1\nE1,1,0,2\n#E2,0,1,3\n")
+    assert data.electrodes.tolist() == ["E1"]
+    assert "line 3 as a comment" in data._warnings[0]
+
+
+def test_text_with_no_header_is_a_matrix_only_on_request(tmp_path):
+    (tmp_path / "data.txt").write_text("1 -0.6\n0 0.8\n0.25 -1.5e-3\n")
+    assert tf.read_data(tmp_path / "data.txt:columns", ["f1"]).values["f1"].tolist() == VALUES
+    with pytest.raises(tf.InputError, match="no header"):
+        tf.read_data(tmp_path / "data.txt", ["f1"])
 
 
 def test_workbook(tmp_path):
@@ -108,6 +136,10 @@ def test_a_dead_cell_loses_that_value_only(read, cell):
         ("x,y,f1\n1,0,0,25\n0,1,0,5\n", "decimal commas"),
         ("x;y;f1\n1.0;0.5;1,234\n", "thousands separator"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not a text file"),
+        ("x,1,0,2\ny,0,1,2\nf1,3,4\n", "line 3 has 3 cells"),
+        ("x,1,0\ny,0,1\nf1,3,oops\n", "column 3, row f1: 'oops'"),
+        ("electrode,f1\nE1,2\n", r"\[electrodes\] file"),
+        ("# Created by Octave 7.3.0\n# name: V\n 1 0 2\n", "save -v7"),
         (b"PK\x03\x04broken", "workbook"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
     ],
@@ -126,7 +158,14 @@ def test_limits_are_checked_before_reading(read, tmp_path):
         tf.read_data(tmp_path / "huge.csv")
 
 
-@given(st.binary(max_size=80) | st.text(',;\t "\n#-.e019xyfz(', max_size=40).map(lambda text: "x,y,f1\n" + text))
+@given(
+    st.binary(max_size=80)
+    | st.builds(
+        str.format,
+        st.sampled_from(["x,y,f1\n{}", "electrode,x,y,f1\n{}", "x,1\ny,0\nf1{}", "{}"]),
+        st.text(',;\t "\n#-.e019xyfz(', max_size=40),
+    )
+)
 def test_any_file_is_read_or_refused(read, content):
     try:
         data = read(content)
@@ -148,6 +187,20 @@ def test_written_data_read_back_exactly_and_hold_no_formula(tmp_path_factory, ro
     assert np.array_equal(np.column_stack([back.points, back.values[name]]), table)
     assert set(back.electrodes) == {label}
     assert not any(f",{start}" in path.read_text() for start in ("=", "@", "+f"))
+
+
+@pytest.mark.parametrize("ending", [".tsv", ".xlsx", ".XLSX", ".mat", ".npz", ".dat", ""])
+@pytest.mark.parametrize("name", ["f2", "left arm", "file"])
+def test_each_ending_is_written_in_its_format(tmp_path, ending, name):
+    values = {"f1": [np.nan, 1 / 3, 0], name: [2, 3, 4]}
+    data = tf.Measurements([[0.1 + 0.2, 0], [1e-300, 1], [1, 1]], values, ["É1", "01", ""])
+    tf.write_data(path := tmp_path / f"data{ending}", data)
+    starts = {".tsv": b"x\ty", ".xlsx": b"PK", ".mat": b"MATLAB", ".npz": b"PK"}
+    assert path.read_bytes().startswith(starts.get(ending.lower(), b"x,y"))
+    for back in (tf.read_data(path), tf.read_data(path, ["f1", name])):
+        np.testing.assert_equal(
+            [back.points, back.values, back.electrodes], [data.points, data.values, data.electrodes]
+        )
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):

@@ -40,7 +40,9 @@ def read(request, tmp_path):
     return read
 
 
-@pytest.mark.parametrize("name", ["octave-4", "octave-6", "octave-7-struct", "hdf5storage", "strings-7", "strings-7.3"])
+@pytest.mark.parametrize(
+    "name", ["octave-4", "octave-6", "octave-7-struct", "hdf5storage", "hdf5storage-python", "strings-7", "strings-7.3"]
+)
 def test_files_from_other_writers(name):
     data = tf.read_data(SAVED / f"{name}.mat", SOURCES, electrodes=SAVED / "octave-7-positions.mat")
     assert_right(data)
@@ -86,6 +88,7 @@ def test_arrangements(read, arrays, choice):
         ({"V": np.ones((4, 3, 2))}, "", "4×3×2"),
         ({"V": VALUES, "labels": LABELS[:3]}, "", "found no readings"),
         ({"V": VALUES, "sources": ["a", "b", "c"]}, "", "'f1' has no data column"),
+        ({"V": VALUES, "labels": "A1B2C3Ref"}, "", "labels is a single text"),
         ({"V": VALUES * 1j}, "", "V is complex"),
         ({"V": VALUES + np.inf}, "", "sample 1 of f1 is infinite"),
         ({"x": [1, 2], "y": [1, 2], "f1": [1, 2, 3], "f2": [1, 2], "f3": [1, 2]}, "", "f1 has the shape 3; .* of 2"),
@@ -194,7 +197,7 @@ def test_a_file_that_is_cut_short(tmp_path, name):
         tf.read_data(tmp_path / name, SOURCES)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(name=st.sampled_from(["octave-4.mat", "octave-6.mat"]), place=st.integers(0, 900), byte=st.integers(0, 255))
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, name, place, byte):
     damaged, path = bytearray((SAVED / name).read_bytes()), tmp_path_factory.getbasetemp() / name

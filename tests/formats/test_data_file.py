@@ -76,10 +76,12 @@ def test_a_label_is_no_comment(read, labels):
     assert (tuple(data.electrodes), data._warnings) == (labels, ())
 
 
-def test_a_labelled_row_that_was_commented_out_is_warned_of(read):
-    data = read("electrode,x,y,f1\nE1,1,0,2\n#E2,0,1,3\n")
+@pytest.mark.parametrize(("label", "kind"), [("#E2", "a comment"), ("Total", "a summary")])
+def test_a_labelled_row_that_is_skipped_is_warned_of(read, label, kind):
+    data = read(f"electrode,x,y,f1\nE1,1,0,2\n{label},0,1,3\n")
     assert data.electrodes.tolist() == ["E1"]
-    assert "line 3 as a comment" in data._warnings[0]
+    assert "line 3" in data._warnings[0]
+    assert kind in data._warnings[0]
 
 
 def test_text_with_no_header_is_a_matrix_only_on_request(tmp_path):

@@ -87,7 +87,7 @@ def test_what_is_in_doubt_is_warned_of(read, readings, places, warning):
         ("f1\n1\n2\n", PLACES, "2 rows with no labels, and .* has 3"),
         ("electrode,f1\n1,1\n2,2\n", BARE, "no labels to match"),
         ("lead,label,f1\nE1,E2,1\nE2,E1,2\n", PLACES, "could be 'lead' or 'label'"),
-        ("electrode,x,f1\nE1,1,1\n", PLACES, "add the columns x and y"),
+        ("electrode,x,f1\nE1,1,1\n", PLACES, "need the columns x and y"),
         ("electrode,f2\nE1,1\n", PLACES, "'f1' has no data column"),
         ("f1\n1\n2\n3\n", PLACES.replace("E2,0", "E2,"), "places.csv: line 3: the position is incomplete"),
     ],

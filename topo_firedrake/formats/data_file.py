@@ -75,7 +75,9 @@ def _own_columns(table: Table, schema: Schema) -> tuple[list[int], int | None, l
     axes = [names.index(name) for name in COORDINATES if name in names]
     if len(units := {split_unit(table.header[axis])[1] for axis in axes} - {""}) > 1:
         raise InputError(f"the coordinates have different units ({', '.join(sorted(units))}); use the case's for all")
-    if not {"x", "y"} <= set(names) and (axes or schema.layout is None):
+    if not {"x", "y"} <= set(names) and (axes or not (schema.wants_readings or schema.layout)):
+        raise table.refusal("the positions need the columns x and y; add what is missing")
+    if not axes and schema.layout is None:
         raise table.refusal(
             "there are no positions; add the columns x and y, or name a file that has them as [electrodes] file in "
             "the case, and prepare any detector again"

@@ -11,6 +11,7 @@ values, order = np.array([[11, 12, 13], [21, 22, 23], [31, np.nan, 33], [41, 42,
 run = {"V": values[order].T, "labels": labels[order].astype(object), "fs": 1000.0, "none": np.empty(0)}
 options = {"format": "7.3", "store_python_metadata": False, "truncate_existing": True}
 hdf5storage.savemat("hdf5storage.mat", {"run": run}, **options)
+hdf5storage.savemat("hdf5storage-python.mat", {"V": values[order], "labels": labels[order]}, truncate_existing=True)
 hdf5storage.savemat("hdf5storage-refused.mat", {"waves": values * 1j}, **options)
 
 text = np.dtypes.StringDType()

@@ -48,6 +48,8 @@ class Contents:
                 self.headings[name] = array
             elif array.ndim == 1 and suggests_labels(own):
                 self.labels[name] = array
+            elif array.ndim == 0 and array.dtype.kind == "U" and suggests_labels(own) and own.endswith("s"):
+                raise InputError(f"{name} is a single text; save it with a cell or a row for each electrode")
             else:
                 (self.positions if is_positions and array.ndim == 2 else self.others)[name] = array
 

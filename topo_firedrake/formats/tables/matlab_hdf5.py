@@ -36,8 +36,10 @@ class _Reader:
             return np.empty(0)
         values = self._values(item)
         if kind == "char":
-            rows = values.reshape(-1, values.shape[-1])
-            return np.array([_text(row) for row in rows])
+            # hdf5storage joins a vector of texts into one row, and notes how many they were.
+            is_joined = item.attrs.get("Python.Type") == b"numpy.ndarray" and len(values) == 1
+            count = int(np.prod(item.attrs["Python.Shape"])) if is_joined else values.size // values.shape[-1]
+            return np.array([_text(row) for row in values.reshape(count, -1)])
         if "MATLAB_object_decode" in item.attrs:
             return read_object(kind, values, self._object_cell)
         if h5py.check_ref_dtype(item.dtype):

@@ -15,6 +15,7 @@ MOST_TITLE_ROWS, MOST_COLUMNS, MOST_ROWS = 1000, 2000, 3 * limits.SAMPLES
 _COMMENT_MARKS = ("#", "%", "//", "```")
 # A spreadsheet's errors, its #### for a narrow column, and a label such as #12 are cells.
 _HASH_CELL = re.compile(r'#N/A|#(?:NV|[^\W_a-z][^\sa-z,;]*[!?])"?(?:[,;\t]|$| +[-+\d])|#(?:\d+|##+)"?[,;\t] ?"?[-+.\d]')
+_SUMMARIES = {"total", "sum", "mean", "average"}
 _NO_SAMPLES = "there are no samples below the header; add one row per sample"
 
 HeaderTest = Callable[[Sequence[str]], bool]
@@ -47,6 +48,9 @@ def is_marked(text: str) -> bool:
 def below(header: list[str], rows: list[Row]) -> Cells:
     """The table of the rows below a header."""
     rows, warnings = _without_comments(header, rows)
+    if len(rows) > 1 and rows[-1][1][0].casefold().rstrip(":") in _SUMMARIES:
+        *rows, (line, cells) = rows
+        warnings.append(f"skipped line {line}, {cells[0]!r}, as a summary of the rows above")
     header = _aligned(header, rows)
     return Cells(list(map(unguarded, header)), _without_headings(header, rows), warnings=warnings)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..errors import InputError, located
 from ..model.expressions import COORDINATES
-from ..model.layout import Layout
 from ..model.measurements import Measurements, find_column, split_unit
 from .files import PathLike
 from .tables.reading import read_table
@@ -40,10 +39,10 @@ def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = Fa
     with located(path):
         table = read_table(path, schema)
         axes, label_column, others = _own_columns(table, schema)
-        warnings, layout = list(table.warnings), None if schema.layout is None else Layout(schema.layout)
+        warnings, matcher = list(table.warnings), schema.matcher
         # With positions and readings, labels make patches, which no column of another name may do.
         if label_column is None and not (axes and schema.wants_readings):
-            label_column = _label_column(table, others, schema, layout, is_needed=needs_labels or not axes)
+            label_column = _label_column(table, others, schema, is_needed=needs_labels or not axes)
         columns = _source_columns(table, [index for index in others if index != label_column], schema)
         numbers = table.numbers([*axes, *columns.values()])
         points, values = numbers[:, : len(axes)], numbers[:, len(axes) :]
@@ -52,11 +51,11 @@ def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = Fa
         if len(axes) == 3 and np.isnan(points[:, 2]).all():
             points = points[:, :2]
         is_needed = ~np.isnan(values).all(axis=1) | (not columns)
-        if layout is not None and np.isnan(points).all():
-            points, labels, doubts = layout.place(labels, is_needed, table.place)
+        if matcher is not None and np.isnan(points).all():
+            points, labels, doubts = matcher.place(labels, is_needed, table.place)
             warnings += doubts
-        elif layout is not None and labels is not None:
-            warnings += layout.disagreements(labels, points)
+        elif matcher is not None and labels is not None:
+            warnings += matcher.disagreements(labels, points)
         kept = ~np.isnan(points).any(axis=1)
         if (orphans := is_needed & ~kept).any():
             place = table.place(int(orphans.argmax()))
@@ -86,9 +85,7 @@ def _own_columns(table: Table, schema: Schema) -> tuple[list[int], int | None, l
     return axes, names.index("electrode") if "electrode" in names else None, others
 
 
-def _label_column(
-    table: Table, others: list[int], schema: Schema, layout: Layout | None, is_needed: bool
-) -> int | None:
+def _label_column(table: Table, others: list[int], schema: Schema, is_needed: bool) -> int | None:
     """The labels under another heading than electrode. To overlook them would pair the rows by their order."""
     merits = {}
     for index in others:
@@ -96,10 +93,10 @@ def _label_column(
         if schema.sources_in([heading]):
             continue
         is_named = suggests_labels(heading)
-        if is_named or is_text or layout is not None:
+        if is_named or is_text or schema.matcher is not None:
             labels = table.labels(index)
             distinct = set(labels) - {""}
-            is_known = layout is not None and layout.knows_most(distinct, len(table))
+            is_known = schema.matcher is not None and schema.matcher.knows_most(distinct, len(table))
             is_distinct = len(distinct) == len(table)
             if is_known or (is_named and is_needed and distinct) or (is_distinct and (is_named or is_text)):
                 merits[index] = (is_known and is_named, is_known, is_named, is_text), tuple(labels)

@@ -46,7 +46,12 @@ def read_table(path: PathLike, schema: Schema) -> Table:
     cells = read_workbook(raw, schema, choice.name) if is_workbook else read_text(decode(raw), schema)
     if cells is None:
         raise InputError(_NO_HEADER + (", or electrode,f1" if schema.layout else ""))
-    return _bare_table(cells, schema, choice) if is_bare(cells) else cells
+    if is_bare(cells):
+        return _bare_table(cells, schema, choice)
+    if not (has_positions(cells.header) or schema.sources_in(cells.header)) and schema.has_labels_in(cells.header):
+        arrays = {"matrix": cells.numbers(range(len(cells.header))).squeeze(), "electrode": np.array(cells.header)}
+        return as_table(arrays, schema, Choice(way="columns"))
+    return cells
 
 
 def _array_reader(raw: bytes, file: Path) -> Callable[[bytes], Node] | None:

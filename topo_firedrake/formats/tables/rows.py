@@ -22,7 +22,7 @@ HeaderTest = Callable[[Sequence[str]], bool]
 
 
 def header_tests(schema: Schema) -> list[HeaderTest]:
-    """Ways to know a header, the surest first. The last finds one that lacks something, so that it can be named."""
+    """Ways to know a header, the surest first. The third finds one that lacks something, so that it can be named."""
 
     def words(cells: Sequence[str]) -> list[str]:
         return [] if len(cells) > MOST_COLUMNS or any(map(is_number, cells)) else list(map(unguarded, cells))
@@ -36,7 +36,7 @@ def header_tests(schema: Schema) -> list[HeaderTest]:
     def has_either(cells: Sequence[str]) -> bool:
         return bool(schema.sources_in(words(cells))) or "electrode" in own_names(words(cells))
 
-    return [has_axes, has_sources, has_either]
+    return [has_axes, has_sources, has_either, lambda cells: schema.has_labels_in(words(cells))]
 
 
 def is_marked(text: str) -> bool:
@@ -63,9 +63,16 @@ def transposed(rows: list[Row], is_header: HeaderTest, schema: Schema) -> Cells 
     if not is_header([heading for heading in headings if not is_number(heading)]):
         return None
     known = [bool(own or schema.sources_in([h])) for own, h in zip(own_names(headings), headings, strict=True)]
+    if not any(known):
+        return None
     start = known.index(True)
     width = max(_width(cells) for (_, cells), is_known in zip(rows, known, strict=True) if is_known)
-    while start and _width(rows[start - 1][1]) == width:  # labels, and no title
+    while start and sum(map(bool, rows[start - 1][1])) > max((width - margin) / 2, 1):  # labels, or a long title
+        line, cells = rows[start - 1]
+        if len(cells) == width - 1:  # R leaves the corner out
+            rows[start - 1], headings[start - 1] = (line, ["", *cells]), ""
+        elif len(cells) < width or _width(cells) > width:
+            break
         start -= 1
     limits.require_at_most(width - margin - 2, limits.SAMPLES, "samples", "average neighbouring ones")
     for line, cells in rows[start:]:

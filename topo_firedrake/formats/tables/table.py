@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ...errors import InputError
 from ...model.expressions import COORDINATES
+from ...model.matching import Matcher
 from ...model.measurements import Measurements, chosen_sources, columns_of, split_unit
 
 # What else people call the column `electrode`.
@@ -61,9 +63,17 @@ class Schema:
     def only(self, sources: Sequence[str] | None) -> "Schema":
         return replace(self, wanted=chosen_sources(self.wanted or (), sources))
 
+    @cached_property
+    def matcher(self) -> Matcher | None:
+        return None if self.layout is None else Matcher(self.layout)
+
     @property
     def wants_readings(self) -> bool:
         return self.wanted is None or len(self.wanted) > 0
+
+    def has_labels_in(self, headings: Sequence[str]) -> bool:
+        """Whether these head a column per electrode."""
+        return self.matcher is not None and self.matcher.knows_most(headings, len(headings))
 
     def sources_in(self, headings: Sequence[str]) -> list[str]:
         return [source for source in self.sources if columns_of(source, headings)]

@@ -15,6 +15,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MOST_CELL_LINES, _LONGEST_HEADER, _MOST_SEPARATORS = 20, 100 * MOST_COLUMNS, 50 * MOST_COLUMNS
 # One short row is a fault in it, and this many show another separator.
 _TELLING_ROWS = 5
+_MARKED_LABELS = re.compile(r"^# ?(?=(?:electrode|label|lead|channel|source)?s?[,;\t])", re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 _CLOSED_CELL = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
@@ -69,6 +70,7 @@ def _below_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> C
 def _beside_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> Cells | None:
     if len(lines) > MOST_COLUMNS:
         return None
+    lines = [(number, _MARKED_LABELS.sub("", line)) for number, line in lines]
     lines = [(number, _without_remark(line)) for number, line in lines if not is_marked(line)]
     for separator in _SEPARATORS:
         starts = _rows([(number, line[:_LONGEST_HEADER]) for number, line in lines], separator)

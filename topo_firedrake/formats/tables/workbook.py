@@ -97,12 +97,16 @@ def _table(rows: Iterator[Row], schema: Schema) -> Cells | None:
                 if body or has_positions(header):  # a note on another sheet may well say "electrode"
                     return below(header, body)
         if len(head) < MOST_TITLE_ROWS:
-            filled = [(line, cells) for line, cells in head if sum(map(bool, cells)) > 1 and not is_marked(cells[0])]
+            filled = [(line, cells) for line, cells in head if sum(map(bool, cells)) > 1 and not _is_remark(cells)]
             if (table := transposed(_padded(filled), is_header, schema)) is not None:
                 return table
     if head and UNCOMPUTED in head[0][1]:
         raise InputError(f"line {head[0][0]} has formulas with no stored value; {RECOMPUTE}")
     return None if bare(_padded(head)) is None else bare(_padded([*head, *islice(rows, MOST_ROWS)]))
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return is_marked(cells[0]) and cells[0] != "#"
 
 
 def _padded(rows: list[Row], most: int | None = None) -> list[Row]:

@@ -16,11 +16,11 @@ _SAME_PLACE = 1e-3
 _LISTED = 5
 
 
-class Layout:
-    """The electrodes of an `[electrodes] file` or of a detector."""
+class Matcher:
+    """Matches labels to a layout: the electrodes of an `[electrodes] file` or of a detector."""
 
-    def __init__(self, samples: Measurements) -> None:
-        self._points, self._labels, self._name = samples.points, samples.electrodes, samples.name
+    def __init__(self, layout: Measurements) -> None:
+        self._points, self._labels, self._name = layout.points, layout.electrodes, layout.name
         self._rows: dict[str, list[int]] = {}
         self._spellings: dict[str, list[str]] = {}
         for row, label in enumerate([] if self._labels is None else self._labels.tolist()):

@@ -40,7 +40,7 @@ def by_place(data):
         (",E3,E1,E2\nf1,30,10,20\n", PLACES),
         ("#,E3,E1,E2\nf1,30,10,20\n", PLACES),
         ('"E3" "E1" "E2"\n"f1" 30 10 20\n', PLACES),
-        ('"f1"\n"E3" 30\n"E1" 10\n"E2" 20\n', PLACES),
+        ('"f1" "f2"\n"E3" 30 0\n"E1" 10 0\n"E2" 20 0\n', PLACES),
         ("E3,E1,E2\n30,10,20\n", PLACES),
         ("# E3 E1 E2\n30 10 20\n", PLACES),
         ("electrode,E3,E1,E2\nf1,30,10,20\n", PLACES),

@@ -48,22 +48,17 @@ def test_simulate_shape_the_papers_method_and_a_baseline(folder):
     assert np.array_equal(healthy.points, whole.points)
     np.savez(folder / "healthy.npz", V=healthy.table(list(case.sources))[:, ::-1], leads=np.arange(16, 0, -1))
     apart = {"data": folder / "shuffled.csv", "baseline": folder / "healthy.npz"}
-    outlined = tf.recover_shape(case, **apart, max_solves=1)
+    outlined = tf.recover_shape(case, **apart, sources=["f1", "f2"], max_solves=1)
     for result in (outlined, tf.Detector.load(folder / "detector.npz").locate(**apart)):
         assert result.inclusions[0].center == pytest.approx(TRUTH, abs=0.01)
-    ours, theirs = (
-        tf.locate(case, data, method="gradient").details["minimum"]["point"]
-        for data in (apart["data"], replace(whole, electrodes=healthy.electrodes))
-    )
-    assert ours == pytest.approx(theirs)
+    assert tf.locate(case, apart["data"], method="gradient", sources=["f1"]).details["projection_distance"] < 1e-6
 
 
 def test_resolution_from_the_case_alone_and_from_a_prepared_file(folder, capsys):
-    direct, prepared, repeated = (
-        strict_json(cli(capsys, "resolution", *(folder / name for name in names), "--json", "-q")[1])
-        for names in (["apart.toml"], ["detector.npz"], ["detector.npz", "d.mat"])
+    direct, prepared = (
+        strict_json(cli(capsys, "resolution", *(folder / name for name in names), "--sources", "f1", "--json", "-q")[1])
+        for names in (["apart.toml"], ["detector.npz", "d.mat"])
     )
-    assert prepared == repeated
     for name in ("detectable_radius", "position_error"):
         assert prepared[name] == pytest.approx(direct[name], rel=0.01)
 

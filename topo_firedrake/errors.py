@@ -17,7 +17,7 @@ class ComputationError(RuntimeError):
 
 
 class Caution(UserWarning):
-    """About the environment or the solver's options. What concerns an answer is among the result's own warnings."""
+    """About the environment, the solver's options, or a call whose answer has no warnings of its own."""
 
 
 @contextmanager

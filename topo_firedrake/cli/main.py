@@ -80,9 +80,9 @@ def run(arguments: Sequence[str], *, is_program: bool = False) -> int:
 
 def _keep_standard_output() -> None:
     """From now on only Python writes there. What compiled libraries print goes to standard error."""
-    if sys.stdout is sys.__stdout__:
+    if (old := sys.__stdout__) is not None and sys.stdout is old:
         # Were the two to differ, petsc4py would send PETSc's output through Python's.
-        kept = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+        kept = os.fdopen(os.dup(1), "w", encoding=old.encoding, errors=old.errors)
         vars(sys).update(stdout=kept, __stdout__=kept)
     os.dup2(2, 1)
 

@@ -31,8 +31,8 @@ def tagged(cell_data: Mapping[str, np.ndarray], groups: Groups, tags: Sequence[T
     members = {name: [_members(cell_data, groups, name, tag) for tag in tags] for name in asked}
     found = {name: np.unique(np.concatenate(cells)) for name, cells in members.items() if all(map(len, cells))}
     if not found:
-        nearest = max(members.values(), key=lambda cells: sum(map(bool, map(len, cells))), default=[()] * len(tags))
-        missing = next(tag for tag, cells in zip(tags, nearest, strict=True) if not len(cells))
+        is_known = [[len(cells) > 0 for cells in own] for own in members.values()]
+        missing = tags[max([[False], *is_known], key=sum).index(False)]
         known = "; ".join(f"{name}: {_listed(cell_data, groups, name)}" for name in names)
         remedy = (
             f". Tags are {PHYSICAL} unless the key 'field' names another" if field is None and asked != names else ""

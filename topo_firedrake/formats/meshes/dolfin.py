@@ -52,7 +52,7 @@ def _table(parent: Element | None, what: str, columns: list[str], kind: type) ->
     if parent is None:
         raise damaged(f"the {what} are missing")
     require_count(int(parent.get("size", len(parent))), len(parent), what)
-    rows = np.array([[kind(row.attrib[name]) for name in columns] for row in parent], kind)
+    rows: np.ndarray = np.array([[kind(row.attrib[name]) for name in columns] for row in parent], kind)
     return np.array([int(row.attrib["index"]) for row in parent], int), rows.reshape(-1, len(columns))
 
 

@@ -109,7 +109,7 @@ def _merged(values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 def _chosen(found: Contents, tags: Sequence[Tag] | None, field: str | None) -> Contents:
     """The cells with these tags; or else all, except openCARP's bath."""
-    bath = ~found.cell_data[FIBRES].any(axis=1) if FIBRES in found.cell_data else np.zeros(len(found.kinds), bool)
+    bath = np.count_nonzero(found.cell_data.get(FIBRES, np.zeros((len(found.kinds), 1))), axis=1) == 0
     bath &= not bath.all()  # then the file merely has no fibres
     if tags is not None:
         kept = tagged(found.cell_data, found.groups, tags, field)

@@ -1,5 +1,6 @@
 """From one recording to small inclusions with error bars."""
 
+import math
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -17,6 +18,8 @@ from .fit import Fit
 from .lesions.ellipsoid import EllipsoidLesion
 from .optimiser import Effort
 from .recording import Recording
+from .resolution import detectable_radii
+from .scan import rough_threshold
 from .search import Search
 from .uncertainty import Assessment
 
@@ -27,6 +30,8 @@ _MOST_FOUND = 6
 _EFFORT = Effort(tolerance=1e-4, peaks=3, patience=12, jitter=1e-2)
 # Readings were averaged to zero if each source's mean is below this share of what noise alone would leave.
 _AVERAGED = 0.003
+# With hardly a reading to spare, a threshold grows beyond any score. This bound on its logarithm keeps it finite.
+_UNREACHABLE = 30
 
 
 def locate_in(
@@ -72,6 +77,19 @@ def _has_unseen_average(data: Measurements, fit: Fit[EllipsoidLesion]) -> bool:
     return bool(np.abs(np.nanmean(readings, axis=1)).max() < _AVERAGED * by_chance)
 
 
+def score_threshold(fit: Fit[EllipsoidLesion], significance: float) -> float:
+    """The score, in units of this fit's noise, at which a lesion has this significance: `Fit.significance` undone."""
+    freedom = max(fit.freedom - (0 if fit.lesions else fit.experiment.rig.surface.dim + 1), 1)
+    score = significance
+    if fit.whitening.estimated:
+        score = math.sqrt(freedom * math.expm1(min(significance**2 / (freedom - 0.5), _UNREACHABLE)))
+    if fit.lesions:
+        return score
+    # A lesion is judged by the noise that it leaves, which is less than this fit's by the lesion's own gain.
+    left = math.sqrt(fit.chi_square / (freedom + score**2))
+    return score * max(left, fit.whitening.least_scale) / fit.noise_scale
+
+
 def as_result(assessment: Assessment) -> Result:
     recording, fit, scan, rig = assessment.recording, assessment.fit, assessment.scan, assessment.fit.experiment.rig
     doubts = Doubts(assessment)
@@ -90,8 +108,14 @@ def as_result(assessment: Assessment) -> Result:
         details["detectable_radius"] = doubts.detectable_radius
 
     def evidence() -> Map:
-        return Map("score", rig.candidates, scan.scores(fit.whitening(fit.measured)[None])[0][0] / fit.noise_scale)
+        scores = scan.scores(fit.whitening(fit.measured)[None])[0][0] / fit.noise_scale
+        return Map("score", rig.candidates, scores, score_threshold(fit, scan.threshold(assessment.rate)))
+
+    def detectable() -> Map:
+        radii = detectable_radii(rig, scan, rough_threshold(rig, assessment.rate))
+        return Map("smallest detectable radius", rig.candidates, radii)
 
     scene = Scene(rig.surface, rig.samples, evidence, rig.sources, fit.cleaned, fit.prediction.signal, comm=rig.comm)
+    scene = replace(scene, detectable=None if fit.lesions else detectable, has_baseline=recording.baseline is not None)
     found = sorted(assessment.inclusions, key=lambda inclusion: -(inclusion.radius or 0))
     return Result("fit", found, warnings, details, scene)

@@ -18,7 +18,7 @@ from .scan import Scan, normal_threshold
 from .whitening import Whitening
 
 # An inclusion counts as detectable if it is found this often.
-_POWER = 0.95
+POWER = 0.95
 # In half-widths of the domain: the radius of a small inclusion wherever one has to be assumed, the paper's in 2D, and
 # one so small that its extent plays no part.
 _TYPICAL_RADIUS, _POINTLIKE = {2: 0.04, 3: 0.1}, 1e-3
@@ -46,7 +46,7 @@ def map_resolution(
 
 def detectable_radii(rig: Rig, scan: Scan, threshold: float) -> np.ndarray:
     (imitated,), norms = scan.scores(scan.whitening.discretisation[None])
-    return equivalent_radius((threshold + normal_threshold(1 - _POWER) + np.abs(imitated)) / norms, rig.surface.dim)
+    return equivalent_radius((threshold + normal_threshold(1 - POWER) + np.abs(imitated)) / norms, rig.surface.dim)
 
 
 def position_errors(

@@ -63,11 +63,12 @@ class Inclusion:
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """A quantity at scattered points of the domain."""
+    """A quantity at scattered points of the domain. A map of scores has the `threshold` that detection takes."""
 
     name: str
     points: np.ndarray
     values: np.ndarray
+    threshold: float | None = None
 
     def __call__(self) -> "Map":
         """A map that is already computed serves wherever a function that computes one does."""
@@ -96,6 +97,7 @@ class Scene:
 
     `evidence` computes the map behind them when called. `measured` and `fitted` have one row per source.
     `mesh_fields` gathers the mesh's fields when called; under MPI all ranks must call it.
+    `detectable` computes the smallest detectable radius when called, and is there if a fit found nothing.
     """
 
     surface: Surface
@@ -107,6 +109,8 @@ class Scene:
     start: Sequence[np.ndarray] = ()
     mesh_fields: Callable[[], MeshFields] | None = None
     comm: Comm = None
+    detectable: Callable[[], Map] | None = None
+    has_baseline: bool = False
 
 
 @dataclass(frozen=True, eq=False)

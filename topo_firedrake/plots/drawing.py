@@ -1,100 +1,109 @@
-"""What all figures share."""
+"""The domain, its maps and its electrodes, which all figures show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Curve
+from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d import Axes3D
 
 from ..formats.files import atomic
 from ..geometry.surface import Surface
 from ..model.results import Map
+from .colours import THRESHOLD, Scale
+from .numerals import coordinates, number_axis
+from .slices import Slice
 
 AXES = "xyz"
-# Points across a slice, which leave no visible steps; and samples from which dots would touch.
-_SLICE_POINTS, _MANY_SAMPLES = 120, 100
-
-
-def new_figure(width: float, height: float, title: str = "") -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    if title:
-        figure.suptitle(title, parse_math=False, wrap=True)
-    return figure
+# Samples from which dots would touch.
+_MANY_SAMPLES = 100
+# A domain that is this many times wider than high gets a row to itself.
+_WIDE = 2
+# No side of a 3D box is shorter than this share of the longest, so each has room for its numbers and its name.
+_SHORTEST_SIDE = 0.6
+_TISSUE, _LEFT_OUT = "0.93", "#e66100"
 
 
 def save_figure(figure: Figure, path: Path) -> None:
     with atomic(path) as temporary:
-        figure.savefig(temporary, dpi=130, format="png")
-
-
-def legend(figure: Figure, panels: Sequence[Axes]) -> None:
-    """One entry per label, below the panels."""
-    entries = {label: handle for ax in panels for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 6), frameon=False)
-
-
-def colour_bar(figure: Figure, images: Sequence[ContourSet | None], panels: Sequence[Axes], label: str) -> None:
-    """One for panels that share their levels, if any has a map."""
-    if image := next(filter(None, images), None):
-        figure.colorbar(image, ax=panels, label=label, shrink=0.85, format="%.3g")
+        figure.savefig(temporary, dpi="figure", format="png")
 
 
 def closed(curve: np.ndarray) -> np.ndarray:
     return np.vstack([curve, curve[:1]]).T
 
 
-def section(surface: Surface, origin: np.ndarray, plane: Sequence[int]) -> np.ndarray:
-    """The segments in which a 3D surface meets the plane of two axes through `origin`; a 2D boundary as it is."""
-    if surface.dim == 2:
-        return surface.corners
-    normal = 3 - sum(plane)
-    heights = surface.corners[..., normal] - origin[normal]
-    facet, corner = np.nonzero((heights > 0) != np.roll(heights > 0, -1, axis=1))
-    start, end = (surface.corners[facet, (corner + shift) % 3] for shift in (0, 1))
-    fractions = (origin[normal] - start[:, normal]) / (end - start)[:, normal]
-    return (start + fractions[:, None] * (end - start))[:, plane].reshape(-1, 2, 2)
+def is_wide(surface: Surface) -> bool:
+    width, height = np.ptp(surface.vertices, axis=0)[:2]
+    return bool(width > _WIDE * height)
 
 
-def draw_map(
-    ax: Axes, surface: Surface, field: Map | None, origin: np.ndarray, plane: Sequence[int], style: Mapping[str, Any]
-) -> ContourSet | None:
-    """The domain, or its slice, filled with the field. `style` goes to contourf."""
-    plane, segments = list(plane), section(surface, origin, plane)
-    ax.add_collection(LineCollection(list(segments), colors="0.35", linewidths=1))
-    ax.set(aspect="equal", xlabel=AXES[plane[0]], ylabel=AXES[plane[1]])
-    ax.autoscale_view()
-    if field is None or not len(segments):
-        return None
-    style = {"cmap": "YlGnBu", "alpha": 0.8, **style}  # pale enough for black and red lines to show
-    if surface.dim == 2:
+def show(ax: Axes, cut: Slice, box: np.ndarray) -> None:
+    """At least this box, to scale. The panel keeps its size, so that a thin domain leaves room for the text."""
+    ax.use_sticky_edges, ax.ignore_existing_data_limits = False, True
+    ax.update_datalim(box)
+    ax.margins(0.04)
+    ax.set_aspect("equal", adjustable="datalim")
+    for axis, index in zip((ax.xaxis, ax.yaxis), cut.axes, strict=True):
+        number_axis(axis, AXES[index], cut.surface.half_width)
+
+
+def slice_name(cut: Slice) -> str:
+    return f"{AXES[cut.normal]} = {coordinates(cut.origin[cut.normal], cut.surface.half_width)}"
+
+
+def draw_tissue(ax: Axes, cut: Slice) -> PathPatch:
+    """What the slice cuts, without its holes."""
+    boundary = cut.boundary
+    loops = [Curve(closed(boundary.corners[loop, 0]).T, closed=True) for loop in boundary.loops()]
+    tissue = PathPatch(Curve.make_compound_path(*loops), facecolor=_TISSUE, linewidth=0, zorder=0, gid="tissue")
+    ax.add_artist(tissue)
+    ax.add_collection(LineCollection(list(boundary.corners), colors="0.3", linewidths=1, capstyle="round"))
+    return tissue
+
+
+def draw_map(ax: Axes, cut: Slice, field: Map, scale: Scale) -> None:
+    """The tissue filled with the field, and a line where that crosses its threshold."""
+    tissue, rim = draw_tissue(ax, cut), cut.boundary.vertices
+    if not len(rim):
+        return
+    places: Sequence[Triangulation | np.ndarray]
+    if cut.surface.dim == 2:
         # The rim carries the colours out to the boundary.
-        x, y = np.vstack([field.points, surface.vertices]).T
-        image = ax.tricontourf(x, y, np.append(field.values, field.at(surface.vertices)), **style)
-        loops = [Curve(closed(surface.corners[loop, 0]).T, closed=True) for loop in surface.loops()]
-        image.set_clip_path(PathPatch(Curve.make_compound_path(*loops), transform=ax.transData))
-        return image
-    across, up = np.meshgrid(*np.linspace(segments.min(axis=(0, 1)), segments.max(axis=(0, 1)), _SLICE_POINTS).T)
-    places = np.tile(origin, (across.size, 1))
-    places[:, plane] = np.column_stack([across.ravel(), up.ravel()])
-    values = np.ma.array(field.at(places), mask=surface.depth(places) < 0)
-    return ax.contourf(across, up, values.reshape(across.shape), **style)
+        places = [Triangulation(*np.vstack([field.points, rim]).T)]
+        values, fill, line = np.append(field.values, field.at(rim)), ax.tricontourf, ax.tricontour
+    else:
+        (*places, values), fill, line = cut.sampled(field), ax.contourf, ax.contour
+    colours = [scale.colours[0], *scale.colours, scale.colours[-1]]
+    fill(*places, values, levels=scale.levels, colors=colours, extend="both").set_clip_path(tissue)
+    if scale.threshold and values.min() < scale.threshold < values.max():
+        line(*places, values, levels=[scale.threshold], colors=THRESHOLD, linewidths=1.2).set_clip_path(tissue)
+        ax.plot([], [], color=THRESHOLD, linewidth=1.2, label="score at the threshold")
 
 
-def draw_samples(ax: Axes, samples: np.ndarray) -> None:
-    ax.plot(*samples.T, ".", color="0.15", markersize=3 if len(samples) > _MANY_SAMPLES else 5, label="samples")
+def draw_samples(ax: Axes, samples: np.ndarray, readings: np.ndarray | None = None) -> None:
+    """Those with no reading from any source are crossed out."""
+    is_out = np.zeros(len(samples), bool) if readings is None else np.isnan(readings).all(axis=0)
+    size = 3 if len(samples) > _MANY_SAMPLES else 5
+    ax.plot(*samples[~is_out].T, ".", color="0.15", markersize=size, label="electrodes")
+    if is_out.any():
+        ax.plot(*samples[is_out].T, "X", color=_LEFT_OUT, markersize=8, markeredgecolor="white", label="left out")
 
 
-def draw_body(ax: Axes3D, surface: Surface, samples: np.ndarray) -> None:
+def draw_body(ax: Axes3D, surface: Surface, samples: np.ndarray, readings: np.ndarray | None = None) -> None:
     """A see-through surface with its electrodes, on 3D axes."""
-    ax.plot_trisurf(*surface.vertices.T, triangles=surface.facets, color="0.85", alpha=0.15, linewidth=0)
-    draw_samples(ax, samples)
-    ax.set(xlabel="x", ylabel="y", zlabel="z")
-    ax.set_box_aspect(np.ptp(surface.vertices, axis=0), zoom=0.9)
-    ax.locator_params(nbins=4)
+    ax.computed_zorder = False  # marks inside the tissue stay in sight
+    ax.plot_trisurf(*surface.vertices.T, triangles=surface.facets, color="#d9a79c", alpha=0.2, linewidth=0)
+    draw_samples(ax, samples, readings)
+    low, high = surface.vertices.min(axis=0), surface.vertices.max(axis=0)
+    sides = np.maximum(high - low, _SHORTEST_SIDE * 2 * surface.half_width)
+    for name, middle, side in zip(AXES, (low + high) / 2, sides, strict=True):
+        ax.set(**{f"{name}lim": (middle - side / 2, middle + side / 2)})
+        number_axis(getattr(ax, f"{name}axis"), name, surface.half_width)
+    ax.set_box_aspect(sides, zoom=0.85)
+    ax.set_title("surface and electrodes")

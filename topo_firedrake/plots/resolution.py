@@ -2,35 +2,46 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from ..inference.resolution import POWER
 from ..model.results import Resolution
-from .drawing import AXES, colour_bar, draw_body, draw_map, draw_samples, legend, new_figure
+from .colours import colour_bar, length_scale
+from .drawing import draw_body, draw_map, draw_samples, is_wide, show, slice_name
+from .page import Row, finish_page, labelled, new_page
+from .slices import PLANES, Slice
 
-# The share of a map that the colours span; its few blind spots would otherwise take them all.
-_SHOWN = 0.97
+# The rows of the two maps: side by side, one above the other for a wide domain, and as slices beside the surface.
+_PLANS: list[Row] = [(4.8, [6, 6])]
+_WIDE_PLANS: list[Row] = [(3.4, [11])] * 2
+_SLICES: list[Row] = [(3.9, [4.2] * 4)] * 2
 
 
 def resolution_figure(resolution: Resolution) -> Figure:
-    surface, points = resolution._surface, resolution.points
-    planar, title = surface.dim == 2, "What these sources and electrodes can see"
-    figure = new_figure(11, 5, title) if planar else new_figure(15, 8, title)
-    grid = figure.add_gridspec(*((1, 2) if planar else (2, 4)))
-    origin, panels = (points.min(axis=0) + points.max(axis=0)) / 2, []
-    if not planar:
-        panels.append(figure.add_subplot(grid[:, 0], projection="3d"))
+    surface, maps = resolution._surface, resolution._maps()
+    if surface.dim == 2:
+        figure, places = new_page(_WIDE_PLANS if is_wide(surface) else _PLANS)
+        cuts, panels = [Slice.plan(surface)], []
+    else:
+        figure, places = new_page(_SLICES)
+        # Each plane holds candidates, and so tissue, even if the three meet in a cavity.
+        origin = np.quantile(resolution.points, 0.5, axis=0, method="lower")
+        cuts = [Slice(surface, origin, axes) for axes in PLANES]
+        panels = [figure.add_subplot(places[0], projection="3d")]
         draw_body(panels[0], surface, resolution._samples)
-    for row, field in enumerate(resolution._maps()):
-        levels = MaxNLocator(14).tick_values(field.values.min(), np.quantile(field.values, _SHOWN))
-        planes = [(0, 1)] if planar else [(0, 1), (0, 2), (1, 2)]
-        axes = [figure.add_subplot(grid[row] if planar else grid[row, 1 + index]) for index in range(len(planes))]
-        style = {"levels": levels, "extend": "max"}
-        images = [draw_map(ax, surface, field, origin, plane, style) for ax, plane in zip(axes, planes, strict=True)]
-        for index, ax in enumerate(axes):
-            if planar:
+        del places[:: len(cuts) + 1]
+    for field in maps:
+        scale, row = length_scale(field), [figure.add_subplot(places.pop(0)) for _ in cuts]
+        for ax, cut in zip(row, cuts, strict=True):
+            draw_map(ax, cut, field, scale)
+            if surface.dim == 2:
                 draw_samples(ax, resolution._samples)
-            ax.set_title(field.name if planar else f"slice at {AXES[2 - index]} = {origin[2 - index]:.3g}")
-        colour_bar(figure, images, axes, "" if planar else field.name)
-        panels += axes
-    legend(figure, panels)
+            show(ax, cut, cut.box)
+            ax.set_title(field.name if surface.dim == 2 else f"slice at {slice_name(cut)}")
+        colour_bar(figure, scale, row)
+        panels += row
+    note = (
+        f"Paler is better. A detectable inclusion is found in {POWER:.0%} of recordings, at a false-alarm rate of "
+        f"{resolution.false_alarm_rate:g}. The position error is the root mean square. Both are in the unit of x."
+    )
+    finish_page(figure, "What these sources and electrodes can see", [labelled(panels)], [note])
     return figure

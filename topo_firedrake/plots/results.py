@@ -1,169 +1,154 @@
-"""The figure of a result."""
+"""The figure of a result: which panels it has, and where."""
 
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ..geometry.shape import Shape
-from ..inference.uncertainty import REGION_95
-from ..model.results import CIRCLE, Inclusion, Map, Result
-from ..model.shapes import Ball
-from .drawing import AXES, closed, colour_bar, draw_body, draw_map, draw_samples, legend, new_figure
-from .signals import draw_signals, number_loops
+from ..model.results import Map, Result
+from . import captions
+from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
+from .curves import draw_convergence, draw_detectable
+from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, show, slice_name
+from .inclusions import draw_centres, draw_close_up, draw_inclusions
+from .page import Row, finish_page, labelled, new_page
+from .signals import draw_signals, name_loops, source_entries
+from .slices import PLANES, Slice, in_tissue
+from .tags import draw_tags
 
-ESTIMATE, _TRUTH, _START = "#d62728", "black", "#7b3294"
-_TITLES = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Outlines"}
-_LABELS = {"score": "evidence for one inclusion (standard deviations)", "G": "topological gradient G"}
-# What a figure has room for: close-ups, and lines of warnings.
-_CLOSE_UPS, _WARNINGS = 3, 2
-# The colours span at least this score, so that noise looks pale.
-_LEAST_SCORE = 5
+# A panel's width in inches, and what draws it.
+Panel = tuple[float, Callable[[Axes], None]]
+
+_START = "#7b3294"
+# In inches: the heights of a row, of a wide domain's and of the close-ups', and the widths of each kind of panel.
+_ROW, _WIDE_ROW, _CLOSE_UP_ROW = 4.4, 3.4, 3.2
+_PLAN, _WIDE_PLAN, _BODY, _SLICE, _SIGNALS, _SMALL = 5.8, 11.0, 4.6, 4.4, 4.8, 3.6
+_CLOSE_UPS_IN_ROW = 4
 
 
 def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
-    scene, count = result._scene, len(result.inclusions)
-    nothing = "failed to locate" if result.method == "gradient" else "nothing found"
-    found = {0: nothing, 1: "1 inclusion"}.get(count, f"{count} inclusions")
-    title = f"{_TITLES[result.method]}: {found}"
-    field = scene.evidence() if result.method != "shape" else None
-    figure, panels = (_planar if scene.surface.dim == 2 else _spatial)(result, truth, field)
-    letters = int(12 * figure.get_figwidth())
-    doubts = [textwrap.shorten(f"Warning: {text}", letters, placeholder=" …") for text in result.warnings[:_WARNINGS]]
-    figure.suptitle("\n".join([title, *doubts]), parse_math=False, fontsize=10 if doubts else 12)
-    legend(figure, panels)
+    scene = result._scene
+    # Outlines have left the scores behind, unless there was nothing to start from.
+    field = None if scene.start else scene.evidence()
+    radii = scene.detectable().values if scene.detectable else None
+    close_ups, beside = _close_ups(result, truth), _beside(result, radii)
+    if len(close_ups) == 1:
+        close_ups, beside = [], close_ups + beside
+    rows = [*_rows(result, [width for width, _ in beside]), *_close_up_rows(len(close_ups))]
+    figure, places = new_page(rows)
+    panels = [figure.add_subplot(places.pop(0), projection="3d" if scene.surface.dim == 3 else None)]
+    panels += [figure.add_subplot(places.pop(0)) for _ in beside]
+    if scene.surface.dim == 2:
+        maps = panels[:1]
+        draw_plan(panels[0], result, truth, field)
+    else:
+        assert field is not None
+        maps = [figure.add_subplot(places.pop(0)) for _ in PLANES]
+        _draw_space(panels[0], maps, result, truth, field)
+    panels += [figure.add_subplot(place) for place in places[: len(close_ups)]]
+    for ax, (_, draw) in zip(panels[1:], beside + close_ups, strict=True):
+        draw(ax)
+    if len(result.inclusions) > 1:
+        numbers = [str(number + 1) for number in range(len(result.inclusions))]
+        draw_tags(panels[0], [found.center for found in result.inclusions], numbers, ESTIMATE)
+    if field is not None:
+        bar = colour_bar(figure, evidence_scale(field), maps)
+        if field.threshold and not result.inclusions:
+            _draw_peak(bar, np.array([0.5, max(field.values.max(), 0)]))
+    notes = captions.notes(result, field, None if radii is None else float(np.median(radii)))
+    legends = [labelled([*panels, *maps]), source_entries(scene.sources)]
+    finish_page(figure, captions.title(result), legends, notes, captions.warnings(result))
     return figure
 
 
-def colour_scale(field: Map | None) -> dict[str, object]:
-    if field is None:
-        return {}
-    if field.name == "G":
-        limit = np.abs(field.values).max() or 1.0
-        levels = MaxNLocator(24).tick_values(min(field.values.min(), -1e-3 * limit), field.values.max())
-        return {"levels": levels, "cmap": "BrBG", "vmin": -1.2 * limit, "vmax": 1.2 * limit}
-    limit = max(field.values.max(), _LEAST_SCORE)
-    return {"levels": MaxNLocator(20).tick_values(0, limit), "extend": "min", "vmax": 1.5 * limit}
+def _close_ups(result: Result, truth: Sequence[Shape]) -> list[Panel]:
+    inclusions, surface = result.inclusions if result.method == "fit" else [], result._scene.surface
+    names = ["close-up"] if len(inclusions) == 1 else [f"inclusion {index + 1}" for index in range(len(inclusions))]
+    return [
+        (_SMALL, partial(draw_close_up, surface=surface, found=found, truth=truth, name=name))
+        for found, name in zip(inclusions, names, strict=True)
+    ]
 
 
-def _planar(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple[Figure, list[Axes]]:
-    scene = result._scene
-    close_ups = result.inclusions[:_CLOSE_UPS] if result.method == "fit" else []
-    widths = [1.25, 0.9] if close_ups or result.method == "shape" else [1.25]
-    if scene.measured is not None:
-        widths.append(1.2)
-    figure = new_figure(max(4.2 * sum(widths), 6.8), 5.2 if len(widths) > 1 else 6.2)
-    grid = figure.add_gridspec(1, len(widths), width_ratios=widths)
-    panels = [figure.add_subplot(grid[0])]
-    image = draw_plan(panels[0], result, truth, field)
-    if field is not None:
-        colour_bar(figure, [image], panels, _LABELS[field.name])
-    for index, found in enumerate(close_ups):
-        panels.append(figure.add_subplot(grid[1].subgridspec(len(close_ups), 1)[index]))
-        _close_up(panels[-1], found, truth, (0, 1))
-    if result.method == "shape":
-        _convergence(figure.add_subplot(grid[1]), result.details["history"])
-    if scene.measured is not None:
-        draw_signals(figure.add_subplot(grid[-1]), scene)
-        number_loops(panels[0], scene)
-    return figure, panels
+def _beside(result: Result, radii: np.ndarray | None) -> list[Panel]:
+    panels: list[Panel] = []
+    if radii is not None:
+        panels.append((_SMALL, partial(draw_detectable, radii=radii)))
+    if history := result.details.get("history"):
+        panels.append((_SMALL, partial(draw_convergence, history=history)))
+    if result._scene.measured is not None:
+        panels.append((_SIGNALS, partial(draw_signals, scene=result._scene)))
+    return panels
 
 
-def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | None) -> ContourSet | None:
+def _rows(result: Result, beside: list[float]) -> list[Row]:
+    """The domain comes first, then the panels beside it, and in 3D the slices."""
+    surface, slices = result._scene.surface, [_SLICE] * len(PLANES)
+    if surface.dim == 3:
+        return [(_ROW, [_BODY, *beside]), (_ROW, slices)] if beside else [(_ROW, [_BODY, *slices])]
+    if is_wide(surface):
+        return [(_WIDE_ROW, [_WIDE_PLAN]), (_WIDE_ROW, beside)] if beside else [(_WIDE_ROW, [_WIDE_PLAN])]
+    return [(_ROW, [_PLAN, *beside])] if beside else [(_PLAN, [_PLAN])]
+
+
+def _close_up_rows(count: int) -> list[Row]:
+    rows = -(-count // _CLOSE_UPS_IN_ROW)
+    return [(_CLOSE_UP_ROW, [_SMALL] * -(-count // rows)) for _ in range(rows)]
+
+
+def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | None) -> None:
     """A 2D domain with the field, the samples, the truth and the estimates."""
     scene = result._scene
-    image = draw_map(ax, scene.surface, field, np.zeros(2), (0, 1), colour_scale(field))
-    draw_samples(ax, scene.samples)
+    cut = Slice.plan(scene.surface)
+    draw_samples(ax, scene.samples, scene.measured)
     for curve in scene.start:
         ax.plot(*closed(curve), ":", color=_START, label="start, from the fit")
-    _draw_inclusions(ax, result.inclusions, truth, np.zeros(2), (0, 1))
-    if "minimum" in result.details and not result.inclusions:
-        ax.plot(*result.details["minimum"]["point"], "x", color=ESTIMATE, markersize=10, label="minimum (rejected)")
-    return image
-
-
-def _spatial(result: Result, truth: Sequence[Shape], field: Map | None) -> tuple[Figure, list[Axes]]:
-    assert field is not None
-    scene, figure = result._scene, new_figure(13, 8.6)
-    rows = figure.add_gridspec(2, 1)
-    top, bottom = rows[0].subgridspec(1, 3), rows[1].subgridspec(1, 3)
-    body = figure.add_subplot(top[0], projection="3d")
-    draw_body(body, scene.surface, scene.samples)
-    for found in result.inclusions:
-        body.plot(*found.center, "o", color=ESTIMATE, markersize=8)
-    panels, origin = [body], field.points[np.abs(field.values).argmax()]
-    if result.inclusions:
-        origin = result.inclusions[0].center
-        panels.append(figure.add_subplot(top[1]))
-        _close_up(panels[-1], result.inclusions[0], truth, (0, 1), scene.surface.half_width / 5)
+    _draw_slice(ax, cut, result, truth, field)
     if scene.measured is not None:
-        draw_signals(figure.add_subplot(top[2]), scene)
-    for index, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
-        panels.append(ax := figure.add_subplot(bottom[index]))
-        image = draw_map(ax, scene.surface, field, origin, plane, colour_scale(field))
-        _draw_inclusions(ax, result.inclusions, truth, origin, plane)
-        ax.set_title(f"slice at {AXES[2 - index]} = {origin[2 - index]:.4g}")
-    colour_bar(figure, [image], panels[-3:], _LABELS[field.name])
-    return figure, panels
+        name_loops(ax, scene)
 
 
-def _slice(center: np.ndarray, frame: np.ndarray, origin: np.ndarray, plane: list[int]) -> np.ndarray | None:
-    """The ellipse in which an ellipsoid meets a plane through `origin`, if it does."""
-    if len(center) == 2:
-        return center + CIRCLE @ frame
-    spread, normal = frame.T @ frame, 3 - sum(plane)
-    lean, height = spread[plane, normal] / spread[normal, normal], origin[normal] - center[normal]
-    left = 1 - height**2 / spread[normal, normal]
-    if left <= 0:
-        return None
-    within = spread[plane][:, plane] - np.outer(lean, lean) * spread[normal, normal]
-    return center[plane] + lean * height + CIRCLE @ np.linalg.cholesky(left * within).T
+def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Sequence[Shape], field: Map) -> None:
+    """The surface, and three slices through the first inclusion, or else through the nearest miss."""
+    scene = result._scene
+    draw_body(body, scene.surface, scene.samples, scene.measured)
+    draw_centres(body, result.inclusions, truth)
+    _draw_miss(body, result, field, [0, 1, 2])
+    if result.inclusions:
+        origin, where = result.inclusions[0].center, "through inclusion 1" if len(result.inclusions) > 1 else ""
+    elif field.threshold:
+        origin, where = field.points[field.values.argmax()], "through the highest score"
+    else:
+        origin, where = in_tissue(scene.surface, result.details["minimum"]["point"]), "beside the minimum"
+    for ax, axes in zip(slices, PLANES, strict=True):
+        cut = Slice(scene.surface, origin, axes)
+        _draw_slice(ax, cut, result, truth, field)
+        ax.set_title(f"slice at {slice_name(cut)}\n{where}".strip())
 
 
-def _draw_inclusions(
-    ax: Axes, inclusions: Sequence[Inclusion], truth: Sequence[Shape], origin: np.ndarray, axes: Sequence[int]
-) -> None:
-    plane = list(axes)
-    for shape in truth:
-        if isinstance(shape, Ball):
-            curve = _slice(np.array(shape.center), shape.radius * np.eye(3), origin, plane)
-        else:
-            curve = shape.boundary_points(400)
-        if curve is not None:
-            ax.plot(*closed(curve), color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
-    for found in inclusions:
-        if found.radius is None:
-            ax.plot(*found.center[plane], "+", color=ESTIMATE, markersize=12, markeredgewidth=2, label="estimate")
-            continue
-        curve = _slice(found.center, found.frame, origin, plane) if found.outline is None else found.outline
-        if curve is not None:
-            ax.plot(*closed(curve), "--", color=ESTIMATE, linewidth=1.6, zorder=3, label="estimate")
+def _draw_slice(ax: Axes, cut: Slice, result: Result, truth: Sequence[Shape], field: Map | None) -> None:
+    if field is None:
+        draw_tissue(ax, cut)
+    else:
+        draw_map(ax, cut, field, evidence_scale(field))
+        _draw_miss(ax, result, field, cut.axes)
+    draw_inclusions(ax, cut, result.inclusions, truth)
+    show(ax, cut, cut.box)
 
 
-def _close_up(ax: Axes, found: Inclusion, truth: Sequence[Shape], axes: Sequence[int], reach: float = 0.0) -> None:
-    plane, center = list(axes), found.center[list(axes)]
-    if found.radius and found.radius_interval and found.center_covariance is not None:
-        curve = _slice(found.center, found.frame, found.center, plane)
-        low, high = (center + (curve - center) * radius / found.radius for radius in found.radius_interval)
-        ring = np.hstack([closed(high), closed(low)[:, ::-1]])
-        ax.fill(*ring, color="orange", alpha=0.45, linewidth=0, label="95% interval of the size")
-        values, vectors = np.linalg.eigh(found.center_covariance[plane][:, plane] * REGION_95[len(found.center)])
-        region = center + CIRCLE * np.sqrt(np.abs(values)) @ vectors.T
-        ax.fill(*region.T, color=ESTIMATE, alpha=0.3, label="95% region of the centre")
-        ax.plot(*center, "+", color=ESTIMATE)
-        reach = 1.5 * np.abs(np.vstack([high, region]) - center).max()
-    _draw_inclusions(ax, [found], truth, found.center, plane)
-    across, up = np.add.outer(center, [-reach, reach])
-    ax.set(aspect="equal", xlim=across, ylim=up, xlabel="x", ylabel="y", title="close-up")
-    ax.locator_params(nbins=4)
+def _draw_miss(ax: Axes, result: Result, field: Map, axes: list[int]) -> None:
+    """If there is no estimate, the point that came nearest to being one."""
+    if result.inclusions:
+        return
+    if field.threshold:
+        _draw_peak(ax, field.points[field.values.argmax(), axes])
+    else:
+        point = result.details["minimum"]["point"][axes]
+        ax.plot(*point, "x", color=ESTIMATE, markersize=10, markeredgewidth=2, label="minimum (rejected)")
 
 
-def _convergence(ax: Axes, history: Sequence[float]) -> None:
-    ax.plot(range(1, len(history) + 1), history, "o-", color=ESTIMATE, markersize=4)
-    ax.axhline(1, color="0.4", linestyle="--", linewidth=1)
-    ax.set(xlabel="solves", ylabel="misfit / noise", ylim=(0, None), title="convergence")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+def _draw_peak(ax: Axes, point: np.ndarray) -> None:
+    ax.plot(*point, "D", color="white", markeredgecolor=THRESHOLD, markeredgewidth=1.6, zorder=4, label="highest score")

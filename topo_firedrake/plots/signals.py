@@ -1,71 +1,100 @@
 """The panel that compares the measured signal with the fitted one."""
 
+from collections.abc import Sequence
+from string import ascii_uppercase
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from ..geometry.loops import Loop, sampled_loops
 from ..model.results import Scene
+from .numerals import number_axis
+from .page import Entries, shortened
+from .tags import draw_tags
 
-# What the legend has room for: sources, and their letters; and the loops that have room for a name.
-_NAMED_SOURCES, _LETTERS, _NAMED_LOOPS = 8, 24, 6
+# The colours of the sources that are named, and that of all further ones. Red is left to the estimates.
+_COLOURS, _OTHERS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9"), "0.7"
+# What there is room for: the letters of a source's name, and loops with a name.
+_LETTERS, _NAMED_LOOPS = 36, 6
 # The room between two loops, as a share of the length of all.
-_BETWEEN_LOOPS = 0.03
+_BETWEEN_LOOPS = 0.04
 
 
-def number_loops(ax: Axes, scene: Scene) -> None:
-    """On the domain's plan, the numbers that the loops have in the panel of signals, where each starts."""
+def name_loops(ax: Axes, scene: Scene) -> None:
+    """On the domain's plan, the letters that the loops have in the panel of signals, where each starts."""
     loops = sampled_loops(scene.surface, scene.samples)
-    for number, loop in enumerate(loops if 1 < len(loops) <= _NAMED_LOOPS else [], 1):
-        ax.annotate(str(number), scene.samples[loop.samples[0]], (4, 2), textcoords="offset points", fontsize="small")
+    if 1 < len(loops) <= _NAMED_LOOPS:
+        draw_tags(ax, [scene.samples[loop.samples[0]] for loop in loops], ascii_uppercase[: len(loops)], "0.15")
+
+
+def source_entries(sources: Sequence[str]) -> Entries:
+    names = [f"source {shortened(name, _LETTERS)}" for name in sources[: len(_COLOURS)]]
+    if further := len(sources) - len(names):
+        names.append(f"{further} more")
+    return [(Line2D([], [], marker="o", linestyle="", color=_colour(index)), name) for index, name in enumerate(names)]
 
 
 def draw_signals(ax: Axes, scene: Scene) -> None:
-    """In 2D along the boundary; in 3D, where samples have no order, one against the other."""
+    """In 2D along the boundary; in 3D, where samples have no order, one against the other if anything was fitted."""
     assert scene.measured is not None and scene.fitted is not None
+    size = float(np.nanmax(np.abs(scene.measured)))
     if scene.surface.dim == 2:
-        handles = _along_boundary(ax, sampled_loops(scene.surface, scene.samples), scene.measured, scene.fitted)
-    else:
-        handles = [_dots(ax, fitted, measured) for measured, fitted in zip(scene.measured, scene.fitted, strict=True)]
+        _along_boundary(ax, sampled_loops(scene.surface, scene.samples), scene.measured, scene.fitted)
+    elif scene.fitted.any():
+        _dots(ax, scene.fitted, scene.measured)
         ax.axline((0, 0), slope=1, color="0.4", linewidth=1)
-        ax.set(xlabel="fitted", title="measured against fitted")
-    ax.set_ylabel("change from healthy tissue")
-    ax.ticklabel_format(scilimits=(-2, 4))
-    named = handles[:_NAMED_SOURCES]
-    box = ax.legend(named, ["?"] * len(named), markerscale=3, fontsize="small", ncols=2)
-    for text, name in zip(box.get_texts(), scene.sources, strict=False):
-        text.set(text=name[:_LETTERS], parse_math=False)
+        number_axis(ax.xaxis, "fitted change", size)
+        ax.set_title("measured against fitted")
+    else:
+        _dots(ax, np.arange(len(scene.samples)) + 1, scene.measured)
+        ax.set_xlabel("electrode")
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if not scene.fitted.any():
+        ax.axhline(0, color="0.3", linewidth=1)
+        ax.set_title("measured, with no inclusion to fit")
+    number_axis(ax.yaxis, f"change from {'the baseline' if scene.has_baseline else 'healthy tissue'}", size)
 
 
-def _dots(ax: Axes, across: np.ndarray, up: np.ndarray) -> Line2D:
-    return ax.plot(across, up, ".", markersize=3.5, alpha=0.5)[0]
+def _colour(source: int) -> str:
+    return _COLOURS[source] if source < len(_COLOURS) else _OTHERS
 
 
-def _along_boundary(ax: Axes, loops: list[Loop], measured: np.ndarray, fitted: np.ndarray) -> list[Line2D]:
+def _layer(source: int) -> float:
+    """Sources with no name lie behind the others."""
+    return 2 if source < len(_COLOURS) else 0.5
+
+
+def _dots(ax: Axes, across: np.ndarray, up: np.ndarray) -> None:
+    for source, row in enumerate(zip(*np.broadcast_arrays(across, up), strict=True)):
+        ax.plot(*row, ".", color=_colour(source), markersize=3.5, alpha=0.5, zorder=_layer(source))
+
+
+def _along_boundary(ax: Axes, loops: list[Loop], measured: np.ndarray, fitted: np.ndarray) -> None:
     """The loops lie side by side. A line joins only neighbours that both have a reading."""
     lengths, places = np.array([loop.length for loop in loops]), np.empty(measured.shape[1])
     starts = np.cumsum([0, *(lengths[:-1] + _BETWEEN_LOOPS * lengths.sum())])
     for loop, start in zip(loops, starts, strict=True):
         places[loop.samples] = start + loop.distances
-    handles = [_dots(ax, places, row) for row in measured]
-    for handle, curve in zip(handles, np.where(np.isnan(measured), np.nan, fitted), strict=True):
+    _dots(ax, places, measured)
+    for source, curve in enumerate(np.where(np.isnan(measured), np.nan, fitted) if fitted.any() else ()):
         for loop in loops:
             across, up = (np.insert(values[loop.samples], loop.gaps(), np.nan) for values in (places, curve))
             missing = np.isnan(np.pad(up, 1, constant_values=np.nan))
             alone = (missing[:-2] & missing[2:]).tolist()
-            ax.plot(across, up, color=handle.get_color(), linewidth=1.4, zorder=3, marker="_", markevery=alone)
-    ax.set(xlabel="distance along the boundary, anticlockwise from the right")
+            ax.plot(across, up, color=_colour(source), zorder=_layer(source) + 1, marker="_", markevery=alone)
+    number_axis(ax.xaxis, "distance along the boundary,\nanticlockwise from the right", lengths.sum())
     ax.set_title("measured (dots) and fitted (lines)")
     if len(loops) > 1:
         _mark_loops(ax, loops, starts)
-    return handles
 
 
 def _mark_loops(ax: Axes, loops: list[Loop], starts: np.ndarray) -> None:
     for loop, start in zip(loops[1::2], starts[1::2], strict=True):
         ax.axvspan(start, start + loop.length, color="0.93", zorder=0)
     if len(loops) <= _NAMED_LOOPS:
-        names = ["loop 1", *map(str, range(2, len(loops) + 1))]
+        names = ["loop A", *ascii_uppercase[1 : len(loops)]]
         above = ax.secondary_xaxis("top")
         above.set_xticks(starts + [loop.length / 2 for loop in loops], names, fontsize="small")
         above.tick_params(length=0)

@@ -9,12 +9,16 @@ import numpy as np
 
 from ..formats.data_file import csv_text
 from ..formats.files import write_text
-from ..plots.drawing import colour_bar, legend, new_figure, save_figure
-from ..plots.results import ESTIMATE, draw_plan
+from ..plots.colours import ESTIMATE, colour_bar, evidence_scale
+from ..plots.drawing import save_figure
+from ..plots.page import finish_page, labelled, new_page
+from ..plots.results import draw_plan
 from .tables import TITLES
 from .trials import Outcome
 
 _FIT = "#1f77b4"
+# A panel with its colour bar, in inches; and the height of one that has the page to itself.
+_WIDTH, _HEIGHT, _ALONE = 5.5, 4.6, 6.2
 
 Cell = str | int | float | tuple[float, ...] | None
 
@@ -77,13 +81,13 @@ def write_table(table: str, outcomes: Sequence[Outcome], folder: Path) -> str:
 
 def _write_figure(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
     side = math.ceil(math.sqrt(len(outcomes)))
-    if outcomes[0].row.noise:
-        title += "\nG for the first draw"
-    figure = new_figure(max(5.2 * side, 7), 4.2 * side + 1.4, title)
-    panels = [figure.add_subplot(side, side, index + 1) for index in range(len(outcomes))]
+    rows = math.ceil(len(outcomes) / side)
+    figure, places = new_page([(_HEIGHT if side > 1 else _ALONE, [_WIDTH] * side)] * rows)
+    panels = [figure.add_subplot(place) for place in places[: len(outcomes)]]
     for ax, outcome in zip(panels, outcomes, strict=True):
-        image = draw_plan(ax, outcome.picture, [outcome.setting.truth], outcome.picture._scene.evidence())
-        colour_bar(figure, [image], [ax], "G")
+        field = outcome.picture._scene.evidence()
+        draw_plan(ax, outcome.picture, [outcome.setting.truth], field)
+        colour_bar(figure, evidence_scale(field), [ax])
         if len(outcome.minima) > 1:
             minima = np.array([minimum.point for minimum in outcome.minima])
             ax.plot(*minima.T, ".", color=ESTIMATE, markersize=3, label="minimum of G, each draw")
@@ -92,5 +96,6 @@ def _write_figure(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
         if printed := outcome.row.printed_center:
             ax.plot(*printed, "s", color="orange", markersize=4, markeredgecolor="black", label="printed in the paper")
         ax.set_title(outcome.row.label)
-    legend(figure, panels)
+    notes = ["The colours show G for the first draw."] if outcomes[0].row.noise else []
+    finish_page(figure, title, [labelled(panels)], notes)
     save_figure(figure, path)

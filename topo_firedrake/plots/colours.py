@@ -1,0 +1,98 @@
+"""The colours of each kind of map, and the bar that explains them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..model.results import Map
+from .numerals import power_for, tick_text, with_power
+
+ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
+# Bands of colour in a map, those of grey below a threshold, and the most numbers on a bar.
+_BANDS, _GREY_BANDS, _NUMBERS = 16, 6, 6
+# The colours reach at least this multiple of the threshold, so that noise never takes a strong one.
+_LEAST_REACH = 1.5
+# The parts of the colour maps that are used: paler than black and red lines, and darker than a hole.
+_GREYS, _STRONG, _SIGNED = (0.12, 0.4), (0.08, 0.68), (0.06, 0.38)
+# The share of a map of lengths that the colours span; its few blind spots would otherwise take them all.
+_SHOWN = 0.97
+# Lengths that differ by less than this factor still get a scale.
+_LEAST_SPREAD = 1.01
+_STEPS = [1, 2, 5, 10]
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """One colour between each two `levels`. Values beyond them take the nearest."""
+
+    label: str
+    levels: np.ndarray
+    colours: np.ndarray
+    ticks: Sequence[float]
+    threshold: float | None = None
+    extend: str = "neither"
+
+
+def evidence_scale(field: Map) -> Scale:
+    return _signed_scale(field) if field.threshold is None else _score_scale(field, field.threshold)
+
+
+def _score_scale(field: Map, threshold: float) -> Scale:
+    """Grey up to the threshold. That part keeps its share of the bar, however high the scores are."""
+    highest = max(field.values.max(), _LEAST_REACH * threshold)
+    is_faint = field.values.max() < highest
+    rounded = np.array(MaxNLocator(_GREY_BANDS if is_faint else _BANDS, steps=_STEPS).tick_values(threshold, highest))
+    above = rounded[rounded > threshold + (rounded[1] - rounded[0]) / 2]
+    below = np.linspace(0, threshold, (2 if is_faint else 1) * _GREY_BANDS + 1)
+    greys = colormaps["Greys"](np.linspace(*_GREYS, len(below) - 1))
+    strong = colormaps["YlGnBu"](np.linspace(*_STRONG, len(above)))
+    faint = [tick for tick in MaxNLocator(4, steps=_STEPS).tick_values(0, threshold) if tick < below[-3]]
+    ticks = [*(faint if is_faint else [0]), threshold, *_thinned(above[1:], 2 if is_faint else _NUMBERS - 2)]
+    label = "score for one inclusion\n(standard deviations)"
+    return Scale(label, np.append(below, above), np.vstack([greys, strong]), ticks, threshold, "min")
+
+
+def _signed_scale(field: Map) -> Scale:
+    """Brown where G is negative, as it is at an inclusion. Each sign spans its own range, as only the minimum counts."""
+    low, high = min(field.values.min(), 0), max(field.values.max(), 0)
+    ends = [end for end in (low, high) if end] or [-1.0]
+    sides = [np.sign(end) * np.array(MaxNLocator(_BANDS // len(ends), steps=_STEPS).tick_values(0, abs(end))) for end in ends]
+    levels = np.unique(np.concatenate(sides))
+    negative, positive = np.sum(levels < 0), np.sum(levels > 0)
+    shades = np.append(-np.linspace(*_SIGNED, negative)[::-1], np.linspace(*_SIGNED, positive) / 2)
+    ticks = [0.0, *(tick for side in sides for tick in _thinned(side[1:], _NUMBERS // len(sides)))]
+    return Scale("topological gradient G", levels, colormaps["BrBG"](0.5 + shades), sorted(ticks))
+
+
+def length_scale(field: Map) -> Scale:
+    low, high = field.values.min(), np.quantile(field.values, _SHOWN)
+    levels = np.array(MaxNLocator(_BANDS, steps=_STEPS).tick_values(low, max(high, _LEAST_SPREAD * low)))
+    colours = colormaps["YlGnBu"](np.linspace(*_STRONG, len(levels) - 1))
+    return Scale(field.name, levels, colours, _thinned(levels, _NUMBERS), extend="max")
+
+
+def _thinned(levels: np.ndarray, most: int) -> list[float]:
+    """Evenly spaced ones, among them the last."""
+    return levels[:: -max(-(-len(levels) // most), 1)][::-1].tolist()
+
+
+def colour_bar(figure: Figure, scale: Scale, panels: Sequence[Axes]) -> Axes:
+    """Each band has the same length on it."""
+    colours = ScalarMappable(BoundaryNorm(scale.levels, len(scale.colours)), ListedColormap(scale.colours))
+    bar = figure.colorbar(colours, ax=panels, extend=scale.extend, pad=0.02 / len(panels), aspect=24)
+    power = 0 if scale.threshold else power_for(np.abs(scale.levels).max())
+    names = [f"{tick:.3g}\nthreshold" if tick == scale.threshold else tick_text(tick, power) for tick in scale.ticks]
+    bar.set_ticks(scale.ticks, labels=names)
+    bar.minorticks_off()
+    bar.set_label(with_power(scale.label, power))
+    if scale.threshold:
+        bar.ax.axhline(scale.threshold, color=THRESHOLD, linewidth=2.5, label="threshold")
+        bar.ax.get_yticklabels()[scale.ticks.index(scale.threshold)].set_color(THRESHOLD)
+    return bar.ax

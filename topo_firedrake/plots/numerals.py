@@ -1,0 +1,68 @@
+"""Numbers on axes and in captions, which stay short and apart in any unit."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
+
+# Between these sizes, numbers are short enough as they are. Others give a power of ten to their axis's label.
+_PLAIN = 0.01, 1e5
+# The most steps along an axis; and in points, the width of a digit and the room between two numbers.
+_MOST_STEPS, _DIGIT, _APART = 6, 6.5, 14
+# On 3D axes: the share of the panel's width that an axis has at least, and that of each end which stays clear.
+_FORESHORTENED, _CLEAR_END = 0.4, 0.12
+# A coordinate in a caption is given to this share of the domain's half-width.
+_PRECISION = 0.01
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def power_for(size: float) -> int:
+    """The power of ten, a multiple of 3, in which numbers of this size are written."""
+    return 0 if not size or _PLAIN[0] <= size < _PLAIN[1] else 3 * math.floor(math.log10(size) / 3)
+
+
+def with_power(label: str, power: int) -> str:
+    return f"{label} (×10{str(power).translate(_RAISED)})" if power else label
+
+
+def tick_text(value: float, power: int = 0) -> str:
+    return f"{round(value / 10.0**power, 10) + 0.0:.12g}".replace("-", "−")
+
+
+def coordinates(values: np.ndarray | float, half_width: float) -> str:
+    """With the digits that tell places in the domain apart, however far it is from the origin."""
+    decimals = -math.floor(math.log10(_PRECISION * half_width))
+    return ", ".join(f"{round(float(value), decimals) + 0.0:.12g}".replace("-", "−") for value in np.ravel(values))
+
+
+def number_axis(axis: Axis, label: str, size: float) -> None:
+    """For numbers of about this size. Matplotlib's own factor and offset would sit where titles do."""
+    power = power_for(size)
+    axis.set_major_locator(_RoomyTicks(power))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value, power)))
+    axis.set_label_text(with_power(label, power))
+
+
+class _RoomyTicks(Locator):
+    """As many round numbers as have room."""
+
+    def __init__(self, power: int) -> None:
+        self.power = power
+
+    def __call__(self) -> Sequence[float]:
+        assert isinstance(self.axis, Axis)
+        ax, (low, high) = self.axis.axes, sorted(self.axis.get_view_interval())
+        is_spatial = ax.name == "3d"
+        is_upright = self.axis is ax.yaxis and not is_spatial
+        length = (ax.bbox.height if is_upright else ax.bbox.width) * 72 / ax.figure.dpi
+        per_unit = length * (_FORESHORTENED if is_spatial else 1) / (high - low)
+        clear = _CLEAR_END * (high - low) * is_spatial  # where two axes meet, their numbers would too
+        for steps in range(_MOST_STEPS, 0, -1):
+            found = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
+            ticks = [tick for tick in found if low + clear <= tick <= high - clear]
+            digits = 2 if is_upright else max((len(tick_text(tick, self.power)) for tick in ticks), default=0)
+            if len(ticks) < 2 or (ticks[1] - ticks[0]) * per_unit >= _DIGIT * digits + _APART:
+                break
+        return ticks

@@ -6,7 +6,7 @@ from support import box
 import topo_firedrake as tf
 from topo_firedrake.geometry.points import unit_sphere_points
 from topo_firedrake.geometry.surface import Surface
-from topo_firedrake.model.results import Map, Scene
+from topo_firedrake.model.results import Map, Resolution, Scene
 
 THRESHOLD = 3.7
 DISC = Surface.polygon(unit_sphere_points(48, 2))
@@ -35,15 +35,14 @@ def bump(points, surface):
     return 1 - 3 * distances / distances.max()
 
 
-def fit(surface, count=0, highest=2.0, sources=("a", "b"), data="data.csv", warnings=()):
+def fit(surface, count=0, highest=2.0, sources=("a", "b"), warnings=()):
     points, size = lattice(surface), surface.half_width / 50
     signal = 1e-7 * np.random.default_rng(0).normal(size=(len(sources), len(surface.vertices)))
     scores = Map("score", points, highest * bump(points, surface), THRESHOLD)
-    radii = None if count else Map("radius", points, size * np.linspace(1, 3, len(points)))
-    scene = Scene(surface, surface.vertices, scores, sources, signal, signal * bool(count), detectable=radii)
+    scene = Scene(surface, surface.vertices, scores, sources, signal, signal * bool(count))
     errors = (size / 5) ** 2 * np.eye(surface.dim), (0.9 * size, 1.1 * size)
     found = [tf.Inclusion(center, size, *errors) for center in points[:count]]
-    return tf.Result("fit", found, warnings, {"data": data}, scene)
+    return tf.Result("fit", found, warnings, {} if count else {"detectable_radius": 2 * size}, scene)
 
 
 def failed_gradient(surface):
@@ -56,4 +55,4 @@ def failed_gradient(surface):
 def resolution(surface):
     points = lattice(surface)
     lengths = surface.half_width * (3 + bump(points, surface)) / 100
-    return tf.Resolution(points, lengths, lengths, surface.half_width / 25, 0.005, surface, surface.vertices, None)
+    return Resolution(points, lengths, lengths, surface.half_width / 25, 0.005, surface, surface.vertices, None)

@@ -8,8 +8,7 @@ from topo_firedrake.plots.results import result_figure
 
 WORDY = {
     "sources": [f"_$\\pacing$ from the LEFT VENTRICULAR FREE WALL, site {number}" for number in range(12)],
-    "data": "/recordings/$\\frac$" + 30 * "/WIDE" + "/beat-17.csv",
-    "warnings": 5 * [60 * "a long warning "],
+    "warnings": 5 * [60 * "a $long$ warning "],
 }
 RESULTS = {
     "six crowded inclusions, long names": lambda: fit(RING, 6, 500, **WORDY),

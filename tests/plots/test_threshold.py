@@ -62,10 +62,10 @@ def test_a_line_runs_where_the_score_crosses_the_threshold():
     assert np.linalg.norm(line.get_paths()[0].vertices, axis=1) == pytest.approx(0.5, abs=0.01)
 
 
-def test_noise_is_grey_and_the_figure_says_how_far_below_the_threshold_it_stays():
+def test_noise_is_grey_and_the_figure_says_how_near_it_came_to_the_threshold():
     figure = result_figure(fit(DISC, highest=THRESHOLD - 0.2), [])
     words = " ".join(text.get_text().replace("\n", " ") for text, _ in drawn_texts(figure))
-    assert "0.2 below the threshold of 3.7" in words
+    assert "The highest score, 3.5 at (−0.95, −0.25), is below the threshold of 3.7" in words
     assert "radius 0.04 would show" in words
     assert marked(figure) == pytest.approx(3 * [THRESHOLD])
     assert not contours(figure.axes[0])

@@ -18,8 +18,6 @@ from .fit import Fit
 from .lesions.ellipsoid import EllipsoidLesion
 from .optimiser import Effort
 from .recording import Recording
-from .resolution import detectable_radii
-from .scan import rough_threshold
 from .search import Search
 from .uncertainty import Assessment
 
@@ -77,7 +75,7 @@ def _has_unseen_average(data: Measurements, fit: Fit[EllipsoidLesion]) -> bool:
     return bool(np.abs(np.nanmean(readings, axis=1)).max() < _AVERAGED * by_chance)
 
 
-def score_threshold(fit: Fit[EllipsoidLesion], significance: float) -> float:
+def _score_threshold(fit: Fit[EllipsoidLesion], significance: float) -> float:
     """The score, in units of this fit's noise, at which a lesion has this significance: `Fit.significance` undone."""
     freedom = max(fit.freedom - (0 if fit.lesions else fit.experiment.rig.surface.dim + 1), 1)
     score = significance
@@ -109,13 +107,9 @@ def as_result(assessment: Assessment) -> Result:
 
     def evidence() -> Map:
         scores = scan.scores(fit.whitening(fit.measured)[None])[0][0] / fit.noise_scale
-        return Map("score", rig.candidates, scores, score_threshold(fit, scan.threshold(assessment.rate)))
+        return Map("score", rig.candidates, scores, _score_threshold(fit, scan.threshold(assessment.rate)))
 
-    def detectable() -> Map:
-        radii = detectable_radii(rig, scan, rough_threshold(rig, assessment.rate))
-        return Map("smallest detectable radius", rig.candidates, radii)
-
-    scene = Scene(rig.surface, rig.samples, evidence, rig.sources, fit.cleaned, fit.prediction.signal, comm=rig.comm)
-    scene = replace(scene, detectable=None if fit.lesions else detectable, has_baseline=recording.baseline is not None)
+    signals, has_baseline = (rig.sources, fit.cleaned, fit.prediction.signal), recording.baseline is not None
+    scene = Scene(rig.surface, rig.samples, evidence, *signals, comm=rig.comm, has_baseline=has_baseline)
     found = sorted(assessment.inclusions, key=lambda inclusion: -(inclusion.radius or 0))
     return Result("fit", found, warnings, details, scene)

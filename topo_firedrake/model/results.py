@@ -63,7 +63,7 @@ class Inclusion:
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """A quantity at scattered points of the domain. A map of scores has the `threshold` that detection takes."""
+    """A quantity at scattered points of the domain. Scores have a `threshold`, from which they detect."""
 
     name: str
     points: np.ndarray
@@ -97,7 +97,6 @@ class Scene:
 
     `evidence` computes the map behind them when called. `measured` and `fitted` have one row per source.
     `mesh_fields` gathers the mesh's fields when called; under MPI all ranks must call it.
-    `detectable` computes the smallest detectable radius when called, and is there if a fit found nothing.
     """
 
     surface: Surface
@@ -109,7 +108,6 @@ class Scene:
     start: Sequence[np.ndarray] = ()
     mesh_fields: Callable[[], MeshFields] | None = None
     comm: Comm = None
-    detectable: Callable[[], Map] | None = None
     has_baseline: bool = False
 
 

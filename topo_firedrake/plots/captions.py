@@ -2,28 +2,26 @@
 
 from ..model.results import Map, Result
 from .numerals import coordinates
-from .page import shortened
 
 _METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Outlines"}
-# What a heading has room for: the letters of a file's name, and warnings.
-_LETTERS, _WARNINGS = 60, 3
+# The warnings that a heading has room for.
+_WARNINGS = 3
 
 
 def title(result: Result) -> str:
     count, nothing = len(result.inclusions), "failed to locate" if result.method == "gradient" else "nothing found"
     found = {0: nothing, 1: "1 inclusion"}.get(count, f"{count} inclusions")
-    data = f" in {shortened(result.details['data'], _LETTERS)}" if result.details.get("data") else ""
-    return f"{_METHODS[result.method]}: {found}{data}"
+    return f"{_METHODS[result.method]}: {found}"
 
 
-def notes(result: Result, field: Map | None, detectable_radius: float | None) -> list[str]:
+def notes(result: Result, field: Map | None) -> list[str]:
     lines, half_width = [], result._scene.surface.half_width
     if len(result.inclusions) == 1:
         lines.append(f"The centre is at ({coordinates(result.inclusions[0].center, half_width)}).")
     if field is not None and field.threshold:
         lines.append(_scores(result, field, field.threshold))
-    if detectable_radius is not None:
-        lines.append(f"An inclusion of radius {detectable_radius:.2g} would show in half of the domain.")
+    if radius := result.details.get("detectable_radius"):
+        lines.append(f"An inclusion of radius {radius:.2g} would show in half of the domain.")
     return [" ".join(lines)] if lines else []
 
 
@@ -31,12 +29,12 @@ def _scores(result: Result, field: Map, threshold: float) -> str:
     highest = field.values.max()
     if result.inclusions:
         if highest < threshold:
-            return f"The highest score on the scan's grid, {highest:.3g}, is below the threshold of {threshold:.3g}."
+            return f"The map's highest score, {highest:.3g}, is below the threshold of {threshold:.3g}."
         return "The colours show where one inclusion would explain the data, and not how far it extends."
     place = coordinates(field.points[field.values.argmax()], result._scene.surface.half_width)
     start = f"The highest score, {highest:.3g} at ({place}), is"
     if highest < threshold:
-        return f"{start} {threshold - highest:.2g} below the threshold of {threshold:.3g}."
+        return f"{start} below the threshold of {threshold:.3g}."
     # The selection also gives away what the errors of the mesh and of the flaws could explain.
     return f"{start} above the threshold of {threshold:.3g}, but errors of the mesh or flaws could explain it."
 

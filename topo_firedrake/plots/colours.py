@@ -12,20 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..model.results import Map
-from .numerals import power_for, tick_text, with_power
+from .numerals import power_for, round_numbers, tick_text, with_power
 
 ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
-# Bands of colour in a map, those of grey below a threshold, and the most numbers on a bar.
-_BANDS, _GREY_BANDS, _NUMBERS = 16, 6, 6
+# Bands of colour in a map, and the most steps between the numbers on a bar.
+_BANDS, _NUMBERS = 16, 6
+# Bands of grey below the threshold: many if they are most of what there is to see, and else few.
+_MANY_GREYS, _FEW_GREYS = 12, 4
 # The colours reach at least this multiple of the threshold, so that noise never takes a strong one.
 _LEAST_REACH = 1.5
 # The parts of the colour maps that are used: paler than black and red lines, and darker than a hole.
-_GREYS, _STRONG, _SIGNED = (0.12, 0.4), (0.08, 0.68), (0.06, 0.38)
+_GREYS, _STRONG, _SIGNED = (0.12, 0.58), (0.08, 0.68), (0.06, 0.38)
 # The share of a map of lengths that the colours span; its few blind spots would otherwise take them all.
 _SHOWN = 0.97
 # Lengths that differ by less than this factor still get a scale.
 _LEAST_SPREAD = 1.01
-_STEPS = [1, 2, 5, 10]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,41 +47,41 @@ def evidence_scale(field: Map) -> Scale:
 
 def _score_scale(field: Map, threshold: float) -> Scale:
     """Grey up to the threshold. That part keeps its share of the bar, however high the scores are."""
-    highest = max(field.values.max(), _LEAST_REACH * threshold)
-    is_faint = field.values.max() < highest
-    rounded = np.array(MaxNLocator(_GREY_BANDS if is_faint else _BANDS, steps=_STEPS).tick_values(threshold, highest))
+    reach = max(field.values.max(), _LEAST_REACH * threshold)
+    is_faint = field.values.max() < reach
+    below = np.linspace(0, threshold, (_MANY_GREYS if is_faint else _FEW_GREYS) + 1)
+    rounded = _levels(threshold, reach, _BANDS // 2 if is_faint else _BANDS)
     above = rounded[rounded > threshold + (rounded[1] - rounded[0]) / 2]
-    below = np.linspace(0, threshold, (2 if is_faint else 1) * _GREY_BANDS + 1)
     greys = colormaps["Greys"](np.linspace(*_GREYS, len(below) - 1))
     strong = colormaps["YlGnBu"](np.linspace(*_STRONG, len(above)))
-    faint = [tick for tick in MaxNLocator(4, steps=_STEPS).tick_values(0, threshold) if tick < below[-3]]
-    ticks = [*(faint if is_faint else [0]), threshold, *_thinned(above[1:], 2 if is_faint else _NUMBERS - 2)]
+    # The bands next to the threshold have no number, which leaves room for its name.
+    weak = [tick for tick in round_numbers(0, threshold, _NUMBERS if is_faint else 1) if tick < below[-3]]
+    ticks = [*weak, threshold, *(tick for tick in round_numbers(0, above[-1], _NUMBERS) if tick >= above[1])]
     label = "score for one inclusion\n(standard deviations)"
     return Scale(label, np.append(below, above), np.vstack([greys, strong]), ticks, threshold, "min")
 
 
 def _signed_scale(field: Map) -> Scale:
-    """Brown where G is negative, as it is at an inclusion. Each sign spans its own range, as only the minimum counts."""
-    low, high = min(field.values.min(), 0), max(field.values.max(), 0)
-    ends = [end for end in (low, high) if end] or [-1.0]
-    sides = [np.sign(end) * np.array(MaxNLocator(_BANDS // len(ends), steps=_STEPS).tick_values(0, abs(end))) for end in ends]
+    """Brown where G is negative, as at an inclusion. Each sign spans its own range, since only the minimum counts."""
+    ends = [end for end in (min(field.values.min(), 0), max(field.values.max(), 0)) if end] or [-1.0]
+    sides = [_levels(*sorted([0, end]), _BANDS // len(ends)) for end in ends]
     levels = np.unique(np.concatenate(sides))
     negative, positive = np.sum(levels < 0), np.sum(levels > 0)
     shades = np.append(-np.linspace(*_SIGNED, negative)[::-1], np.linspace(*_SIGNED, positive) / 2)
-    ticks = [0.0, *(tick for side in sides for tick in _thinned(side[1:], _NUMBERS // len(sides)))]
+    ticks = {tick for side in sides for tick in round_numbers(side[0], side[-1], _NUMBERS // len(sides))}
     return Scale("topological gradient G", levels, colormaps["BrBG"](0.5 + shades), sorted(ticks))
 
 
 def length_scale(field: Map) -> Scale:
     low, high = field.values.min(), np.quantile(field.values, _SHOWN)
-    levels = np.array(MaxNLocator(_BANDS, steps=_STEPS).tick_values(low, max(high, _LEAST_SPREAD * low)))
+    levels = _levels(low, max(high, _LEAST_SPREAD * low), _BANDS)
     colours = colormaps["YlGnBu"](np.linspace(*_STRONG, len(levels) - 1))
-    return Scale(field.name, levels, colours, _thinned(levels, _NUMBERS), extend="max")
+    return Scale(field.name, levels, colours, round_numbers(levels[0], levels[-1], _NUMBERS), extend="max")
 
 
-def _thinned(levels: np.ndarray, most: int) -> list[float]:
-    """Evenly spaced ones, among them the last."""
-    return levels[:: -max(-(-len(levels) // most), 1)][::-1].tolist()
+def _levels(low: float, high: float, bands: int) -> np.ndarray:
+    """Round ones, which enclose these ends."""
+    return np.array(MaxNLocator(bands, steps=[1, 2, 5, 10]).tick_values(low, high))
 
 
 def colour_bar(figure: Figure, scale: Scale, panels: Sequence[Axes]) -> Axes:

@@ -24,8 +24,10 @@ AXES = "xyz"
 _MANY_SAMPLES = 100
 # A domain that is this many times wider than high gets a row to itself.
 _WIDE = 2
-# No side of a 3D box is shorter than this share of the longest, so each has room for its numbers and its name.
-_SHORTEST_SIDE = 0.6
+# No side of a 3D box is shorter than this share of the longest, so that the names of its axes stay apart.
+_SHORTEST_SIDE = 0.4
+# In points: the name of a 3D axis moves in by the room that is kept for numbers.
+_NAME_PAD = -12
 _TISSUE, _LEFT_OUT = "0.93", "#e66100"
 
 
@@ -96,14 +98,15 @@ def draw_samples(ax: Axes, samples: np.ndarray, readings: np.ndarray | None = No
 
 
 def draw_body(ax: Axes3D, surface: Surface, samples: np.ndarray, readings: np.ndarray | None = None) -> None:
-    """A see-through surface with its electrodes, on 3D axes."""
+    """A see-through surface with its electrodes, on 3D axes. Numbers would collide there, and the slices have them."""
     ax.computed_zorder = False  # marks inside the tissue stay in sight
     ax.plot_trisurf(*surface.vertices.T, triangles=surface.facets, color="#d9a79c", alpha=0.2, linewidth=0)
     draw_samples(ax, samples, readings)
     low, high = surface.vertices.min(axis=0), surface.vertices.max(axis=0)
     sides = np.maximum(high - low, _SHORTEST_SIDE * 2 * surface.half_width)
     for name, middle, side in zip(AXES, (low + high) / 2, sides, strict=True):
-        ax.set(**{f"{name}lim": (middle - side / 2, middle + side / 2)})
-        number_axis(getattr(ax, f"{name}axis"), name, surface.half_width)
-    ax.set_box_aspect(sides, zoom=0.85)
+        limits = middle - side / 2, middle + side / 2
+        ax.set(**{f"{name}lim": limits, f"{name}ticks": [], f"{name}label": name})
+        getattr(ax, f"{name}axis").labelpad = _NAME_PAD
+    ax.set_box_aspect(sides)
     ax.set_title("surface and electrodes")

@@ -11,10 +11,12 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 _PLAIN = 0.01, 1e5
 # The most steps along an axis; and in points, the width of a digit and the room between two numbers.
 _MOST_STEPS, _DIGIT, _APART = 6, 6.5, 14
-# On 3D axes: the share of the panel's width that an axis has at least, and that of each end which stays clear.
-_FORESHORTENED, _CLEAR_END = 0.4, 0.12
+# A number is as high as this many digits are wide.
+_UPRIGHT_DIGITS = 2
 # A coordinate in a caption is given to this share of the domain's half-width.
 _PRECISION = 0.01
+# A round number still counts as within a range if it misses it by this share.
+_ROUNDING = 1e-9
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,6 +39,13 @@ def coordinates(values: np.ndarray | float, half_width: float) -> str:
     return ", ".join(f"{round(float(value), decimals) + 0.0:.12g}".replace("-", "−") for value in np.ravel(values))
 
 
+def round_numbers(low: float, high: float, steps: int) -> list[float]:
+    """Between these ends, with about this many steps."""
+    found = np.array(MaxNLocator(steps, steps=[1, 2, 4, 5, 10]).tick_values(low, high))
+    slack = _ROUNDING * (high - low)
+    return found[(low - slack <= found) & (found <= high + slack)].tolist()
+
+
 def number_axis(axis: Axis, label: str, size: float) -> None:
     """For numbers of about this size. Matplotlib's own factor and offset would sit where titles do."""
     power = power_for(size)
@@ -54,15 +63,11 @@ class _RoomyTicks(Locator):
     def __call__(self) -> Sequence[float]:
         assert isinstance(self.axis, Axis)
         ax, (low, high) = self.axis.axes, sorted(self.axis.get_view_interval())
-        is_spatial = ax.name == "3d"
-        is_upright = self.axis is ax.yaxis and not is_spatial
-        length = (ax.bbox.height if is_upright else ax.bbox.width) * 72 / ax.figure.dpi
-        per_unit = length * (_FORESHORTENED if is_spatial else 1) / (high - low)
-        clear = _CLEAR_END * (high - low) * is_spatial  # where two axes meet, their numbers would too
+        is_upright = self.axis is ax.yaxis
+        points_per_unit = (ax.bbox.height if is_upright else ax.bbox.width) * 72 / ax.figure.dpi / (high - low)
         for steps in range(_MOST_STEPS, 0, -1):
-            found = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
-            ticks = [tick for tick in found if low + clear <= tick <= high - clear]
-            digits = 2 if is_upright else max((len(tick_text(tick, self.power)) for tick in ticks), default=0)
-            if len(ticks) < 2 or (ticks[1] - ticks[0]) * per_unit >= _DIGIT * digits + _APART:
+            ticks = round_numbers(low, high, steps)
+            digits = _UPRIGHT_DIGITS if is_upright else max(len(tick_text(tick, self.power)) for tick in ticks)
+            if len(ticks) < 2 or (ticks[1] - ticks[0]) * points_per_unit >= _DIGIT * digits + _APART:
                 break
         return ticks

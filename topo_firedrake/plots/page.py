@@ -12,6 +12,7 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 # A row's height and its panels' widths, in inches.
 Row = tuple[float, Sequence[float]]
@@ -28,6 +29,17 @@ _MOST_LINES, _LETTERS_PER_INCH, _FEWER_LETTERS = 3, 16, 0.94
 _WARNING = "#9a3b00"
 
 
+class _Panel(Axes):
+    def apply_aspect(self, position: Bbox | None = None) -> None:
+        """From the data each time. Otherwise each trial of the layout widens the limits, and the domain shrinks."""
+        self.autoscale_view()
+        super().apply_aspect(position)
+
+
+def add_panel(figure: Figure, place: SubplotSpec) -> Axes:
+    return figure.add_subplot(place, axes_class=_Panel)
+
+
 def new_page(rows: Sequence[Row]) -> tuple[Figure, list[SubplotSpec]]:
     """A figure, and its panels' places in reading order."""
     heights, width = [height for height, _ in rows], max(_NARROWEST, *(sum(widths) for _, widths in rows))
@@ -38,12 +50,6 @@ def new_page(rows: Sequence[Row]) -> tuple[Figure, list[SubplotSpec]]:
         row = grid[index].subgridspec(1, len(widths), width_ratios=widths)
         places += [row[column] for column in range(len(widths))]
     return figure, places
-
-
-def shortened(name: str, letters: int) -> str:
-    """On one line, and cut in the middle, since names tend to differ at their ends."""
-    name, half = " ".join(name.split()), (letters - 1) // 2
-    return name if len(name) <= letters else f"{name[:half]}…{name[-half:]}"
 
 
 def labelled(panels: Sequence[Axes]) -> Entries:

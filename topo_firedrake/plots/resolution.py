@@ -7,7 +7,7 @@ from ..inference.resolution import POWER
 from ..model.results import Resolution
 from .colours import colour_bar, length_scale
 from .drawing import draw_body, draw_map, draw_samples, is_wide, show, slice_name
-from .page import Row, finish_page, labelled, new_page
+from .page import Row, add_panel, finish_page, labelled, new_page
 from .slices import PLANES, Slice
 
 # The rows of the two maps: side by side, one above the other for a wide domain, and as slices beside the surface.
@@ -30,7 +30,7 @@ def resolution_figure(resolution: Resolution) -> Figure:
         draw_body(panels[0], surface, resolution._samples)
         del places[:: len(cuts) + 1]
     for field in maps:
-        scale, row = length_scale(field), [figure.add_subplot(places.pop(0)) for _ in cuts]
+        scale, row = length_scale(field), [add_panel(figure, places.pop(0)) for _ in cuts]
         for ax, cut in zip(row, cuts, strict=True):
             draw_map(ax, cut, field, scale)
             if surface.dim == 2:

@@ -11,10 +11,10 @@ from ..geometry.shape import Shape
 from ..model.results import Map, Result
 from . import captions
 from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
-from .curves import draw_convergence, draw_detectable
+from .convergence import draw_convergence
 from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, show, slice_name
 from .inclusions import draw_centres, draw_close_up, draw_inclusions
-from .page import Row, finish_page, labelled, new_page
+from .page import Row, add_panel, finish_page, labelled, new_page
 from .signals import draw_signals, name_loops, source_entries
 from .slices import PLANES, Slice, in_tissue
 from .tags import draw_tags
@@ -33,23 +33,23 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
     scene = result._scene
     # Outlines have left the scores behind, unless there was nothing to start from.
     field = None if scene.start else scene.evidence()
-    radii = scene.detectable().values if scene.detectable else None
-    close_ups, beside = _close_ups(result, truth), _beside(result, radii)
+    close_ups, beside = _close_ups(result, truth), _beside(result)
     if len(close_ups) == 1:
         close_ups, beside = [], close_ups + beside
     rows = [*_rows(result, [width for width, _ in beside]), *_close_up_rows(len(close_ups))]
     figure, places = new_page(rows)
-    panels = [figure.add_subplot(places.pop(0), projection="3d" if scene.surface.dim == 3 else None)]
-    panels += [figure.add_subplot(places.pop(0)) for _ in beside]
     if scene.surface.dim == 2:
-        maps = panels[:1]
+        panels = [add_panel(figure, place) for place in places[: 1 + len(beside) + len(close_ups)]]
+        maps, others = panels[:1], panels[1:]
         draw_plan(panels[0], result, truth, field)
     else:
         assert field is not None
-        maps = [figure.add_subplot(places.pop(0)) for _ in PLANES]
-        _draw_space(panels[0], maps, result, truth, field)
-    panels += [figure.add_subplot(place) for place in places[: len(close_ups)]]
-    for ax, (_, draw) in zip(panels[1:], beside + close_ups, strict=True):
+        body, count = figure.add_subplot(places[0], projection="3d"), len(beside) + len(PLANES) + len(close_ups)
+        panels = [body, *(add_panel(figure, place) for place in places[1 : 1 + count])]
+        maps = panels[1 + len(beside) :][: len(PLANES)]
+        others = [ax for ax in panels[1:] if ax not in maps]
+        _draw_space(body, maps, result, truth, field)
+    for ax, (_, draw) in zip(others, beside + close_ups, strict=True):
         draw(ax)
     if len(result.inclusions) > 1:
         numbers = [str(number + 1) for number in range(len(result.inclusions))]
@@ -58,9 +58,8 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
         bar = colour_bar(figure, evidence_scale(field), maps)
         if field.threshold and not result.inclusions:
             _draw_peak(bar, np.array([0.5, max(field.values.max(), 0)]))
-    notes = captions.notes(result, field, None if radii is None else float(np.median(radii)))
-    legends = [labelled([*panels, *maps]), source_entries(scene.sources)]
-    finish_page(figure, captions.title(result), legends, notes, captions.warnings(result))
+    legends = [labelled(panels), source_entries(scene.sources)]
+    finish_page(figure, captions.title(result), legends, captions.notes(result, field), captions.warnings(result))
     return figure
 
 
@@ -73,10 +72,8 @@ def _close_ups(result: Result, truth: Sequence[Shape]) -> list[Panel]:
     ]
 
 
-def _beside(result: Result, radii: np.ndarray | None) -> list[Panel]:
+def _beside(result: Result) -> list[Panel]:
     panels: list[Panel] = []
-    if radii is not None:
-        panels.append((_SMALL, partial(draw_detectable, radii=radii)))
     if history := result.details.get("history"):
         panels.append((_SMALL, partial(draw_convergence, history=history)))
     if result._scene.measured is not None:
@@ -122,7 +119,7 @@ def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Seque
     elif field.threshold:
         origin, where = field.points[field.values.argmax()], "through the highest score"
     else:
-        origin, where = in_tissue(scene.surface, result.details["minimum"]["point"]), "beside the minimum"
+        origin, where = in_tissue(scene.surface, result.details["minimum"]["point"], field.points), "near the minimum"
     for ax, axes in zip(slices, PLANES, strict=True):
         cut = Slice(scene.surface, origin, axes)
         _draw_slice(ax, cut, result, truth, field)

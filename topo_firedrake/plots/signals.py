@@ -6,12 +6,11 @@ from string import ascii_uppercase
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from ..geometry.loops import Loop, sampled_loops
 from ..model.results import Scene
 from .numerals import number_axis
-from .page import Entries, shortened
+from .page import Entries
 from .tags import draw_tags
 
 # The colours of the sources that are named, and that of all further ones. Red is left to the estimates.
@@ -30,10 +29,16 @@ def name_loops(ax: Axes, scene: Scene) -> None:
 
 
 def source_entries(sources: Sequence[str]) -> Entries:
-    names = [f"source {shortened(name, _LETTERS)}" for name in sources[: len(_COLOURS)]]
+    names = [f"source {_shortened(name)}" for name in sources[: len(_COLOURS)]]
     if further := len(sources) - len(names):
         names.append(f"{further} more")
     return [(Line2D([], [], marker="o", linestyle="", color=_colour(index)), name) for index, name in enumerate(names)]
+
+
+def _shortened(name: str) -> str:
+    """On one line, and cut in the middle, since names tend to differ at their ends."""
+    name, half = " ".join(name.split()), (_LETTERS - 1) // 2
+    return name if len(name) <= _LETTERS else f"{name[:half]}…{name[-half:]}"
 
 
 def draw_signals(ax: Axes, scene: Scene) -> None:
@@ -48,9 +53,8 @@ def draw_signals(ax: Axes, scene: Scene) -> None:
         number_axis(ax.xaxis, "fitted change", size)
         ax.set_title("measured against fitted")
     else:
-        _dots(ax, np.arange(len(scene.samples)) + 1, scene.measured)
-        ax.set_xlabel("electrode")
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        _dots(ax, np.arange(len(scene.samples)), scene.measured)
+        ax.set(xlabel="electrodes, side by side", xticks=[])
     if not scene.fitted.any():
         ax.axhline(0, color="0.3", linewidth=1)
         ax.set_title("measured, with no inclusion to fit")

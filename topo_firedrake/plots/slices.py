@@ -13,8 +13,8 @@ PLANES = [0, 1], [0, 2], [1, 2]
 _SLICE_POINTS = 100
 # Rounds that give a map back what smoothing takes from its peaks.
 _SHARPENINGS = 2
-# A point of the boundary moves inwards by at most this share of the half-width, in one of so many steps.
-_INWARDS, _INWARD_STEPS = 0.05, 6
+# So many of the points nearest to one on the boundary include some inside the tissue.
+_NEARBY = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +79,7 @@ class Slice:
         return center[plane] + lean * height + CIRCLE @ np.linalg.cholesky(left * within).T
 
 
-def in_tissue(surface: Surface, point: np.ndarray) -> np.ndarray:
-    """A place near this point of the boundary, as a plane through the point itself may only touch the tissue."""
-    inwards = -surface.normals[surface.nearest(point[None])[1][0]]
-    # At an edge, one facet's normal runs along the other facet.
-    directions = np.vstack([inwards, (np.indices((3, 3, 3)).reshape(3, -1).T - 1) / 3**0.5])
-    lengths = np.linspace(0, _INWARDS * surface.half_width, _INWARD_STEPS)
-    places = point + np.multiply.outer(lengths, directions).reshape(-1, 3)
-    return places[surface.depth(places).argmax()]
+def in_tissue(surface: Surface, point: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """One of these places near a point of the boundary, as a plane through that may only touch the tissue."""
+    near = among[np.argsort(np.linalg.norm(among - point, axis=1))[:_NEARBY]]
+    return near[surface.depth(near).argmax()]

@@ -11,7 +11,7 @@ from ..formats.data_file import csv_text
 from ..formats.files import write_text
 from ..plots.colours import ESTIMATE, colour_bar, evidence_scale
 from ..plots.drawing import save_figure
-from ..plots.page import finish_page, labelled, new_page
+from ..plots.page import add_panel, finish_page, labelled, new_page
 from ..plots.results import draw_plan
 from .tables import TITLES
 from .trials import Outcome
@@ -83,7 +83,7 @@ def _write_figure(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
     side = math.ceil(math.sqrt(len(outcomes)))
     rows = math.ceil(len(outcomes) / side)
     figure, places = new_page([(_HEIGHT if side > 1 else _ALONE, [_WIDTH] * side)] * rows)
-    panels = [figure.add_subplot(place) for place in places[: len(outcomes)]]
+    panels = [add_panel(figure, place) for place in places[: len(outcomes)]]
     for ax, outcome in zip(panels, outcomes, strict=True):
         field = outcome.picture._scene.evidence()
         draw_plan(ax, outcome.picture, [outcome.setting.truth], field)

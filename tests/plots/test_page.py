@@ -28,6 +28,12 @@ def test_no_text_of_a_resolution_overlaps_or_is_cut_off():
     assert collisions(resolution_figure(resolution(moved(CUBE, (1e-5, 1e-5, 2e-4))))) == []
 
 
+@pytest.mark.filterwarnings("error")
+def test_characters_that_the_font_lacks_are_shown_by_their_codes():
+    figure = result_figure(fit(DISC, sources=["µ起"], warnings=["caf\udce9.csv"]), [])
+    assert {r"source µ\u8d77", r"Warning: caf\udce9.csv"} <= {text.get_text() for text, _ in drawn_texts(figure)}
+
+
 def test_a_users_names_stay_text():
     figure, (place,) = new_page([(2, [2])])
     (line,), name = figure.add_subplot(place).plot([0, 1]), "_$\\no such markup$"

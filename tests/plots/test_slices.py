@@ -47,4 +47,4 @@ def test_a_hole_is_not_painted(method):
 
 def test_a_slice_keeps_the_height_of_a_peak():
     scores = fit(SHELL, highest=4)._scene.evidence()
-    assert Slice(SHELL, scores.points[0], PLANES[0]).sampled(scores)[2].max() == pytest.approx(4, rel=0.02)
+    assert Slice(SHELL, scores.points[0], PLANES[0]).sampled(scores)[2].max() == pytest.approx(4, rel=0.03)

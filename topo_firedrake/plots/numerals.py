@@ -41,7 +41,7 @@ def coordinates(values: np.ndarray | float, half_width: float) -> str:
 
 def round_numbers(low: float, high: float, steps: int) -> list[float]:
     """Between these ends, with about this many steps."""
-    found = np.array(MaxNLocator(steps, steps=[1, 2, 4, 5, 10]).tick_values(low, high))
+    found = np.array(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))
     slack = _ROUNDING * (high - low)
     return found[(low - slack <= found) & (found <= high + slack)].tolist()
 
@@ -55,7 +55,7 @@ def number_axis(axis: Axis, label: str, size: float) -> None:
 
 
 class _RoomyTicks(Locator):
-    """As many round numbers as have room."""
+    """Round numbers, thinned until they have room. Zero stays."""
 
     def __init__(self, power: int) -> None:
         self.power = power
@@ -65,9 +65,9 @@ class _RoomyTicks(Locator):
         ax, (low, high) = self.axis.axes, sorted(self.axis.get_view_interval())
         is_upright = self.axis is ax.yaxis
         points_per_unit = (ax.bbox.height if is_upright else ax.bbox.width) * 72 / ax.figure.dpi / (high - low)
-        for steps in range(_MOST_STEPS, 0, -1):
-            ticks = round_numbers(low, high, steps)
-            digits = _UPRIGHT_DIGITS if is_upright else max(len(tick_text(tick, self.power)) for tick in ticks)
-            if len(ticks) < 2 or (ticks[1] - ticks[0]) * points_per_unit >= _DIGIT * digits + _APART:
-                break
-        return ticks
+        ticks = round_numbers(low, high, _MOST_STEPS)
+        if len(ticks) < 2:
+            return ticks
+        digits = _UPRIGHT_DIGITS if is_upright else max(len(tick_text(tick, self.power)) for tick in ticks)
+        stride = math.ceil((_DIGIT * digits + _APART) / ((ticks[1] - ticks[0]) * points_per_unit))
+        return ticks[ticks.index(0) % stride if 0 in ticks else 0 :: stride]

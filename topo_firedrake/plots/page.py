@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
@@ -52,6 +53,12 @@ def new_page(rows: Sequence[Row]) -> tuple[Figure, list[SubplotSpec]]:
     return figure, places
 
 
+def drawable(words: str) -> str:
+    """On one line, with the code of each character that the font lacks: it would show as a box, or raise."""
+    font = get_font(findfont(FontProperties()))
+    return "".join(it if font.get_char_index(ord(it)) else ascii(it)[1:-1] for it in " ".join(words.split()))
+
+
 def labelled(panels: Sequence[Axes]) -> Entries:
     """One entry per label."""
     handles = {label: handle for ax in panels for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
@@ -88,7 +95,7 @@ def _size(part: Artist) -> tuple[float, float]:
 def _paragraph(figure: Figure, words: str, size: float, colour: str) -> Text:
     text = figure.text(0.5, 1, "", ha="center", va="top", size=size, color=colour, parse_math=False, in_layout=False)
     room = figure.get_figwidth() - 2 * _MARGIN
-    letters = _LETTERS_PER_INCH * room
+    words, letters = drawable(words), _LETTERS_PER_INCH * room
     while True:
         text.set_text(textwrap.fill(words, int(letters), max_lines=_MOST_LINES, placeholder=" …"))
         if _size(text)[0] <= room:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from ..geometry.loops import Loop, sampled_loops
 from ..model.results import Scene
 from .numerals import number_axis
-from .page import Entries
+from .page import Entries, drawable
 from .tags import draw_tags
 
 # The colours of the sources that are named, and that of all further ones. Red is left to the estimates.
@@ -36,8 +36,8 @@ def source_entries(sources: Sequence[str]) -> Entries:
 
 
 def _shortened(name: str) -> str:
-    """On one line, and cut in the middle, since names tend to differ at their ends."""
-    name, half = " ".join(name.split()), (_LETTERS - 1) // 2
+    """Cut in the middle, since names tend to differ at their ends."""
+    name, half = drawable(name), (_LETTERS - 1) // 2
     return name if len(name) <= _LETTERS else f"{name[:half]}…{name[-half:]}"
 
 

@@ -64,9 +64,9 @@ def _score_scale(field: Map, threshold: float) -> Scale:
 def _signed_scale(field: Map) -> Scale:
     """Brown where G is negative, as at an inclusion. Each sign spans its own range, since only the minimum counts."""
     ends = [end for end in (min(field.values.min(), 0), max(field.values.max(), 0)) if end] or [-1.0]
-    sides = [_levels(*sorted([0, end]), _BANDS // len(ends)) for end in ends]
+    sides = [_levels(min(end, 0), max(end, 0), _BANDS // len(ends)) for end in ends]
     levels = np.unique(np.concatenate(sides))
-    negative, positive = np.sum(levels < 0), np.sum(levels > 0)
+    negative, positive = len(levels[levels < 0]), len(levels[levels > 0])
     shades = np.append(-np.linspace(*_SIGNED, negative)[::-1], np.linspace(*_SIGNED, positive) / 2)
     ticks = {tick for side in sides for tick in round_numbers(side[0], side[-1], _NUMBERS // len(sides))}
     return Scale("topological gradient G", levels, colormaps["BrBG"](0.5 + shades), sorted(ticks))

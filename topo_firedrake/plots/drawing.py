@@ -1,15 +1,16 @@
 """The domain, its maps and its electrodes, which all figures show."""
 
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.contour import ContourSet, QuadContourSet
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Curve
-from matplotlib.tri import Triangulation
+from matplotlib.tri import Triangulation, TriContourSet
 from mpl_toolkits.mplot3d import Axes3D
 
 from ..formats.files import atomic
@@ -74,17 +75,17 @@ def draw_map(ax: Axes, cut: Slice, field: Map, scale: Scale) -> None:
     tissue, rim = draw_tissue(ax, cut), cut.boundary.vertices
     if not len(rim):
         return
-    places: Sequence[Triangulation | np.ndarray]
     if cut.surface.dim == 2:
         # The rim carries the colours out to the boundary.
-        places = [Triangulation(*np.vstack([field.points, rim]).T)]
-        values, fill, line = np.append(field.values, field.at(rim)), ax.tricontourf, ax.tricontour
+        triangles, values = Triangulation(*np.vstack([field.points, rim]).T), np.append(field.values, field.at(rim))
+        contours: partial[ContourSet] = partial(TriContourSet, ax, triangles, values)
     else:
-        (*places, values), fill, line = cut.sampled(field), ax.contourf, ax.contour
+        across, up, values = cut.sampled(field)
+        contours = partial(QuadContourSet, ax, across, up, values)
     colours = [scale.colours[0], *scale.colours, scale.colours[-1]]
-    fill(*places, values, levels=scale.levels, colors=colours, extend="both").set_clip_path(tissue)
+    contours(filled=True, levels=scale.levels, colors=colours, extend="both").set_clip_path(tissue)
     if scale.threshold and values.min() < scale.threshold < values.max():
-        line(*places, values, levels=[scale.threshold], colors=THRESHOLD, linewidths=1.2).set_clip_path(tissue)
+        contours(levels=[scale.threshold], colors=THRESHOLD, linewidths=1.2).set_clip_path(tissue)
         ax.plot([], [], color=THRESHOLD, linewidth=1.2, label="score at the threshold")
 
 

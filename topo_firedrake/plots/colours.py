@@ -16,13 +16,13 @@ from .numerals import power_for, round_numbers, tick_text, with_power
 
 ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
 # Bands of colour in a map, and the most steps between the numbers on a bar.
-_BANDS, _NUMBERS = 16, 6
+_BANDS, _NUMBERS = 24, 6
 # Bands of grey below the threshold: many if they are most of what there is to see, and else few.
 _MANY_GREYS, _FEW_GREYS = 12, 4
 # The colours reach at least this multiple of the threshold, so that noise never takes a strong one.
 _LEAST_REACH = 1.5
 # The parts of the colour maps that are used: paler than black and red lines, and darker than a hole.
-_GREYS, _STRONG, _SIGNED = (0.12, 0.58), (0.08, 0.68), (0.06, 0.38)
+_GREYS, _STRONG, _SIGNED = (0.12, 0.5), (0.08, 0.58), (0.06, 0.3)
 # The share of a map of lengths that the colours span; its few blind spots would otherwise take them all.
 _SHOWN = 0.97
 # Lengths that differ by less than this factor still get a scale.
@@ -50,7 +50,7 @@ def _score_scale(field: Map, threshold: float) -> Scale:
     reach = max(field.values.max(), _LEAST_REACH * threshold)
     is_faint = field.values.max() < reach
     below = np.linspace(0, threshold, (_MANY_GREYS if is_faint else _FEW_GREYS) + 1)
-    rounded = _levels(threshold, reach, _BANDS // 2 if is_faint else _BANDS)
+    rounded = _levels(threshold, reach, _BANDS // 3 if is_faint else _BANDS)
     above = rounded[rounded > threshold + (rounded[1] - rounded[0]) / 2]
     greys = colormaps["Greys"](np.linspace(*_GREYS, len(below) - 1))
     strong = colormaps["YlGnBu"](np.linspace(*_STRONG, len(above)))

@@ -1,5 +1,6 @@
 """The domain, its maps and its electrodes, which all figures show."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -78,7 +79,7 @@ def draw_map(ax: Axes, cut: Slice, field: Map, scale: Scale) -> None:
     if cut.surface.dim == 2:
         # The rim carries the colours out to the boundary.
         triangles, values = Triangulation(*np.vstack([field.points, rim]).T), np.append(field.values, field.at(rim))
-        contours: partial[ContourSet] = partial(TriContourSet, ax, triangles, values)
+        contours: Callable[..., ContourSet] = partial(TriContourSet, ax, triangles, values)
     else:
         across, up, values = cut.sampled(field)
         contours = partial(QuadContourSet, ax, across, up, values)

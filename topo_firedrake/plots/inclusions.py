@@ -18,6 +18,8 @@ from .slices import PLANES, Slice
 _TRUTH = "black"
 # Points along a true outline; and how far a close-up reaches, as a multiple of what it shows.
 _OUTLINE_POINTS, _REACH = 400, 1.4
+# Below this share of the half-width, an outline is a speck that would be overlooked without a cross.
+_SPECK = 0.015
 
 
 def draw_inclusions(ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape]) -> None:
@@ -30,11 +32,17 @@ def draw_inclusions(ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth
             ax.plot(*closed(curve), color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
     for found in inclusions:
         if found.radius is None:
-            ax.plot(*found.center[cut.axes], "+", color=ESTIMATE, markersize=12, markeredgewidth=2, label="estimate")
+            _draw_cross(ax, found.center[cut.axes], "estimate")
             continue
         curve = cut.ellipse(found.center, found.frame) if found.outline is None else found.outline
         if curve is not None:
             ax.plot(*closed(curve), "--", color=ESTIMATE, linewidth=1.6, zorder=3, label="estimate")
+            if found.radius < _SPECK * cut.surface.half_width:
+                _draw_cross(ax, found.center[cut.axes], "")
+
+
+def _draw_cross(ax: Axes, point: np.ndarray, label: str) -> None:
+    ax.plot(*point, "P", color=ESTIMATE, markersize=9, markeredgecolor="white", zorder=3, label=label)
 
 
 def draw_centres(ax: Axes3D, inclusions: Sequence[Inclusion], truth: Sequence[Shape]) -> None:

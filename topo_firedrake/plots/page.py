@@ -72,14 +72,14 @@ def finish_page(
     above = [_paragraph(figure, title, 13, "black"), *(_paragraph(figure, note, 10, "0.2") for note in notes)]
     above += [_paragraph(figure, warning, 9, _WARNING) for warning in warnings]
     below = [_legend(figure, entries) for entries in legends if entries]
-    top, bottom = (_GAP + sum(_size(part)[1] + _GAP for part in parts) for parts in (above, below))
+    top, bottom = (2 * _GAP + sum(_size(part)[1] + _GAP for part in parts) for parts in (above, below))
     height = figure.get_figheight() + top + bottom
     figure.set_figheight(height)
     level = height - 2 * _GAP
     for text in above:
         text.set_y(level / height)
         level -= _size(text)[1] + _GAP
-    level = bottom
+    level = bottom - _GAP
     for box in below:
         box.set_bbox_to_anchor((0.5, level / height))
         level -= _size(box)[1] + _GAP

@@ -1,5 +1,6 @@
 """The colours of each kind of map, and the bar that explains them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,11 +19,13 @@ ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
 # Bands of colour in a map, and the most steps between the numbers on a bar.
 _BANDS, _NUMBERS = 24, 6
 # Bands of grey below the threshold: many if they are most of what there is to see, and else few.
-_MANY_GREYS, _FEW_GREYS = 12, 4
+_MANY_GREYS, _FEW_GREYS = 12, 5
+# The share of the bar on each side of the threshold that has no number, which leaves room for its name.
+_CLEAR = 0.1
 # The colours reach at least this multiple of the threshold, so that noise never takes a strong one.
 _LEAST_REACH = 1.5
 # The parts of the colour maps that are used: paler than black and red lines, and darker than a hole.
-_GREYS, _STRONG, _SIGNED = (0.12, 0.5), (0.08, 0.58), (0.06, 0.3)
+_GREYS, _STRONG, _SIGNED = (0.12, 0.7), (0.08, 0.58), (0.06, 0.3)
 # The share of a map of lengths that the colours span; its few blind spots would otherwise take them all.
 _SHOWN = 0.97
 # Lengths that differ by less than this factor still get a scale.
@@ -52,13 +55,13 @@ def _score_scale(field: Map, threshold: float) -> Scale:
     below = np.linspace(0, threshold, (_MANY_GREYS if is_faint else _FEW_GREYS) + 1)
     rounded = _levels(threshold, reach, _BANDS // 3 if is_faint else _BANDS)
     above = rounded[rounded > threshold + (rounded[1] - rounded[0]) / 2]
-    greys = colormaps["Greys"](np.linspace(*_GREYS, len(below) - 1))
+    greys = colormaps["Greys"](np.linspace(*_GREYS, _MANY_GREYS)[: len(below) - 1])
     strong = colormaps["YlGnBu"](np.linspace(*_STRONG, len(above)))
-    # The bands next to the threshold have no number, which leaves room for its name.
-    weak = [tick for tick in round_numbers(0, threshold, _NUMBERS if is_faint else 1) if tick < below[-3]]
-    ticks = [*weak, threshold, *(tick for tick in round_numbers(0, above[-1], _NUMBERS) if tick >= above[1])]
+    levels, clear = np.append(below, above), math.ceil(_CLEAR * (len(below) + len(above)))
+    weak = [tick for tick in round_numbers(0, threshold, _NUMBERS) if tick <= below[-1 - clear]] if is_faint else [0.0]
+    ticks = [*weak, threshold, *(tick for tick in round_numbers(0, above[-1], _NUMBERS) if tick >= above[clear - 1])]
     label = "score for one inclusion\n(standard deviations)"
-    return Scale(label, np.append(below, above), np.vstack([greys, strong]), ticks, threshold, "min")
+    return Scale(label, levels, np.vstack([greys, strong]), ticks, threshold, "min")
 
 
 def _signed_scale(field: Map) -> Scale:

@@ -82,4 +82,5 @@ class Slice:
 def in_tissue(surface: Surface, point: np.ndarray, among: np.ndarray) -> np.ndarray:
     """One of these places near a point of the boundary, as a plane through that may only touch the tissue."""
     near = among[np.argsort(np.linalg.norm(among - point, axis=1))[:_NEARBY]]
-    return near[surface.depth(near).argmax()]
+    depths = surface.depth(near)
+    return near[np.argmax(depths >= depths.max() / 2)]

@@ -30,7 +30,7 @@ def _scores(result: Result, field: Map, threshold: float) -> str:
     if result.inclusions:
         if highest < threshold:
             return f"The map's highest score, {highest:.3g}, is below the threshold of {threshold:.3g}."
-        return "The colours show where one inclusion would explain the data, and not how far it extends."
+        return "Colours score each place as the only inclusion; they show neither sizes nor a count."
     place = coordinates(field.points[field.values.argmax()], result._scene.surface.half_width)
     start = f"The highest score, {highest:.3g} at ({place}), is"
     if highest < threshold:

@@ -75,11 +75,11 @@ def _signed_scale(field: Map) -> Scale:
     return Scale("topological gradient G", levels, colormaps["BrBG"](0.5 + shades), sorted(ticks))
 
 
-def length_scale(field: Map) -> Scale:
+def length_scale(field: Map, label: str) -> Scale:
     low, high = field.values.min(), np.quantile(field.values, _SHOWN)
     levels = _levels(low, max(high, _LEAST_SPREAD * low), _BANDS)
     colours = colormaps["YlGnBu"](np.linspace(*_STRONG, len(levels) - 1))
-    return Scale(field.name, levels, colours, round_numbers(levels[0], levels[-1], _NUMBERS), extend="max")
+    return Scale(label, levels, colours, round_numbers(levels[0], levels[-1], _NUMBERS), extend="max")
 
 
 def _levels(low: float, high: float, bands: int) -> np.ndarray:

@@ -14,6 +14,8 @@ from .slices import PLANES, Slice
 _PLANS: list[Row] = [(4.8, [6, 6])]
 _WIDE_PLANS: list[Row] = [(3.4, [11])] * 2
 _SLICES: list[Row] = [(3.9, [4.2] * 4)] * 2
+# On the bars, with no radius: a power of ten would seem to belong to it.
+_LABELS = "detectable radius", "position error"
 
 
 def resolution_figure(resolution: Resolution) -> Figure:
@@ -29,8 +31,8 @@ def resolution_figure(resolution: Resolution) -> Figure:
         panels = [figure.add_subplot(places[0], projection="3d")]
         draw_body(panels[0], surface, resolution._samples)
         del places[:: len(cuts) + 1]
-    for field in maps:
-        scale, row = length_scale(field), [add_panel(figure, places.pop(0)) for _ in cuts]
+    for field, label in zip(maps, _LABELS, strict=True):
+        scale, row = length_scale(field, label), [add_panel(figure, places.pop(0)) for _ in cuts]
         for ax, cut in zip(row, cuts, strict=True):
             draw_map(ax, cut, field, scale)
             if surface.dim == 2:
@@ -41,7 +43,8 @@ def resolution_figure(resolution: Resolution) -> Figure:
         panels += row
     note = (
         f"Paler is better. A detectable inclusion is found in {POWER:.0%} of recordings, at a false-alarm rate of "
-        f"{resolution.false_alarm_rate:g}. The position error is the root mean square. Both are in the unit of x."
+        f"{resolution.false_alarm_rate:g}. The position error is the root mean square, "
+        f"for an inclusion of radius {resolution.radius:.3g}."
     )
     finish_page(figure, "What these sources and electrodes can see", [labelled(panels)], [note])
     return figure

@@ -34,11 +34,11 @@ def test_the_bar_marks_the_threshold_of_the_false_alarm_rate(monkeypatch):
 
 @pytest.mark.parametrize("is_stated", [True, False])
 def test_an_inclusion_is_found_where_the_score_reaches_the_threshold(is_stated):
-    """With few readings, noise that is estimated puts the threshold far from the scan's own."""
+    """With few readings, noise that is estimated moves the threshold away from the scan's own."""
     known = detector("noisy")
     own = tf.Detector(known._expansion, tf.Noise(absolute=1e-3) if is_stated else None, {})
     data, random = reference("noisy", "clean.csv")[1], np.random.default_rng(0)
-    rows, names = slice(None, None, len(data.points) // 6), list(data.values)
+    rows, names = slice(None, None, len(data.points) // 16), list(data.values)
     base = known._expansion.healthy[:, rows]
     signal, noise = data.table(names)[:, rows] - base, random.normal(0, 1e-3, base.shape)
 
@@ -46,12 +46,12 @@ def test_an_inclusion_is_found_where_the_score_reaches_the_threshold(is_stated):
         values = dict(zip(names, base + noise + strength * signal, strict=True))
         return own.locate(tf.Measurements(data.points[rows], values), exact=True)
 
-    ends = [0.0, 16.0]
+    ends = [0.0, 4.0]
     for _ in range(9):
         ends[located(np.mean(ends)).detected] = np.mean(ends)
     for strength in ends:
         scores = located(strength)._scene.evidence()
-        assert scores.values.max() == pytest.approx(scores.threshold, rel=0.03)
+        assert scores.values.max() == pytest.approx(scores.threshold, rel=0.015)
 
 
 def test_a_line_runs_where_the_score_crosses_the_threshold():

@@ -65,9 +65,11 @@ def _score_scale(field: Map, threshold: float) -> Scale:
 
 
 def _signed_scale(field: Map) -> Scale:
-    """Brown where G is negative, as at an inclusion. Each sign spans its own range, since only the minimum counts."""
-    ends = [end for end in (min(field.values.min(), 0), max(field.values.max(), 0)) if end] or [-1.0]
-    sides = [_levels(min(end, 0), max(end, 0), _BANDS // len(ends)) for end in ends]
+    """Brown where G is negative, as at an inclusion."""
+    low, high = min(field.values.min(), 0), max(field.values.max(), 0)
+    # Only the minimum counts, so a larger maximum gets steps of its own. A G of zero gets any range.
+    ranges = [(low, 0), (0, high)] if 0 < -low < high else [(low, high) if low < high else (-1, 0)]
+    sides = [_levels(*ends, _BANDS // len(ranges)) for ends in ranges]
     levels = np.unique(np.concatenate(sides))
     negative, positive = len(levels[levels < 0]), len(levels[levels > 0])
     shades = np.append(-np.linspace(*_SIGNED, negative)[::-1], np.linspace(*_SIGNED, positive) / 2)

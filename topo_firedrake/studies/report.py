@@ -90,11 +90,11 @@ def _write_figure(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
         colour_bar(figure, evidence_scale(field), [ax])
         if len(outcome.minima) > 1:
             minima = np.array([minimum.point for minimum in outcome.minima])
-            ax.plot(*minima.T, ".", color=ESTIMATE, markersize=3, label="minimum of G, each draw")
+            ax.plot(*minima.T, ".", color=ESTIMATE, markersize=3, zorder=4, label="minimum of G, each draw")
         centers = np.array([fit.center for fit in outcome.fits if fit]).reshape(-1, 2)
-        ax.plot(*centers.T, ".", color=_FIT, markersize=3 if len(centers) > 1 else 6, label="fit")
+        ax.plot(*centers.T, ".", color=_FIT, markersize=3 if len(centers) > 1 else 6, zorder=4, label="fit")
         if printed := outcome.row.printed_center:
-            ax.plot(*printed, "s", color="orange", markersize=4, markeredgecolor="black", label="printed in the paper")
+            ax.plot(*printed, "s", color="white", markersize=5, mec="black", zorder=3.5, label="printed in the paper")
         ax.set_title(outcome.row.label)
     notes = ["The colours show G for the first draw."] if outcomes[0].row.noise else []
     finish_page(figure, title, [labelled(panels)], notes)

@@ -100,7 +100,9 @@ class Doubts:
         return (
             f"the mesh is the limit: signal is left unexplained, and the discretisation error could hide "
             f"{'a further' if fit.lesions else 'an'} inclusion of radius {self._hidden_by_mesh:.2g}. "
-            "Raise [mesh] degree or refine, or give a baseline recording"
+            "Raise [mesh] degree or refine"
+            + ", or give a baseline recording"
+            * (self.assessment.findings.before is None)
         )
 
     def _unexplained(self) -> str | None:

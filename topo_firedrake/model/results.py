@@ -63,11 +63,12 @@ class Inclusion:
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """A quantity at scattered points of the domain."""
+    """A quantity at scattered points of the domain. Scores have a `threshold`, from which they detect."""
 
     name: str
     points: np.ndarray
     values: np.ndarray
+    threshold: float | None = None
 
     def __call__(self) -> "Map":
         """A map that is already computed serves wherever a function that computes one does."""
@@ -107,6 +108,7 @@ class Scene:
     start: Sequence[np.ndarray] = ()
     mesh_fields: Callable[[], MeshFields] | None = None
     comm: Comm = None
+    has_baseline: bool = False
 
 
 @dataclass(frozen=True, eq=False)

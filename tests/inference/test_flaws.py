@@ -125,6 +125,15 @@ def test_an_average_reference_is_seen_where_the_healthy_average_is_zero():
     assert result.inclusions[0].radius == pytest.approx(TRUTH.radius, rel=0.03)
 
 
+def test_a_row_that_is_skipped_in_the_baseline_is_reported(tmp_path):
+    lines = table("none", "baseline").read_text().splitlines()
+    rows = [f"electrode,{lines[0]}", *(f"E{number},{line}" for number, line in enumerate(lines[1:]))]
+    (tmp_path / "before.csv").write_text("\n".join([*rows, f"Total,{lines[1]}"]))
+    (warning,) = detector("flawed-none").locate(table("none"), baseline=tmp_path / "before.csv").warnings
+    assert "before.csv" in warning
+    assert "a summary" in warning
+
+
 def test_a_baseline_with_an_inclusion_is_reported():
     result = detector("flawed-none").locate(table("none", "baseline"), baseline=table("none"))
     assert not result.detected

@@ -57,6 +57,7 @@ class Recording:
                 lacking = np.sum((repeats > 0) & (counts == 0))
                 if lacking > np.count_nonzero(repeats) / 2:
                     raise InputError("the baseline lacks most of the data's readings; record it at the same electrodes")
+            warnings += [f"in the baseline {baseline.name}, {warning}" for warning in baseline._warnings]
             if lacking:
                 warnings.append(f"dropped {lacking} readings that the baseline {baseline.name} lacks")
             repeats = repeats * counts / np.maximum(repeats + counts, 1)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .model.holes import Holed
     from .model.measurements import Measurements
     from .model.results import Inclusion, Result
-    from .model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
+    from .model.shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
     from .model.tissue import Tissue
     from .model.tolerances import Tolerances
 
@@ -34,7 +34,7 @@ __all__ = [  # noqa: RUF022 (by kind)
     "read_case", "read_data", "read_mesh", "write_data", "save",
     "Case", "Tissue", "Noise", "Tolerances", "MeshOptions", "Electrodes",
     "Measurements", "Detector", "Result", "Inclusion",
-    "Disc", "Ellipse", "Polygon", "Ball", "Ventricle", "Holed", "Region",
+    "Disc", "Ellipse", "Polygon", "Ball", "Ellipsoid", "Ventricle", "Holed", "Region",
     "InputError", "ComputationError",
 ]  # fmt: skip
 
@@ -54,7 +54,7 @@ _HOMES = {
     "model.holes": "Holed",
     "model.measurements": "Measurements",
     "model.results": "Inclusion Result",
-    "model.shapes": "Ball Disc Ellipse Polygon Ventricle",
+    "model.shapes": "Ball Disc Ellipse Ellipsoid Polygon Ventricle",
     "model.tissue": "Tissue",
     "model.tolerances": "Tolerances",
 }

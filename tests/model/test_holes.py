@@ -55,8 +55,7 @@ def test_case_files(tmp_path):
         hole(0) + hole(0.4): "holes 1 and 2 touch or overlap",
         'holes = [{shape = "ball", radius = 0.1}]': "hole 1: in a 2D domain",
         "[domain.holes]": "double brackets",
-        hole(0) + '[[inclusions]]\nshape = "disc"\nradius = 0.1\ncenter = [0, 0]': "inclusion 1: it touches",
-        hole(0) + '[[inclusions]]\nshape = "disc"\nradius = 0.5\ncenter = [0, 0]': "inclusion 1: it touches",
+        hole(0) + '[[inclusions]]\nshape = "disc"\nradius = 0.1\ncenter = [0, 0]': "inclusion 1: it lies outside",
     }.items():
         with pytest.raises(tf.InputError, match=message):
             read(text)

@@ -3,10 +3,11 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import reduce
-from operator import sub
+from itertools import combinations
+from operator import add, sub
 
 import numpy as np
 from netgen import meshing, occ
@@ -16,13 +17,15 @@ from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented
 from ..geometry.sizing import GRADING, Sizing
 from ..model.holes import Holed
-from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
+from ..model.shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
 
 INCLUSION = "inclusion"
 # Decimals kept of the geometry, and digits of a cell size: fewer than a change of unit or origin leaves intact.
 _DECIMALS, _SIZE_DIGITS = 10, 3
 # Moves round numbers off the ties at which rounding could go either way.
 _OFF_TIES = 1e-5
+# Either side of each of three axes.
+_SEAMS = 6
 # Cells per radius of curvature. Curved cells need fewer than netgen's 2.
 _CURVATURE_SAFETY = 1.5
 
@@ -53,6 +56,15 @@ class Scaling:
 
 def generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing) -> meshing.Mesh:
     """A netgen mesh of the scaled domain. Cells of the inclusions have the material INCLUSION."""
+    # netgen can fail where a sphere's pole or seam nears another surface, so they are tried elsewhere.
+    *first, last = range(1 if domain.dim == 2 or not inclusions else _SEAMS)
+    for seam in first:
+        with suppress(ComputationError):
+            return _generate(domain, inclusions, sizing, seam)
+    return _generate(domain, inclusions, sizing, last)
+
+
+def _generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing, seam: int) -> meshing.Mesh:
     scaling = Scaling.of(domain)
     largest = scaling.size(sizing.size)
     parameters = meshing.MeshingParameters(maxh=largest, grading=GRADING, curvaturesafety=_CURVATURE_SAFETY)
@@ -62,9 +74,11 @@ def generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing) -> mesh
             for offset in _lattice(scaling.size(spot.radius), size, domain.dim):
                 parameters.RestrictH(*np.append(center + offset, 0)[:3], size)
     try:
-        healthy, parts = _body(domain, scaling), [_body(shape, scaling) for shape in inclusions]
+        healthy, parts = _body(domain, scaling), [_body(shape, scaling, seam) for shape in inclusions]
+        if not _are_separate(inclusions, domain):
+            parts = [reduce(add, parts) * healthy]
         for part in parts:
-            (part.faces if domain.dim == 2 else part.solids).name = INCLUSION
+            _pieces(part, domain.dim).name = INCLUSION
             healthy = healthy - part
         with _silenced():
             whole = occ.Glue([healthy, *parts]) if parts else healthy
@@ -72,9 +86,18 @@ def generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing) -> mesh
     except Exception as error:  # OpenCascade's failures share no base class
         raise ComputationError(f"netgen could not mesh the domain ({error}); try another [mesh] size") from None
     # netgen returns a mesh even when it has given up on a part.
-    if len(np.unique(_cell_table(mesh)["index"])) != 1 + len(parts):
+    if len(np.unique(_cell_table(mesh)["index"])) != len(_pieces(whole, domain.dim)):
         raise ComputationError("netgen could not mesh the domain; try another [mesh] size")
     return mesh
+
+
+def _are_separate(inclusions: Sequence[Shape], domain: Shape) -> bool:
+    is_inside = all(shape.is_inside(domain) for shape in inclusions)
+    return is_inside and all(a.is_apart_from(b) for a, b in combinations(inclusions, 2))
+
+
+def _pieces(body: occ.TopoDS_Shape, dim: int) -> occ.ListOfShapes:
+    return body.faces if dim == 2 else body.solids
 
 
 def as_simplices(mesh: meshing.Mesh, scaling: Scaling) -> SimplexMesh:
@@ -112,17 +135,25 @@ def _lattice(radius: float, spacing: float, dim: int) -> np.ndarray:
     return spacing * grid[np.linalg.norm(grid, axis=1) <= radius / spacing + 0.5]
 
 
-def _body(shape: Shape, scaling: Scaling) -> occ.TopoDS_Shape:
+def _body(shape: Shape, scaling: Scaling, seam: int = 0) -> occ.TopoDS_Shape:
+    """`seam` numbers the places of a ball's or an ellipsoid's poles and seam."""
     match shape:
         case Disc():
             return occ.WorkPlane().Circle(*scaling.point(shape.center), scaling.length(shape.radius)).Face()
         case Ball():
-            return occ.Sphere(scaling.point(shape.center), scaling.length(shape.radius))
+            ball = occ.Sphere(center := scaling.point(shape.center), scaling.length(shape.radius))
+            return ball.Rotate(occ.Axis(center, occ.Dir(1, 2, 3)), 360 * seam / _SEAMS) if seam else ball
         case Ellipse():
             minor, major = sorted(map(scaling.length, shape.semi_axes))
             turn = shape.angle + (90 if shape.semi_axes[0] < shape.semi_axes[1] else 0)
             face = occ.WorkPlane().Ellipse(major, minor).Face().Rotate(occ.Axis((0, 0, 0), occ.Z), turn)
             return face.Move((*scaling.point(shape.center), 0))
+        case Ellipsoid():
+            # netgen puts the poles on the first semi-axis, and meshes best with the longest there.
+            order = np.roll(np.argsort(shape.semi_axes, kind="stable")[::-1], seam // 2)
+            first, second = (occ.Dir(*(-1) ** seam * np.array(shape.axes[index])) for index in order[:2])
+            lengths = (scaling.length(shape.semi_axes[index]) for index in order)
+            return occ.Ellipsoid(occ.Axes(scaling.point(shape.center), n=first, h=second), *lengths)
         case Polygon():
             corners = [occ.Pnt(*scaling.point(vertex), 0) for vertex in shape.vertices]
             edges = [occ.Segment(a, b) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)]

@@ -18,6 +18,7 @@ from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented, row_numbers
 from ..geometry.sizing import Sizing, Spot, rough_spots
 from ..geometry.trees import search_tree
+from ..limits import TINY
 from ..model.case import Case, Region
 from ..model.features import is_gentle, narrow_spots
 from ..parallel import joined, on_root
@@ -79,6 +80,18 @@ class Grid:
     def cell_numbers(self) -> np.ndarray:
         """Which of the simplices each local cell is, halo included."""
         return self.tree.query(self._corners[1].mean(axis=1))[1]
+
+    @cached_property
+    def sizes(self) -> fd.Function:
+        """The size of the cells, as a continuous field."""
+        mesh, space = self.simplices, fd.FunctionSpace(self.mesh, "CG", 1)
+        corners, count = mesh.cells.ravel(), len(mesh.points)
+        sums = (
+            np.bincount(corners, np.repeat(values, mesh.dim + 1), count)
+            for values in (mesh.volumes * mesh.sizes, mesh.volumes)
+        )
+        at_points = next(sums) / np.maximum(next(sums), TINY)
+        return filled(space, at_points[search_tree(mesh.points).query(positions(space).dat.data_ro)[1]])
 
     def function(self, values: np.ndarray, name: str | None = None) -> fd.Function:
         """The Function with these values at this rank's nodes."""
@@ -187,10 +200,11 @@ def _adapted(
     for shape in shapes:
         if fixed:
             covered = shape.contains(mesh.centroids)
-            if abs(mesh.volumes[covered].sum() / shape.measure - 1) > _MEASURE_TOLERANCE:
+            measure = shape.measure * domain.contains(shape.interior_points()).mean()
+            if abs(mesh.volumes[covered].sum() / max(measure, TINY) - 1) > _MEASURE_TOLERANCE:
                 raise InputError("the Firedrake mesh does not resolve an inclusion; refine it there, or mark a Region")
         else:
-            cut, covered = bisection.cut_along(bisection.with_parents(mesh), shape)
+            cut, covered = bisection.cut_along(bisection.with_parents(mesh), shape, is_whole=shape.is_inside(domain))
             before = cut.cell_data["parent"]
             mesh = SimplexMesh(cut.points, cut.cells, {"parent": mesh.cell_data["parent"][before]})
             inside = inside[before]

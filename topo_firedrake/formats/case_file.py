@@ -13,7 +13,7 @@ from ..geometry.shape import Shape
 from ..model.case import Case, MeshOptions, Noise, Region
 from ..model.electrodes import Electrodes
 from ..model.holes import Holed
-from ..model.shapes import Ball, Disc, Ellipse, Polygon, Ventricle
+from ..model.shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
 from ..model.tissue import Tissue
 from ..model.tolerances import Tolerances
 from .files import PathLike, decode, read_bytes
@@ -23,7 +23,7 @@ FORMAT = 1
 T = TypeVar("T")
 _SHAPES: dict[str, type[Shape]] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}
 _DOMAINS: dict[str, type[Shape]] = {**_SHAPES, "ventricle": Ventricle}
-_INCLUSIONS: dict[str, type[Shape | Region]] = {**_SHAPES, "region": Region}
+_INCLUSIONS: dict[str, type[Shape | Region]] = {**_SHAPES, "ellipsoid": Ellipsoid, "region": Region}
 _OPTIONAL_TABLES: dict[str, type] = {
     "noise": Noise,
     "mesh": MeshOptions,

@@ -12,9 +12,12 @@ import numpy as np
 from .. import limits
 from .shape import Shape
 from .simplices import SimplexMesh
+from .surface import Surface
 
 # A cut closer than this to an edge's end would leave a sliver; the end serves instead.
 _SLIVER = 0.05
+# Where no equation is solved on the cells, a cut may come this close.
+_THIN = 1e-3
 # Edges this near to a cell's longest are halved with it, so that a regular cell shrinks evenly.
 _LONG = 0.87
 # Cuts tried to match a shape's measure; each gains about a digit.
@@ -46,8 +49,9 @@ def refine_to(mesh: SimplexMesh, size_at: Callable[[np.ndarray], np.ndarray]) ->
     return mesh
 
 
-def cut_along(mesh: SimplexMesh, shape: Shape) -> tuple[SimplexMesh, np.ndarray]:
-    """A mesh with facets that follow the shape, and which of its cells are inside."""
+def cut_along(mesh: SimplexMesh, shape: Shape, *, is_whole: bool = True) -> tuple[SimplexMesh, np.ndarray]:
+    """A mesh with facets that follow the shape, and which of its cells are inside. A shape that `is_whole` lies in
+    the mesh, and keeps its measure."""
     edges = _edges(mesh.cells)
     exact, offset = shape.depth(mesh.points), 0.0
     dim = mesh.dim
@@ -60,9 +64,45 @@ def cut_along(mesh: SimplexMesh, shape: Shape) -> tuple[SimplexMesh, np.ndarray]
         cut = _split(mesh, crossed[needed], fractions[needed])
         inside = np.pad(level, (0, len(cut.points) - len(level)))[cut.cells].sum(axis=1) > 0
         # Flat facets cut the shape's bulges off; moving them outwards restores its measure.
+        if not is_whole:
+            offset += _shortfall(
+                SimplexMesh(cut.points, cut.cells[inside]), np.pad(level, (0, len(cut.points) - len(level))), shape
+            )
+            continue
         area = SimplexMesh(cut.points, cut.cells[inside]).surface.areas.sum() if inside.any() else 0
         offset += (shape.measure - cut.volumes[inside].sum()) / max(area, shape.measure ** (1 - 1 / dim))
     return cut, inside
+
+
+def _shortfall(part: SimplexMesh, level: np.ndarray, shape: Shape) -> float:
+    """How far within the shape the facets lie on which the level is zero, on average."""
+    facets, numbers = part.facets
+    facets = facets[(np.bincount(numbers, minlength=1)[numbers] == 1) & ~level[facets].any(axis=1)]
+    if not len(facets):
+        return 0.0
+    surface = Surface(part.points, facets)
+    middles = (surface.corners + np.roll(surface.corners, 1, axis=1)) / 2
+    depths = shape.depth(middles.reshape(-1, part.dim)).reshape(len(facets), -1).mean(axis=1)
+    if part.dim == 2:  # Simpson's rule; on a triangle the middles of the edges alone are as exact
+        depths = (2 * depths + shape.depth(surface.corners.reshape(-1, 2)).reshape(-1, 2).mean(axis=1)) / 3
+    return float(np.average(depths, weights=surface.areas))
+
+
+def positive_part(mesh: SimplexMesh, level: Callable[[np.ndarray], np.ndarray]) -> SimplexMesh | None:
+    """The part of the mesh in which a function is positive, cut at its zeros along the edges."""
+    values = level(mesh.points)
+    values[values == 0] = -limits.TINY
+    mesh = with_parents(SimplexMesh(mesh.points, mesh.cells[(values[mesh.cells] > 0).any(axis=1)]))
+    if not len(mesh.cells):
+        return None
+    edges = _edges(mesh.cells)
+    edges = edges[(values[edges[:, 0]] > 0) != (values[edges[:, 1]] > 0)]
+    start, end = mesh.points[edges[:, 0]], mesh.points[edges[:, 1]]
+    fractions, drops = np.zeros(len(edges)), values[edges[:, 0]] - values[edges[:, 1]]
+    for _ in range(_CUTS):
+        fractions = np.clip(fractions + level(start + fractions[:, None] * (end - start)) / drops, _THIN, 1 - _THIN)
+    cut = _split(mesh, edges, fractions)
+    return cut.only(np.pad(values, (0, len(edges)))[cut.cells].sum(axis=1) > 0)
 
 
 def _pairs(cells: np.ndarray) -> np.ndarray:

@@ -48,3 +48,12 @@ def farthest_points(points: np.ndarray, count: int) -> list[int]:
         # Among equally far points take the first, whatever the rounding.
         chosen.append(int(np.argmax(distances >= distances.max() * (1 - ROUNDING))))
     return chosen
+
+
+def thinned(points: np.ndarray, spacing: float) -> np.ndarray:
+    """Some of the points, no two of them nearer than `spacing`, and none of the others farther from them."""
+    kept = []
+    while len(points):
+        kept.append(points[0])
+        points = points[np.linalg.norm(points - points[0], axis=1) >= spacing]
+    return np.reshape(kept, (-1, points.shape[1]))

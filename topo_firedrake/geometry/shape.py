@@ -65,6 +65,10 @@ class Shape(ABC):
         is_clear = other.depth(self.rim()).min() > _TOUCHING * self.half_width
         return bool(is_clear and not self.contains(other.rim()).any())
 
+    def reaches_into(self, other: "Shape") -> bool:
+        gap = _TOUCHING * min(self.half_width, other.half_width)
+        return bool(other.depth(self.rim()).max() > gap or self.contains(other.interior_points()).any())
+
     def is_apart_from(self, other: "Shape") -> bool:
         gap = _TOUCHING * min(self.half_width, other.half_width)
         if (self.bounds[0] > other.bounds[1] + gap).any() or (other.bounds[0] > self.bounds[1] + gap).any():

@@ -119,6 +119,11 @@ class SimplexMesh(Shape):
             options = np.einsum("fc,fcd->fd", random.dirichlet([1, 1, 1], len(facets)), surface.corners[facets])
         return options[farthest_points(options, count)]
 
+    def only(self, kept: np.ndarray) -> "SimplexMesh":
+        """These of the cells, without their fields."""
+        used, cells = np.unique(self.cells[kept], return_inverse=True)
+        return SimplexMesh(self.points[used], cells.reshape(-1, self.dim + 1))
+
     def annotated(self, **changes: object) -> "SimplexMesh":
         """The same cells with other fields, groups or warnings. What is known of their geometry is kept."""
         mesh = copy(self)

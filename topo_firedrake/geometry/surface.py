@@ -1,5 +1,6 @@
 """A closed boundary made of segments (2D) or triangles (3D), and distances to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ _FEW_POINTS, _FEW_PAIRS = 16, 200_000
 _BLOCK = 4096
 # Enough to decide between facets that are equally near, and too little to decide between others.
 _TIE_BREAK = 1e-7
+_OBLIQUE = (0.0137035999, 0.0271828183)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,12 @@ class Surface:
         """The closed curve through vertices that run anticlockwise."""
         index = np.arange(len(vertices))
         return cls(vertices, np.column_stack([index, np.roll(index, -1)]))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Surface"]) -> "Surface":
+        starts = np.cumsum([0, *(len(part.vertices) for part in parts)])
+        facets = [part.facets + start for part, start in zip(parts, starts, strict=False)]
+        return cls(np.vstack([part.vertices for part in parts]), np.vstack(facets))
 
     @property
     def dim(self) -> int:
@@ -61,6 +69,11 @@ class Surface:
     @cached_property
     def enclosed_measure(self) -> float:
         return float(np.sum((self.centroids - self.vertices[0]) * self.area_vectors)) / self.dim
+
+    @cached_property
+    def enclosed_centroid(self) -> np.ndarray:
+        arms = self.centroids - self.vertices[0]
+        return self.vertices[0] + _dot(arms, self.area_vectors) @ arms / ((self.dim + 1) * self.enclosed_measure)
 
     @cached_property
     def half_width(self) -> float:
@@ -108,6 +121,30 @@ class Surface:
         closest, facet = self.nearest(points)
         offsets = closest - points
         return np.copysign(np.linalg.norm(offsets, axis=1), _dot(offsets, self.normals[facet]))
+
+    def encloses(self, points: np.ndarray) -> np.ndarray:
+        """By the parity of a ray's crossings, which is quicker than `depth` and untroubled by slivers."""
+        inside = ((self.vertices.min(axis=0) < points) & (points < self.vertices.max(axis=0))).all(axis=1)
+        # Shadows along a direction in which no mesh has edges; the last coordinate is the height along it.
+        shear = np.eye(self.dim)
+        shear[-1, :-1] = _OBLIQUE[: self.dim - 1]
+        corners, tried = (self.corners - self.vertices[0]) @ shear, (points[inside] - self.vertices[0]) @ shear
+        middles = corners[..., :-1].mean(axis=1)
+        reach = np.linalg.norm(corners[..., :-1] - middles[:, None], axis=2).max(axis=1)
+        crossings, tree = np.zeros(len(tried), int), search_tree(tried[:, :-1])
+        for block in np.array_split(np.arange(len(corners)), 1 + len(corners) // _BLOCK) if len(tried) else ():
+            lists = tree.query_ball_point(middles[block], reach[block] * (1 + ROUNDING))
+            facet, point = np.repeat(block, [len(found) for found in lists]), np.concatenate(lists).astype(int)
+            arms = corners[facet] - tried[point, None]
+            after, last = np.roll(arms, -1, axis=1), np.roll(arms, 1, axis=1)
+            if self.dim == 2:
+                weights = after[..., 0] * [1, -1]
+            else:
+                weights = after[..., 0] * last[..., 1] - after[..., 1] * last[..., 0]
+            is_hit = (weights * np.sign(_dot(weights, arms[..., -1]))[:, None] > 0).all(axis=1)
+            crossings += np.bincount(point[is_hit], minlength=len(tried))
+        inside[inside] = crossings % 2 == 1
+        return inside
 
     def loops(self) -> list[np.ndarray]:
         """In 2D, the facets of each closed curve in their order along it."""

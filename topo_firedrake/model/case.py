@@ -14,7 +14,7 @@ from . import checks
 from .electrodes import Electrodes
 from .expressions import COORDINATES, Expression, Formula, as_expression
 from .features import vanishes
-from .holes import require_apart, require_inside
+from .shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon
 from .tissue import Tissue
 from .tolerances import Tolerances
 
@@ -99,7 +99,7 @@ class Case:
             self._check_fibre(inside)
         with located("[mesh]"):
             self._check_mesh()
-        self._check_inclusions()
+        self._check_inclusions(inside)
 
     @property
     def native_mesh(self) -> "MeshGeometry | None":
@@ -153,9 +153,9 @@ class Case:
             cells = len(domain.cells) * 2 ** (domain.dim * options.refine)
             limits.require_at_most(cells, limits.CELLS, "cells", "lower refine")
 
-    def _check_inclusions(self) -> None:
+    def _check_inclusions(self, inside: np.ndarray) -> None:
         limits.require_at_most(len(self.inclusions), limits.INCLUSIONS, "inclusions", "use a tagged mesh")
-        domain, shapes = self.domain, {}
+        domain, healthy = self.domain, np.ones(len(inside), bool)
         for number, inclusion in enumerate(self.inclusions, 1):
             with located(f"inclusion {number}"):
                 if isinstance(inclusion, Region):
@@ -164,9 +164,17 @@ class Case:
                     if domain.region(inclusion.tag, inclusion.field).all():
                         raise InputError(f"every cell has the tag {inclusion.tag}, so no healthy tissue is left")
                     continue
-                require_inside(inclusion, domain)
-                shapes[number] = inclusion
-        require_apart("inclusions", shapes)
+                if (
+                    not isinstance(inclusion, Disc | Ellipse | Polygon | Ball | Ellipsoid)
+                    or inclusion.dim != domain.dim
+                ):
+                    kinds = "a disc, an ellipse or a polygon" if domain.dim == 2 else "a ball or an ellipsoid"
+                    raise InputError(f"in a {domain.dim}D domain it must be {kinds}")
+                if not inclusion.reaches_into(domain):
+                    raise InputError("it lies outside the domain; move it in, and check the units")
+                healthy &= ~inclusion.contains(inside)
+        if len(inside) and not healthy.any():
+            raise InputError("the inclusions cover the whole domain, so no healthy tissue is left; check the units")
 
 
 def _parsed_sources(sources: Mapping[str, Formula]) -> dict[str, Formula]:

@@ -35,8 +35,14 @@ class Holed(Shape):
         checks.store(self, holes=tuple(self.holes))
         for number, hole in enumerate(self.holes, 1):
             with located(f"hole {number}"):
-                require_inside(hole, self.outer)
-        require_apart("holes", dict(enumerate(self.holes, 1)))
+                if not isinstance(hole, Disc | Ellipse | Polygon | Ball) or hole.dim != self.dim:
+                    kinds = "a disc, an ellipse or a polygon" if self.dim == 2 else "a ball"
+                    raise InputError(f"in a {self.dim}D domain it must be {kinds}")
+                if not hole.is_inside(self.outer):
+                    raise InputError("it touches or crosses the boundary, or lies outside; move it in or shrink it")
+        for (first, a), (second, b) in combinations(enumerate(self.holes, 1), 2):
+            if not a.is_apart_from(b):
+                raise InputError(f"holes {first} and {second} touch or overlap; move them apart or join them")
 
     @property
     def parts(self) -> list[Shape]:
@@ -74,17 +80,3 @@ class Holed(Shape):
         if self.dim == 2:
             return [Surface.polygon(part.boundary_points(_VERTICES)).areas.sum() for part in self.parts]
         return [part.area for part in self.parts if isinstance(part, Ball | Ventricle)]
-
-
-def require_inside(shape: Shape, domain: Shape) -> None:
-    if not isinstance(shape, Disc | Ellipse | Polygon | Ball) or shape.dim != domain.dim:
-        kinds = "a disc, an ellipse or a polygon" if domain.dim == 2 else "a ball"
-        raise InputError(f"in a {domain.dim}D domain it must be {kinds}")
-    if not shape.is_inside(domain):
-        raise InputError("it touches or crosses the boundary, or lies outside; move it in or shrink it")
-
-
-def require_apart(what: str, shapes: dict[int, Shape]) -> None:
-    for (first, a), (second, b) in combinations(shapes.items(), 2):
-        if not a.is_apart_from(b):
-            raise InputError(f"{what} {first} and {second} touch or overlap; move them apart or join them")

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..geometry.curves import crosses_itself, evenly_along, on_arc
+from ..geometry.curves import crosses_itself, evenly_along, on_arc, on_ellipsoid
 from ..geometry.points import GOLDEN_ANGLE, ROUNDING, ball_measure, bounding_box, unit_sphere_points
 from ..geometry.shape import Shape
 from ..geometry.surface import Surface
@@ -17,6 +17,8 @@ from . import checks
 
 # Vertices of the polylines along which lengths and areas are summed, to space points evenly.
 _ELLIPSE_VERTICES, _WALL_VERTICES, _BASE_VERTICES = 4096, 500, 50
+# Axes that are written with two digits are at right angles to within this cosine.
+_SKEW = 0.02
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,51 @@ class Ellipse(Shape):
 
 
 @dataclass(frozen=True)
+class Ellipsoid(Shape):
+    """The rows of `axes` are the directions of the semi-axes; by default x, y and z."""
+
+    semi_axes: tuple[float, ...]
+    center: tuple[float, ...] = (0.0, 0.0, 0.0)
+    axes: tuple[tuple[float, ...], ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+    def __post_init__(self) -> None:
+        checks.store(self, semi_axes=checks.vector("semi_axes", self.semi_axes, 3, checks.positive))
+        if not isinstance(self.axes, list | tuple | np.ndarray) or len(self.axes) != 3:
+            raise InputError("axes must be a list of three directions, one for each of the semi_axes")
+        axes = np.array([checks.vector("each of the axes", axis, 3) for axis in self.axes])
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True) + limits.TINY
+        if np.abs(axes @ axes.T - np.eye(3)).max() > _SKEW:
+            raise InputError("the axes must be at right angles to each other, and not zero")
+        left, _, right = np.linalg.svd(axes)
+        checks.store(self, center=checks.vector("center", self.center, 3))
+        checks.store(self, axes=tuple(map(tuple, (left @ right).tolist())))
+
+    @property
+    def frame(self) -> np.ndarray:
+        """The semi-axes as rows."""
+        return np.array(self.semi_axes)[:, None] * self.axes
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self.center + np.outer([-1, 1], np.linalg.norm(self.frame, axis=0))
+
+    @property
+    def measure(self) -> float:
+        return ball_measure(1, 3) * math.prod(self.semi_axes)
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        local = (points - self.center) @ np.transpose(self.axes)
+        return self.center + np.copysign(on_ellipsoid(np.abs(local), np.array(self.semi_axes)), local) @ self.axes
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1) < 1
+
+    def boundary_points(self, count: int) -> np.ndarray:
+        """Even on the sphere that it is stretched from."""
+        return self.center + unit_sphere_points(count, 3) @ self.frame
+
+
+@dataclass(frozen=True)
 class Polygon(Shape):
     vertices: tuple[tuple[float, ...], ...]
 
@@ -136,9 +183,7 @@ class Polygon(Shape):
     @property
     def center(self) -> tuple[float, ...]:
         """The centroid."""
-        surface, apex = self.surface, self.surface.vertices[0]
-        arms = surface.centroids - apex
-        return tuple((apex + np.sum(arms * surface.area_vectors, axis=1) @ arms / (3 * self.measure)).tolist())
+        return tuple(self.surface.enclosed_centroid.tolist())
 
     def project(self, points: np.ndarray) -> np.ndarray:
         return self.surface.nearest(points)[0]

@@ -33,12 +33,18 @@ _HALVES_APART, _HALVES_DEPTH = 1.5, 0.5
 
 
 @cache
-def _stretch_basis(dim: int) -> np.ndarray:
+def stretch_basis(dim: int) -> np.ndarray:
     """Orthonormal, symmetric, traceless matrices. A lesion is the unit ball under radius · exp(a sum of them)."""
     axes = np.eye(dim)
     shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
     stretches = [np.diag([1.0] * count + [-count] + [0] * (dim - count - 1)) for count in range(1, dim)]
     return np.array([matrix / np.linalg.norm(matrix) for matrix in shears + stretches])
+
+
+def stretch_matrices(stretches: np.ndarray, dim: int) -> np.ndarray:
+    """The symmetric matrix of determinant 1 for a stretch, or for each row of stretches."""
+    logs, vectors = np.linalg.eigh(np.tensordot(stretches, stretch_basis(dim), 1))
+    return vectors * np.exp(logs)[..., None, :] @ vectors.swapaxes(-1, -2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,7 @@ class EllipsoidLesion(Lesion):
         """The semi-axes, longest first, and their directions as rows."""
         if self.is_round:
             return np.full(len(self.center), self.radius), np.eye(len(self.center))
-        logs, vectors = np.linalg.eigh(np.tensordot(self.stretch, _stretch_basis(len(self.center)), 1))
+        logs, vectors = np.linalg.eigh(np.tensordot(self.stretch, stretch_basis(len(self.center)), 1))
         return self.radius * np.exp(logs[::-1]), vectors.T[::-1]
 
     def nudged(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
@@ -72,9 +78,7 @@ class EllipsoidLesion(Lesion):
         dim, count = len(self.center), len(self.scales)
         steps, shapes = step * np.eye(count + 1, count, -1), None
         if not self.is_round:
-            stretches = self.stretch + steps[:, dim + 1 : dim + 1 + len(self.stretch)]
-            logs, vectors = np.linalg.eigh(np.tensordot(stretches, _stretch_basis(dim), 1))
-            shapes = vectors * np.exp(logs)[:, None] @ vectors.swapaxes(1, 2)
+            shapes = stretch_matrices(self.stretch + steps[:, dim + 1 : dim + 1 + len(self.stretch)], dim)
         centers, radii = self.center + self.surface.half_width * steps[:, :dim], self.radius * np.exp(steps[:, dim])
         return (
             centers,
@@ -120,7 +124,7 @@ class EllipsoidLesion(Lesion):
 
     def richer(self, *, is_rough: bool) -> list[Self]:
         """A rough one would take another contrast for its prediction's error."""
-        stretched = replace(self, stretch=np.zeros(len(_stretch_basis(len(self.center)))))
+        stretched = replace(self, stretch=np.zeros(len(stretch_basis(len(self.center)))))
         freed = [] if is_rough else self.contrast.richer()
         return [stretched] * self.is_round + [replace(self, contrast=contrast) for contrast in freed]
 

@@ -98,9 +98,10 @@ def test_a_firedrake_mesh():
 
 
 def test_shape_and_resolution():
-    case, data = reference("large-l")
+    case, data = reference("wall-disc")
     case = replace(case, mesh=COARSE)
-    shared, alone = (tf.recover_shape(case, data, sources=["f1", "f2"], max_solves=3, comm=comm) for comm in BOTH)
+    shared, alone = (tf.recover_shape(case, data, sources=["f1", "f2"], comm=comm) for comm in BOTH)
+    assert shared.details["finished"]
     assert shared.inclusions[0].outline == pytest.approx(alone.inclusions[0].outline, abs=1e-3)
     shared, alone = (tf.resolution(case, data, sources=["f1"], comm=comm) for comm in BOTH)
     assert shared.position_error == pytest.approx(alone.position_error, rel=1e-4)

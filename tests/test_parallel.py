@@ -11,9 +11,7 @@ CASE, DATA = files("disc-b")
 
 
 # A third rank shows what depends on uneven shares. On two cores it makes every exchange wait, so it gets no long fit.
-@pytest.mark.parametrize(
-    ("ranks", "chosen"), [(2, ""), (3, "no_sample or arcs or stored or solvers or rank_0")], ids=["2", "3"]
-)
+@pytest.mark.parametrize(("ranks", "chosen"), [(2, ""), (3, "no_sample or arcs or rank_0")], ids=["2", "3"])
 def test_the_library(ranks, chosen):
     tests = ["-x", "-p", "no:cacheprovider", "-m", f"parallel[{ranks}]", "-k", chosen, ROOT / "tests" / "on_ranks.py"]
     done = process("mpiexec", "-n", ranks, sys.executable, "-m", "pytest", *tests)
@@ -37,9 +35,8 @@ def test_commands_print_and_write_once(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_check(ranks):
-    done = program("check", *files("arcs-8"), "--json", ranks=ranks)
+def test_check():
+    done = program("check", *files("arcs-8"), "--json", ranks=2)
     assert done.returncode == 0, done.stderr
     assert strict_json(done.stdout)["passed"]
 

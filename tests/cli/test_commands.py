@@ -9,7 +9,6 @@ import topo_firedrake as tf
 from topo_firedrake.cli.parser import build_parser
 
 CASE, DATA = files("disc-b")
-SECOND = '\n[[inclusions]]\nshape = "disc"\ncenter = [0.45, 0.3]\nradius = 0.04\n'
 
 
 @pytest.mark.parametrize(
@@ -28,9 +27,9 @@ SECOND = '\n[[inclusions]]\nshape = "disc"\ncenter = [0.45, 0.3]\nradius = 0.04\
         ('f1 = "x"', 'f1 = "sqrt(x)"', "undefined"),
         ('f1 = "x"', 'f1 = "z"', "the domain is 2D"),
         ('f1 = "x"', 'g = "x"', "the source 'g' has no data column"),
-        ("[0.4, 0.3]", "[0.98, 0.0]", "inclusion 1: it touches or crosses the boundary"),
+        ("[0.4, 0.3]", "[1.5, 0.0]", "inclusion 1: it lies outside the domain"),
         ("[0.4, 0.3]", "[0.4, 0.3, 0]", "list of 2 numbers"),
-        ("radius = 0.04", "radius = 0.04" + SECOND, "inclusions 1 and 2 touch or overlap"),
+        ("radius = 0.04", "radius = 40", "no healthy tissue is left"),
         ("radius = 1.0", "radius = 1.2", "is 0.2 from the boundary"),
         ("radius = 1.0", "radius = 1000.0", "the units look wrong: the positions fit when multiplied by 1000"),
         ("format = 1", "format = 1\n[tolerances]\ngains = 2", "[tolerances]: gains is a fraction"),
@@ -69,7 +68,7 @@ def test_bad_input_exits_2_with_one_message(capsys, tmp_path, old, new, message)
         (["simulate", CASE, "-o", DATA, "--at", DATA], "also an input"),
         (["simulate", CASE, "-o", "unused.csv", "--noise", "5"], "give 0.05"),
         (["resolution", CASE, DATA], "add [noise]"),
-        (["shape", *files("ball")], "2D only"),
+        (["shape", *files("ball"), "--max-solves", "0"], "max_solves must be"),
         (["paper", "7"], "no table '7'"),
     ],
 )

@@ -13,7 +13,7 @@ from topo_firedrake.inference.assumptions import Assumptions
 from topo_firedrake.inference.experiment import Contribution, ErrorFamilies, Prediction, Rig
 from topo_firedrake.inference.fit import Fit
 from topo_firedrake.inference.lesions.ellipsoid import EllipsoidLesion
-from topo_firedrake.inference.lesions.outline import OutlineLesion
+from topo_firedrake.inference.lesions.level import LevelLesion
 from topo_firedrake.inference.likelihood import PERHAPS_BOUNDED, Likelihood
 from topo_firedrake.inference.locating import as_result, locate_in
 from topo_firedrake.inference.optimiser import Effort, _step_within, optimised
@@ -34,8 +34,8 @@ def fields(points):
 
 def pull(lesion):
     """The field of a lesion of unit density, by a quadrature over the triangles between its centre and its edges."""
-    if isinstance(lesion, OutlineLesion):
-        arms = lesion.outline.vertices - lesion.center
+    if isinstance(lesion, LevelLesion):
+        arms = DISC.boundary_points(200) @ lesion.frame
     else:
         semi_axes, axes = lesion.axes
         arms = DISC.boundary_points(200) * semi_axes @ axes
@@ -112,10 +112,10 @@ def test_a_new_experiment_gets_counts_places_and_error_bars(truths):
         assert found.radius == pytest.approx(truth.radius, rel=0.02)
 
 
-def test_the_same_selection_finds_and_drops_outlines():
-    truths = [OutlineLesion.disc(SURFACE, np.array(center), 0.1) for center in ([-0.4, 0.3], [0.5, 0.1])]
-    phantom = OutlineLesion.disc(SURFACE, np.array([0, -0.6]), 0.05)
-    selection = Selection(lambda *ball: OutlineLesion.disc(SURFACE, *ball), Effort(0.01, peaks=1), 0.005, most=5)
+def test_the_same_selection_finds_and_drops_level_lesions():
+    truths = [LevelLesion(SURFACE, np.array(center), 0.1) for center in ([-0.4, 0.3], [0.5, 0.1])]
+    phantom = LevelLesion(SURFACE, np.array([0, -0.6]), 0.05)
+    selection = Selection(lambda *ball: LevelLesion(SURFACE, *ball), Effort(0.01, peaks=1), 0.005, most=5)
     fit = selection.run(empty_fit(noisy(*truths)).with_lesions([truths[0], phantom]))
     centers = sorted(lesion.center.tolist() for lesion in fit.lesions)
     assert centers == pytest.approx(np.array([truth.center for truth in truths]), abs=0.005)
@@ -161,15 +161,37 @@ def test_the_law_of_the_noise_is_recognised(draw, power):
 
 
 @given(seed=st.integers(0, 1000))
-def test_an_outlines_prior_has_the_slope_that_its_rows_give(seed):
-    random, circle = np.random.default_rng(seed), OutlineLesion.disc(SURFACE, np.array([0.1, 0.2]), 0.3).freed()
-    lesion, step = circle.moved(random.uniform(-0.003, 0.003, 30), 0), 1e-6 * random.normal(size=30)
-    change = lesion.moved(step, 0).prior.cost - lesion.moved(-step, 0).prior.cost
-    assert change == pytest.approx(4 * step @ lesion.prior.rows @ lesion.prior.deviation, rel=1e-4, abs=1e-10)
+def test_a_level_lesions_prior_and_level_have_the_slopes_that_it_gives(seed):
+    random = np.random.default_rng(seed)
+    ellipse = LevelLesion(SURFACE, random.uniform(-1, 1, 2), 0.3, random.normal(0, 0.3, 2))
+    for start in (ellipse, ellipse.freed()):
+        lesion, step = (
+            start.moved(random.normal(0, 0.03, len(start.scales)), 0),
+            random.normal(0, 1e-6, len(start.scales)),
+        )
+        after, before, points = (
+            lesion.moved(step, 0),
+            lesion.moved(-step, 0),
+            random.normal(lesion.center, 0.3, (20, 2)),
+        )
+        change = 4 * step @ lesion.prior.rows @ lesion.prior.deviation
+        assert after.prior.cost - before.prior.cost == pytest.approx(change, rel=1e-3, abs=1e-9)
+        assert after.level(points) - before.level(points) == pytest.approx(2 * lesion.slopes(points) @ step, abs=1e-9)
 
 
-def test_an_ellipse_keeps_its_shape_as_an_outline():
+def test_joined_ellipsoids_keep_their_measure_centroid_and_direction():
+    large, small, far = (
+        LevelLesion(SURFACE, np.array(center), radius, np.zeros(2))
+        for center, radius in [((0.0, 0.0), 0.2), ((0.2, 0.2), 0.1), ((0.5, 0.5), 0.1)]
+    )
+    both = large.joined(small)
+    assert (both.radius**2, *both.center) == pytest.approx((0.05, 0.04, 0.04))
+    assert np.abs(np.linalg.eigh(both.frame)[1][:, 1]) == pytest.approx([0.5**0.5] * 2)
+    assert (large.touches(small), large.joined(far)) == (True, None)
+
+
+def test_an_ellipse_keeps_its_shape_as_a_level_lesion():
     ellipse = EllipsoidLesion(SURFACE, np.array([0.1, 0.2]), 0.2, np.array([0.5, -0.3]))
     found = ellipse.inclusion()
-    shape = tf.Ellipse(found.semi_axes, found.center, found.angle)
-    assert shape.depth(OutlineLesion.ellipse(ellipse).outline.vertices) == pytest.approx(0, abs=1e-12)
+    rim = tf.Ellipse(found.semi_axes, found.center, found.angle).boundary_points(30)
+    assert LevelLesion.like(ellipse).freed().level(rim) == pytest.approx(0, abs=1e-12)

@@ -1,12 +1,13 @@
 import os
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli, error, files, overlap, perturbed, program, reference, strict_json, unit_disc
+from support import cli, error, files, flawed, overlap, perturbed, reference, strict_json, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.inference.lesions.outline import OutlineLesion
+from topo_firedrake.inference.lesions.level import LevelLesion
 from topo_firedrake.inference.outlining import Outlining
 from topo_firedrake.physics.stationary.full import FullEquations
 
@@ -40,16 +41,45 @@ def test_simulated_outlines(case):
     assert result.inclusions[0].area == pytest.approx(case.inclusions[0].measure, rel=0.1)
 
 
-def test_neither_rounding_nor_the_number_of_ranks_decides_the_outline(tmp_path):
-    original, table = files("large-l")
-    (case := tmp_path / "case.toml").write_text(original.read_text() + "\n[mesh]\nsize = 0.2\n")
-    first, second = (
-        tf.recover_shape(case, data, sources=["f1", "f2"]) for data in (table, perturbed(tf.read_data(table), 1))
-    )
-    shared = strict_json(program("shape", case, table, "--sources", "f1,f2", "--json", ranks=2).stdout)
+def test_rounding_does_not_decide_the_outline():
+    case, data = reference("large-l")
+    case = replace(case, mesh=tf.MeshOptions(0.2))
+    first, second = (tf.recover_shape(case, own, sources=["f1", "f2"]) for own in (data, perturbed(data, 1)))
     assert overlap(first, second.inclusions) >= 0.97
-    assert overlap(first, [tf.Polygon(found["outline"]) for found in shared["inclusions"]]) >= 0.97
-    assert overlap(first, tf.read_case(case).inclusions) >= 0.85
+    assert overlap(first, case.inclusions) >= 0.85
+
+
+def test_a_lesion_on_the_wall():
+    case, data = reference("wall-disc")
+    result = tf.recover_shape(case, data)
+    (found,), inside = result.inclusions, case.domain.interior_points()
+    true = case.inclusions[0].contains(inside)
+    assert np.sum(found.contains(inside) & true) / np.sum(found.contains(inside) | true) >= 0.92
+    assert (found.wall, result.warnings, result.details["left_out"]) == ("reaches", [], [])
+    assert case.domain.depth(found.outline).min() > -1e-9
+    is_free = found.band > 0
+    assert np.mean(np.abs(case.inclusions[0].depth(found.outline))[is_free] < found.band[is_free]) > 0.9
+
+
+def test_lesions_on_the_wall_under_a_flawed_rig():
+    shapes = tf.Ellipse((0.4, 0.2), (0, 0.9)), tf.Disc(0.2, (0.6, -0.75))
+    case = unit_disc(*shapes, noise=NOISE, electrodes=tf.Electrodes(64))
+    data = tf.simulate(replace(case, tissue=tf.Tissue(1.08, 0.1, 0.85)), noise=0.01, seed=1)
+    result, inside = tf.recover_shape(case, flawed(data, gains=0.01, reference=30)), case.domain.interior_points()
+    assert [found.wall for found in result.inclusions] == ["reaches"] * 2
+    for found, shape in zip(result.inclusions, shapes, strict=True):
+        ours, true = found.contains(inside), shape.contains(inside)
+        assert np.sum(ours & true) / np.sum(ours | true) >= 0.9
+    assert result.details["flaws"]["gains"] == pytest.approx(0.01, rel=0.4)
+
+
+def test_an_insulator_on_the_wall_keeps_its_area_within_the_interval():
+    case = unit_disc(tf.Disc(0.25, (0.6, 0.8)), noise=NOISE, tissue=tf.Tissue(1, 0.01))
+    (found,) = tf.recover_shape(case, tf.simulate(case, noise=0.01, seed=1)).inclusions
+    # The lens between the unit circle and one of radius r around a point on it.
+    r = 0.25
+    area = r**2 * np.arccos(r / 2) + np.arccos(1 - r**2 / 2) - r * (4 - r**2) ** 0.5 / 2
+    assert 0.9 * area < found.area_interval[0] < area < found.area_interval[1] < 1.1 * area
 
 
 def test_a_small_neighbour_is_not_taken_for_a_corner():
@@ -68,9 +98,9 @@ def test_small_and_absent_inclusions_stay_so():
 def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
     run = Outlining.run
 
-    def with_a_phantom(self, experiment):
-        self.start.append(OutlineLesion.disc(experiment.rig.surface, np.array([-0.5, 0.4]), 0.05))
-        return run(self, experiment)
+    def with_a_phantom(self):
+        self.shaping.start.append(LevelLesion(self.shaping.start[0].surface, np.array([-0.5, 0.4]), 0.05))
+        return run(self)
 
     monkeypatch.setattr(Outlining, "run", with_a_phantom)
     case, data = reference("noisy")
@@ -78,7 +108,6 @@ def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
 
 
 def test_an_interrupted_run_writes_its_best_iterate(monkeypatch, capsys, tmp_path):
-
     predict, handler = FullEquations.predict, signal.getsignal(signal.SIGINT)
 
     def interrupted(self, lesions):

@@ -1,3 +1,6 @@
+"""The full equations with a smeared interface, against pyadjoint and against meshes that follow the interface."""
+
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import firedrake as fd
@@ -8,52 +11,77 @@ from support import unit_disc
 
 import topo_firedrake as tf
 from topo_firedrake.api.runtime import Runtime
-from topo_firedrake.fem.motions import mesh_motions
 from topo_firedrake.fem.sampling import probe
 from topo_firedrake.fem.taping import PointMisfit, taped_solve, taping
-from topo_firedrake.geometry.sizing import Sizing
-from topo_firedrake.geometry.surface import Surface
-from topo_firedrake.inference.lesions.outline import OutlineLesion
-from topo_firedrake.physics.stationary.full import state_derivatives
+from topo_firedrake.inference.lesions.contrast import Contrast
+from topo_firedrake.inference.lesions.level import LevelLesion
+from topo_firedrake.inference.resolving import Rim
+from topo_firedrake.physics.stationary.full import FullEquations
+from topo_firedrake.physics.stationary.sizing import shape_sizing
+
+CASE = unit_disc(sources={"f": "0.1 + x + y^2"}, electrodes=tf.Electrodes(30))
+SAMPLES = CASE.electrodes.on(CASE.domain)
 
 
-def test_the_shape_derivative_agrees_with_pyadjoint_and_a_taylor_test():
-    random = np.random.default_rng(0)
-    disc = OutlineLesion.disc(Surface.polygon(tf.Disc(1).boundary_points(60)), np.array([0.2, 0.1]), 0.3).freed()
-    outline = disc.moved(0.003 * random.normal(size=len(disc.scales)), 0)
-    case, direction = replace(unit_disc(), sources={"f": "x + y^2"}), 0.05 * random.normal(size=len(disc.scales))
-    with Runtime().forward(case, Sizing(0.25, 3), [outline.polygon]) as forward:
-        mesh, state = forward.grid.mesh, forward.solve("f")
-        misfit, residual = PointMisfit(forward.grid, case.domain.boundary_points(30)), 0.1 * random.normal(size=30)
-        motions = mesh_motions(forward.grid, case.domain, [outline])
-        ours = residual @ probe(forward.grid, misfit.points)(state_derivatives(forward, "f", state, motions))
-        with taping():
-            shift = fd.Function(mesh.coordinates.function_space())
-            mesh.coordinates.assign(mesh.coordinates + shift)
-            taped_solve(forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
-            reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), ad.Control(shift))
-            with ad.stop_annotating():
-                assert reduced.derivative().dat.data_ro.ravel() @ motions == pytest.approx(
-                    ours, abs=1e-8 * np.abs(ours).max()
-                )
-                along = fd.Function(shift.function_space(), val=(motions @ direction).reshape(-1, 2))
-                assert ad.taylor_test(reduced, shift, along, dJdm=ours @ direction) > 1.9
-
-
-def test_the_derivative_by_a_contrast_agrees_with_pyadjoint():
-    case, shapes = replace(unit_disc(), sources={"f": "x + y^2"}), [tf.Disc(0.2, (x, 0.1)) for x in (-0.4, 0.4)]
-    with Runtime().forward(
-        case, Sizing(0.25, 3), shapes, lambda points: np.where(points[:, 0] > 0, 0.3, 0.1)
-    ) as forward:
-        grid, state, inside = forward.grid, forward.solve("f"), forward.medium.inside
-        misfit, residual = PointMisfit(grid, case.domain.boundary_points(30)), np.sin(np.arange(30))
-        right, still = (
-            grid.by_cell(grid.simplices.centroids[:, 0] > 0),
-            np.zeros((grid.mesh.coordinates.dat.data.size, 1)),
+@contextmanager
+def equations(case, *balls, coarsening=1):
+    runtime = Runtime()
+    expansion = runtime.prepare(case, SAMPLES, ["f"]).expansion
+    lesions = [LevelLesion(expansion.rig.surface, np.array(ball.center), ball.radius) for ball in balls]
+    spots = [spot for lesion in lesions for spot in Rim.of(lesion, case.domain, coarsening).spots()]
+    with ExitStack() as kept:
+        sizing = shape_sizing(case)
+        experiment = FullEquations(
+            expansion, case, lambda spots: runtime.forward(case, sizing.with_spots(spots), is_smeared=True), kept
         )
-        _, ours = residual @ probe(grid, misfit.points)(state_derivatives(forward, "f", state, still, [right]))
+        yield experiment.around(spots), lesions
+
+
+@pytest.mark.parametrize(
+    ("tissue", "disc", "tolerance"),
+    [
+        (tf.Tissue(), tf.Disc(0.25, (0.3, 0.2)), 0.003),
+        (tf.Tissue(1, 1e-4), tf.Disc(0.25, (0.3, 0.2)), 0.005),
+        (tf.Tissue(1, 4), tf.Disc(0.25, (0.3, 0.2)), 0.003),
+        (tf.Tissue(anisotropy=3, fibre=["cos(0.4 + 0.8*y)", "sin(0.4 + 0.8*y)"]), tf.Disc(0.25, (0.66, 0.66)), 0.01),
+    ],
+    ids=["plain", "insulator", "conductor", "fibres on the wall"],
+)
+def test_a_smeared_interface_conducts_like_a_sharp_one(tissue, disc, tolerance):
+    case = replace(CASE, tissue=tissue)
+    with equations(case, disc) as (experiment, lesions):
+        sharp = tf.simulate(replace(case, inclusions=[disc])).table(["f"]) - experiment.healthy
+        assert np.linalg.norm(experiment.predict(lesions).signal - sharp) < tolerance * np.linalg.norm(sharp)
+
+
+def test_the_jacobian_agrees_with_pyadjoint_and_with_differences():
+    random, discs = np.random.default_rng(0), (tf.Disc(0.3, (0.8, 0.3)), tf.Disc(0.2, (-0.4, 0.1)))
+    with equations(CASE, *discs, coarsening=2) as (experiment, (first, second)):
+        first = first.freed().moved(random.normal(0, 0.02, len(first.freed().scales)), 0)
+        lesions = [first, replace(second.stretched(), contrast=Contrast(0.3))]
+        # pyadjoint reads just inside the straight cells.
+        forward, residual = experiment._solver.forward, random.normal(size=30)
+        misfit = PointMisfit(forward.grid, SAMPLES.points)
+        experiment._solver.samples = probe(forward.grid, misfit.points)
+        step = np.split(random.normal(0, 1e-5, len(first.scales) + 6), [len(first.scales)])
+        after, before = (
+            experiment.predict([own.moved(side * part, 0) for own, part in zip(lesions, step, strict=True)]).signal
+            for side in (1, -1)
+        )
+        jacobian = experiment.predict(lesions).jacobian[:, 0]
+        assert np.concatenate(step) @ jacobian == pytest.approx(
+            (after - before)[0] / 2, abs=1e-3 * np.ptp(after - before)
+        )
+
+        state, grid, level = forward.solve("f"), forward.grid, forward.level
+        on_left = forward.medium.inside.dat.data_ro == 0.3
         with taping():
             taped_solve(forward.residual_form("f", state, fd.TestFunction(forward.space)), state)
-            reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), ad.Control(inside))
+            controls = [ad.Control(level), ad.Control(forward.medium.inside)]
+            reduced = ad.ReducedFunctional(misfit(state, np.ones(30), residual), controls)
             with ad.stop_annotating():
-                assert ours == pytest.approx(0.3 * reduced.derivative().dat.data_ro @ right.dat.data_ro, rel=1e-7)
+                by_level, by_inside = (own.dat.data_ro for own in reduced.derivative())
+        ours, is_first = jacobian @ residual, first.level(grid.nodes) > lesions[1].level(grid.nodes)
+        theirs = by_level * is_first @ first.slopes(grid.nodes)
+        assert ours[: len(theirs)] == pytest.approx(theirs, abs=1e-6 * np.abs(theirs).max())
+        assert ours[-1] == pytest.approx(0.3 * by_inside @ on_left, rel=1e-6)

@@ -57,17 +57,13 @@ def test_the_net_source_is_exact_within_its_stated_error(domain, degree, integra
             assert forward.net_error(name) < tolerance * exact, name
 
 
-def test_the_load_and_its_shape_derivative_match_a_fine_fixed_rule():
+def test_the_load_and_its_form_match_a_fine_fixed_rule():
     with forward_for({"f": "1 - exp(-0.3^2/(x^2 + y^2))"}, degree=3) as forward:
-        mesh, test = forward.grid.mesh, fd.TestFunction(forward.space)
-        x, y = position = fd.SpatialCoordinate(mesh)
-        motion = fd.Function(mesh.coordinates.function_space()).interpolate((1 - x**2 - y**2) * fd.as_vector([1, x]))
-        ours = -forward.residual_form("f", fd.Function(forward.space), test)
-        fixed = forms.load(to_ufl(forward.case.sources["f"], mesh), test, fd.dx(degree=50))
-        assert forward.load("f") == pytest.approx(fd.assemble(fixed).dat.data_ro, abs=1e-7)
-        weights = fd.Function(forward.space).interpolate(fd.sin(2 * x + y)).dat.data_ro
-        moved = [fd.assemble(fd.derivative(form, position, motion)).dat.data_ro @ weights for form in (ours, fixed)]
-        assert moved[0] == pytest.approx(moved[1], rel=1e-3)
+        test = fd.TestFunction(forward.space)
+        fixed = forms.load(to_ufl(forward.case.sources["f"], forward.grid.mesh), test, fd.dx(degree=50))
+        form = -forward.residual_form("f", fd.Function(forward.space), test)
+        for ours in (forward.load("f"), fd.assemble(form).dat.data_ro):
+            assert ours == pytest.approx(fd.assemble(fixed).dat.data_ro, abs=1e-7)
 
 
 @pytest.mark.parametrize("text", [f"1/{SQUARED}", "1 + 1e9*exp(-1e18*(x - 0.1)^2)"])

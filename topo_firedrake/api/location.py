@@ -11,6 +11,7 @@ from ..gradient.options import GradientOptions
 from ..inference.assumptions import Assumptions
 from ..inference.experiment import Rig
 from ..inference.locating import as_result, locate_in
+from ..inference.outlining import Outlining
 from ..inference.recording import has_all_samples
 from ..inference.scan import FALSE_ALARM_RATE
 from ..inference.uncertainty import Assessment
@@ -59,7 +60,12 @@ class Locator:
     def locate(self, data: Measurements | PathLike) -> Result:
         data, warnings = as_usable(data, self.schema)
         if self.method == "fit":
-            return self.fit(data, warnings)[0]
+            result, assessment = self.fit(data, warnings)
+            if not (assessment.search.is_on_wall and result.inclusions) or self.case.native_mesh is not None:
+                return result
+            self.runtime.progress(self.case).say("an inclusion reaches the wall; fitting it by the full equations")
+            with self.runtime.full_equations(Placement.of(self.case, data).case, assessment) as experiment:
+                return Outlining(assessment, result, experiment, lambda _: None).relocated()
         placement = Placement.of(self.case, data)
         with self.runtime.forward(placement.case, default_sizing(self.case)) as forward:
             from ..gradient.algorithms import GradientMethod

@@ -1,11 +1,10 @@
-"""Outlines of inclusions that are not small."""
+"""Shapes of inclusions that are not small."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import cast
 
 from .. import limits
 from ..errors import InputError
@@ -18,13 +17,11 @@ from ..model.measurements import Measurements
 from ..model.placement import Placement
 from ..model.results import Result
 from ..parallel import Comm, any_rank
-from ..physics.stationary.expansion import Expansion
-from ..physics.stationary.sizing import outline_sizing
 from .inputs import as_case, as_usable, schema_of
 from .location import Locator
 from .runtime import Runtime
 
-# Three times what one inclusion with corners takes.
+# A smooth lesion takes 5 to 30, and one with corners on the wall up to 80. Later ones change a shape little.
 MOST_SOLVES = 100
 
 
@@ -41,43 +38,36 @@ def recover_shape(
     baseline: Measurements | PathLike | None = None,
     exact: bool = False,
 ) -> Result:
-    """Recover each inclusion's outline in 2D, starting from the fit.
+    """Recover each inclusion's outline in 2D or surface in 3D, on the wall too, starting from the fit.
 
     `callback` gets the best result so far after each solve. On Ctrl-C, or after `max_solves`, that result is
     returned with details["finished"] false.
     """
     case, runtime = as_case(case, exact=exact), Runtime(comm, solver_options, progress)
-    if case.domain.dim != 2:
-        raise InputError("outlines are recovered in 2D only, and this case is 3D; use locate for the position and size")
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
     data, warnings = as_usable(data, schema_of(case).only(sources))
-    if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # outlines need meshes of their own
+    if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # shapes need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
-            raise InputError("outlines need meshes of their own, so give the sources and the fibres as text, not UFL")
+            raise InputError("shapes need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
     case = Placement.of(case, data).case
     with _interruptions() as interrupted:
         located, assessment = Locator(case, runtime, baseline=baseline).fit(data, warnings)
-        from ..physics.stationary.full import FullEquations
-
         shown = runtime.progress(case)
 
         def report(run: Outlining) -> None:
-            so_far, solves = run.result("it is still running"), len(run.history)
-            shown.say(f"solve {solves}: {len(so_far.inclusions)} inclusion(s), misfit {run.history[-1]:.3f} × noise")
+            solves, count = len(run.history), len(run.shaping.best.lesions) if run.shaping.best else 0
+            shown.say(f"solve {solves}: {count} lesion(s), misfit {run.history[-1]:.3f} × noise")
             if callback is not None:
-                callback(so_far)
+                callback(run.result("it is still running"))
             if any_rank(runtime.comm(case), bool(interrupted)):
                 raise Stopped("it was interrupted")
             if solves >= max_solves:
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
-        expansion = cast(Expansion, assessment.search.stated.experiment)
-        experiment = FullEquations(
-            expansion, case, lambda own, shapes, inside: runtime.forward(own, outline_sizing(case), shapes, inside)
-        )
-        return Outlining(assessment, located, report).run(experiment)
+        with runtime.full_equations(case, assessment) as experiment:
+            return Outlining(assessment, located, experiment, report).run()
 
 
 @contextmanager

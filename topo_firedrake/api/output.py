@@ -36,7 +36,9 @@ def _save_result(result: Result, mesh: MeshFields | None, folder: Path, truth: S
     fields = {evidence.name: evidence.values} if mesh is None else dict(mesh.fields)
     if evidence.name not in fields:
         fields[evidence.name] = evidence.at(points)
-    if result.method != "gradient":
+    if result._scene.numbers is not None:
+        fields["inclusion"] = result._scene.numbers(points)
+    elif result.method != "gradient":
         fields["inclusion"] = np.zeros(len(points), np.int32)
         for number, found in enumerate(result.inclusions, 1):
             fields["inclusion"][found.contains(points)] = number

@@ -1,9 +1,9 @@
 """Where and how the finite element work runs. Firedrake is imported here, once that work starts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,19 +11,21 @@ from ..fem.options import SolverOptions
 from ..fem.startup import check_version, start_firedrake
 from ..geometry.shape import Shape
 from ..geometry.sizing import Sizing, Spot
+from ..inference.uncertainty import Assessment
 from ..model.case import Case, Region
 from ..model.measurements import Measurements
 from ..model.placement import Notes, Placement
 from ..parallel import Comm, is_root
 from ..physics.stationary.expansion import Expansion
-from ..physics.stationary.sizing import default_sizing
+from ..physics.stationary.sizing import default_sizing, shape_sizing
 from ..progress import Progress
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from ..fem.meshes import Grid
-    from ..physics.stationary.forward import Forward, PointValues
+    from ..physics.stationary.forward import Forward
+    from ..physics.stationary.full import FullEquations
 
 # In 3D, more unknowns than this take long enough to be announced.
 _ANNOUNCED_UNKNOWNS = 30_000
@@ -53,7 +55,7 @@ class Runtime:
 
     @contextmanager
     def forward(
-        self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = (), inside: "PointValues | None" = None
+        self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = (), *, is_smeared: bool = False
     ) -> Iterator["Forward"]:
         """The forward problem on a mesh with these inclusions. Nothing in it is put on a caller's pyadjoint tape."""
         comm = self.comm(case)
@@ -68,10 +70,21 @@ class Runtime:
             grid = discretise(case, sizing, inclusions, comm)
             if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
                 self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
-            with Forward(case, grid, self.options, inside) as forward:
+            with Forward(case, grid, self.options, is_smeared=is_smeared) as forward:
                 yield forward
         if is_root(comm):
             self.options.report()
+
+    @contextmanager
+    def full_equations(self, case: Case, assessment: Assessment) -> Iterator["FullEquations"]:
+        """For the rig and the stated tissue of an assessment. `case` has the boundary that the samples lie on."""
+        from ..physics.stationary.full import FullEquations
+
+        expansion, sizing = cast(Expansion, assessment.search.stated.experiment), shape_sizing(case)
+        with ExitStack() as kept:
+            yield FullEquations(
+                expansion, case, lambda spots: self.forward(case, sizing.with_spots(spots), is_smeared=True), kept
+            )
 
     def prepare(self, case: Case, data: Measurements, sources: Sequence[str], spots: Sequence[Spot] = ()) -> Prepared:
         """The work that depends only on the geometry, the sources and the samples' places."""

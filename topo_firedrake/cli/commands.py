@@ -179,13 +179,13 @@ def shape(options: Namespace, comm: Comm) -> int:
 
     def checkpoint(result: Result) -> None:
         """A job that is killed outright still leaves its best iterate."""
-        if options.output is not None:
-            on_root(comm, lambda: write_text(options.output / "result.json", result.to_json() + "\n"))
+        on_root(comm, lambda: write_text(options.output / "result.json", result.to_json() + "\n"))
 
     _check_output(options, comm)
     case = as_case(options.case)
     chosen = {name: getattr(options, name) for name in ("sources", "max_solves", "baseline", "exact")}
-    result = recover_shape(case, options.data, callback=checkpoint, **chosen, **_runtime(options, comm))
+    callback = None if options.output is None else checkpoint
+    result = recover_shape(case, options.data, callback=callback, **chosen, **_runtime(options, comm))
     _deliver(result, text.result, options, options.output, case.inclusions)
     ran_its_course = result.details["finished"] or result.details["solves"] >= options.max_solves
     return ANSWERED if ran_its_course else INTERRUPTED

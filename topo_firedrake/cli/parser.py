@@ -131,7 +131,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("resolution", summary, "prepared points --sources --radius --false-alarm-rate --json --petsc")
     _output(sub, "write the maps and a figure into this folder")
 
-    summary = "recover the outlines of inclusions that are not small (2D)"
+    summary = "recover the shapes of inclusions that are not small, or on the wall"
     _output(command("shape", summary, "case data --sources --baseline --exact --max-solves --json --petsc"), _FOLDER)
 
     summary = "store the finite element work, for 'locate' to reuse"

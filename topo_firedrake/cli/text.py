@@ -12,6 +12,11 @@ from ..model.shapes import Disc
 
 # With no error bar to go by, a length is given to this fraction of the size that it belongs to.
 _PRECISION = 0.01
+_WALLS: Mapping[str | None, str] = {
+    "none": "clear of the wall",
+    "reaches": "reaches the wall",
+    "through": "goes through the wall",
+}
 _FLAWS = {
     "patchiness": "tissue that varies by {}%",
     "sources": "sources off by {}%",
@@ -30,14 +35,20 @@ def _rounded(values: np.ndarray | float, precision: float) -> str:
 
 def _inclusion(found: Inclusion, scale: float) -> list[str]:
     if found.center_covariance is None or found.radius_interval is None or found.radius is None:
-        size = [f"area    {found.area:.4g}, as a disc of radius {found.radius:.4g}"] if found.area else []
-        return [f"centre  ({_rounded(found.center, _PRECISION * scale)})", *size, *_contrast(found)]
+        return [f"centre  ({_rounded(found.center, _PRECISION * scale)})"]
     reach, fine = region_reach(found.center_covariance), _PRECISION * found.radius
     low, high = (_rounded(end, fine) for end in found.radius_interval)
     lines = [
         f"centre  ({_rounded(found.center, reach or fine)}), within {reach:.2g} (95%)",
         f"radius  {_rounded(found.radius, fine)}, from {low} to {high} (95%)",
     ]
+    if (interval := found.area_interval or found.volume_interval) and found.band is not None:
+        name, measure = ("area  ", found.area) if found.area else ("volume", found.volume)
+        lines[1] = f"{name}  {measure:.4g}, from {interval[0]:.4g} to {interval[1]:.4g} (95%), as for a radius of "
+        lines[1] += _rounded(found.radius, fine)
+        band = found.band[found.band > 0]
+        edge = f"; its edge is known to {np.median(band):.2g}, at worst {band.max():.2g} (95%)" if len(band) else ""
+        lines.append(f"shape   {_WALLS[found.wall]}{edge}")
     if found.semi_axes is not None:
         angle = "" if found.angle is None else f" at {round(found.angle, 1) + 0.0} degrees"
         lines.append(f"shape   semi-axes {_rounded(found.semi_axes, fine)}{angle}")

@@ -9,6 +9,8 @@ from .solvers import LinearSolver
 
 # Newton stops on the size of its step: a nearly singular Jacobian hides large errors behind a small residual.
 _STEP_TOLERANCE = 1e-7
+# This serves where the mesh's error is a thousandth of the signal anyway. The error left is far below the last step.
+_ROUGH_TOLERANCE = 3e-5
 # Steps below this that no longer halve are rounding errors.
 _ROUNDING_STEP = 1e-5
 # Each step gains about three digits anyway, so its linear solve need give no more.
@@ -18,7 +20,8 @@ _LINEAR_TOLERANCE = 1e-3
 class Newton:
     """SNES for F(u) = 0. `form_jacobian` updates the solver's matrix at the last u for which F was evaluated."""
 
-    def __init__(self, solver: LinearSolver, form_jacobian: Callable[[], None]) -> None:
+    def __init__(self, solver: LinearSolver, form_jacobian: Callable[[], None], *, is_rough: bool = False) -> None:
+        self._tolerance = _ROUGH_TOLERANCE if is_rough else _STEP_TOLERANCE
         self.solver, self._form_jacobian = solver, form_jacobian
         self._steps: list[float] = []
         self._typical = 0.0
@@ -58,6 +61,6 @@ class Newton:
             size = min(norms[0], self._typical * self.solver.matrix.getSize()[0] ** 0.5)
             steps.append(norms[1] / max(size, TINY))
             stalled = len(steps) > 1 and steps[-2] / 2 < steps[-1] < _ROUNDING_STEP
-            if steps[-1] < _STEP_TOLERANCE or stalled:
+            if steps[-1] < self._tolerance or stalled:
                 return PETSc.SNES.ConvergedReason.CONVERGED_SNORM_RELATIVE
         return PETSc.SNES.ConvergedReason.ITERATING

@@ -1,6 +1,8 @@
-"""Curves in the plane."""
+"""Curves in the plane, and closest points on an ellipse or ellipsoid."""
 
 import numpy as np
+
+from .points import ROUNDING
 
 # Enough points along half an ellipse for the nearest to bracket the minimum, and halvings to reach rounding from there.
 _BRACKETS, _HALVINGS = 33, 50
@@ -41,3 +43,15 @@ def on_arc(points: np.ndarray, axes: tuple[float, ...], first: float, last: floa
         rising = (b * b - a * a) * np.sin(t) * np.cos(t) + a * x * np.sin(t) - b * y * np.cos(t) > 0
         low, high = np.where(rising, low, t), np.where(rising, t, high)
     return np.column_stack([a * np.cos(low), b * np.sin(low)])
+
+
+def on_ellipsoid(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The closest points of an ellipsoid, in the first octant. They are a² p / (a² + t), for a t found by bisection."""
+    points, excess = np.maximum(points, ROUNDING * axes), axes**2 - axes.min() ** 2
+    # The bounds are on t + the least a², which can be tiny, so they are halved in its logarithm.
+    low, high = (axes * points)[:, axes.argmin()], np.linalg.norm(axes * points, axis=1)
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        is_outside = np.linalg.norm(axes * points / (excess + middle[:, None]), axis=1) > 1
+        low, high = np.where(is_outside, middle, low), np.where(is_outside, high, middle)
+    return axes**2 * points / (excess + low[:, None])

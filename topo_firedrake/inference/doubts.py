@@ -33,6 +33,7 @@ _MESH_SHARE = 0.5
 _BETTER_CONDUCTOR = 0.6
 # One uncommon flaw may be real. So many at once are more likely one mistake in the case.
 _SIGNS = 2
+_FOR_SHAPES = "The shape command fits lesions of any size, on the wall too"
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +121,8 @@ class Doubts:
         return (
             f"signal is left unexplained, {left / np.linalg.norm(fit.strengths):.1%} of that which was fitted, "
             "probably as an inclusion is no small ellipse; "
-            f"a further one of radius {hidden:.2g} could hide in it. {self._for_shapes}"
+            f"a further one of radius {hidden:.2g} could hide in it. {_FOR_SHAPES}"
         )
-
-    @property
-    def _for_shapes(self) -> str:
-        is_plane = self.assessment.fit.experiment.rig.surface.dim == 2
-        return "The shape command fits outlines" if is_plane else "Try a larger --count"
 
     def _cause(self) -> str:
         assessment, fit = self.assessment, self.assessment.fit
@@ -136,7 +132,7 @@ class Doubts:
         elif assessment.forced:
             cause = "There may be more inclusions than were asked for; leave out --count"
         elif fit.is_rough:
-            cause = f"The likely cause is an inclusion that is no small ellipse. {self._for_shapes}"
+            cause = f"The likely cause is an inclusion that is no small ellipse. {_FOR_SHAPES}"
         elif lowest < 0 and lowest**2 > _BETTER_CONDUCTOR * fit.chi_square:
             cause = "It looks like a region that conducts better than the rest; a baseline recording would cancel it"
         else:

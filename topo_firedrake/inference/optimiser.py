@@ -23,6 +23,8 @@ _MOST_IDLE = 3
 _POOR, _SHRUNK = 0.25, 0.35
 # One that gains more than the first share widens the region to the second times its length, up to the scales.
 _GOOD, _GROWN = 0.6, 1.5
+# A second step back is taken if the first leaves less than this share of the rise.
+_NEARLY_BACK = 0.15
 # A run gives up if its rival is more than this many steps away, at its last gain or at half of what that promised.
 _HOPELESS = 6
 # Curvatures below this fraction of the largest are rounding errors.
@@ -39,20 +41,25 @@ class Effort:
     peaks: int  # of the scan, that the selection may start from
     patience: int = _MOST_STEPS  # steps, after which a run may give up
     jitter: float = 0.0  # the change of the cost between near lesions that the Jacobian cannot foresee
+    steps: int = _MOST_STEPS  # after which a run ends
+    region: float = 1.0  # the first step's greatest length, in the parameters' scales
 
 
-def optimised(fit: Fit[L], effort: Effort, rival: float = math.inf) -> Fit[L]:
-    """The nearest minimum of the cost. `rival` is a cost that the result is of no use above."""
+def optimised(fit: Fit[L], effort: Effort, rival: float = math.inf, crowding: float = math.inf) -> Fit[L]:
+    """The nearest minimum of the cost. The result is of no use above the `rival` cost, or with more `crowding`."""
     if not fit.lesions:
         return fit
-    region, best, idle = 1.0, fit, 0
-    for attempt in range(1, _MOST_STEPS + 1):
-        trial, length, expected = _stepped(fit, region, effort.tolerance)
-        if not expected > effort.tolerance:
+    region, best, idle = effort.region, fit, 0
+    for attempt in range(1, effort.steps + 1):
+        tolerance = effort.tolerance * region  # a step that is only held short has not arrived
+        trial, length, expected = _stepped(fit, region, tolerance)
+        if not expected > tolerance:
             break
-        if trial is not fit and trial.cost > fit.cost + effort.jitter:
-            # A step that fails has often only left a curved valley, to which a short one leads back.
-            trial = _stepped(trial, _SHRUNK * length, effort.tolerance)[0]
+        if trial is not fit and (overshoot := trial.cost - fit.cost) > effort.jitter:
+            # A step that fails has often only left a curved valley, to which a short one or two lead back.
+            trial = _stepped(trial, _SHRUNK * length, tolerance)[0]
+            if -_POOR * expected < trial.cost - fit.cost < _NEARLY_BACK * overshoot:
+                trial = _stepped(trial, _SHRUNK**2 * length, tolerance)[0]
         gain = fit.cost - trial.cost
         if trial is fit or not gain + effort.jitter > _POOR * expected:
             region = _SHRUNK * length
@@ -61,7 +68,9 @@ def optimised(fit: Fit[L], effort: Effort, rival: float = math.inf) -> Fit[L]:
         if gain + effort.jitter > 0:
             idle = 0 if trial.cost < best.cost - effort.tolerance else idle + 1
             fit, best = trial, min(best, trial, key=lambda either: either.cost)
-        is_hopeless = attempt >= effort.patience and best.cost - rival > _HOPELESS * max(gain, expected / 2)
+        is_hopeless = attempt >= effort.patience and (
+            best.cost - rival > _HOPELESS * max(gain, expected / 2) or best.crowding > crowding
+        )
         if idle == _MOST_IDLE or is_hopeless:
             break
     return best

@@ -29,6 +29,11 @@ _WITHIN_REACH, _CLOSE = 50, 6
 _LESION_LIKE = 0.1
 # Lesions can explain a residual of which neighbouring samples share this much; flaws that leave this misfit do not.
 _SMOOTH, _UNFITTED = 0.5, 1.4
+# A lesion on the wall comes out less than this many radii deep, with a signal of so many standard deviations.
+_PRESSED, _WALL_STRENGTH = 1.2, 10
+# Its lump lies within this many radii or this share of the half-width, and holds this share of the signal's square, of
+# which neighbouring samples share this much. An electrode is live if it reads this share of what healthy tissue gives.
+_LUMP_RADII, _LUMP_WIDTH, _LUMP_SHARE, _LUMP_SMOOTH, _LIVE = 4, 0.6, 0.5, 0.2, 0.2
 
 
 @dataclass
@@ -102,6 +107,26 @@ def is_lumped(fit: Fit[L]) -> bool:
     """Whether most of several loose samples lie side by side, as those over a shallow lesion would."""
     loose = fit.flaws.loose
     return len(loose) > 2 and 2 * np.isin(fit.experiment.rig.neighbours[loose], loose).sum() > len(loose)
+
+
+def is_on_wall(fit: Fit[L]) -> bool:
+    """Whether its one lesion presses against the boundary, where the signal is a lump that no loose electrodes make."""
+    if not fit.is_rough:
+        return False
+    (lesion,), rig, roots = fit.lesions, fit.experiment.rig, fit.whitening.roots
+    if rig.surface.depth(lesion.center[None])[0] > _PRESSED * lesion.radius:
+        return False
+    signal = fit.whitening(fit.measured).reshape(roots.shape)
+    squares, distances = np.sum(signal**2, axis=0), np.linalg.norm(rig.samples - lesion.center, axis=1)
+    near = distances < max(_LUMP_RADII * lesion.radius, _LUMP_WIDTH * rig.surface.half_width)
+    # Dead electrodes side by side make a smooth lump too, but they read next to nothing.
+    read, healthy = (np.sum(own**2, axis=0) for own in (fit.experiment.healthy + fit.measured, fit.experiment.healthy))
+    is_live = read > _LIVE**2 * healthy
+    return bool(
+        fit.strengths[0] > _WALL_STRENGTH * fit.whitening.least_scale
+        and squares[near & is_live].sum() > _LUMP_SHARE * squares.sum()
+        and np.sum(signal * signal[:, rig.neighbours]) > _LUMP_SMOOTH * squares.sum()
+    )
 
 
 def is_lesion_like(fit: Fit[L]) -> bool:

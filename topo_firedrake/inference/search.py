@@ -16,7 +16,7 @@ from .calibration import FLAWS, Calibration
 from .fit import Fit
 from .lesions.lesion import L
 from .optimiser import Effort, optimised
-from .rivalry import Rivalry, is_lesion_like, is_lumped, stands_in
+from .rivalry import Rivalry, is_lesion_like, is_lumped, is_on_wall, stands_in
 from .scan import Scan
 from .screening import are_distinct, own_errors, suggests_flaws
 from .selection import Selection
@@ -42,11 +42,16 @@ class Search(Generic[L]):
     most: int
     forced: bool
     tried: list[Fit[L]] = field(default_factory=list)  # the simplest assumption's first
+    is_on_wall: bool = False
     _scans: list[Callable[[Fit[L]], Scan]] = field(default_factory=list)
 
     @cached_property
     def even(self) -> Calibration[L]:
         return replace(self.stated, doubted=FLAWS - {"patchiness"})
+
+    @cached_property
+    def _firm(self) -> Calibration[L]:
+        return replace(self.stated, doubted=FLAWS - {"patchiness", "loose"})
 
     @cached_property
     def doubting(self) -> Calibration[L]:
@@ -65,6 +70,10 @@ class Search(Generic[L]):
         stated = selection.run(self._start(self.stated, ()), goes_on=stands)
         if stands(stated):
             return stated
+        if stated.is_rough and self.most and is_on_wall(wall := self._hasty(self._firm, 1)):
+            # Its signal errs by so much that no finer flaw can be told, and its electrodes would pass for loose.
+            self.is_on_wall = True
+            return self._selection(self._firm, self.most, _HASTY).run(wall)
         needs_flaws, start = partial(self._rivalry.needs_flaws, stated), self._start(self.doubting, ())
         if is_lesion_like(start) and self.most:  # the search would be slow to get out of it
             most = self.most if self.forced else min(_MASKED, self.most)
@@ -124,7 +133,7 @@ class Search(Generic[L]):
         has_lump = is_lumped(flawed)
         if not (self.most and (has_lump or "patchiness" in flawed.flaws.sizes)):
             return flawed
-        calibration = replace(self.even, doubted=FLAWS - {"patchiness", "loose"}) if has_lump else self.even
+        calibration = self._firm if has_lump else self.even
         fit = self._hasty(calibration, min(len(flawed.lesions) + _MASKED, self.most))
         if self._rivalry.price(fit) < self._rivalry.price(flawed):
             return self._flawed(self.even, self._start(self.even, fit.lesions))

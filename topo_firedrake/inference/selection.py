@@ -42,6 +42,7 @@ class Selection(Generic[L]):
     """`seed` makes a lesion from a centre and a radius. With `forced` there are `most` lesions, supported or not.
 
     `reweigh` gives the fit under the errors that suit its residual, or the same one if they stay as they are.
+    `admits` may refuse a fit with a further lesion, although the data support it.
     """
 
     seed: Callable[[np.ndarray, float], L]
@@ -50,11 +51,14 @@ class Selection(Generic[L]):
     most: int
     forced: bool = False
     reweigh: Callable[[Fit[L]], Fit[L]] = lambda fit: fit
+    admits: Callable[[Fit[L], Fit[L]], bool] = lambda simple, rich: True
     _scan: Scan | None = None
 
-    def run(self, fit: Fit[L], goes_on: Callable[[Fit[L]], bool] = lambda _: True) -> Fit[L]:
+    def run(
+        self, fit: Fit[L], goes_on: Callable[[Fit[L]], bool] = lambda _: True, *, is_optimal: bool = False
+    ) -> Fit[L]:
         """`goes_on` says whether a further lesion is looked for beside a fit's."""
-        fit = self._simplified(optimised(fit, self.effort), fewest=0)
+        fit = self._simplified(fit if is_optimal else optimised(fit, self.effort), fewest=0)
         for _ in range(_ROUNDS * self.most):
             has_room = len(fit.lesions) < self.most
             options = [] if self.forced and has_room else self._enrichments(fit)
@@ -81,14 +85,14 @@ class Selection(Generic[L]):
     def better(self, first: Fit[L], second: Fit[L]) -> Fit[L]:
         simple, rich = sorted([first, second], key=_richness)
         is_rich = self._supports(simple, rich) if _richness(rich) > _richness(simple) else rich.cost < simple.cost
-        return rich if is_rich else simple
+        return rich if is_rich and rich.crowding <= simple.crowding else simple
 
     def with_one_more(self, fit: Fit[L]) -> Fit[L] | None:
         """The best fit with a further lesion, if the scan shows any sign of one; supported or not."""
         scan = self.scan(fit, fit.lesions)
         if scan.scores(fit.residual[None], fit.directions)[0].max() < _SIGN * fit.noise_scale:
             return None
-        trials = self._trials(fit, ([*fit.lesions, seed] for seed in self._seeds(fit, scan, forced=True)), math.inf)
+        trials = self._trials(fit, ([*fit.lesions, seed] for seed in self.seeds(fit, scan, forced=True)), math.inf)
         return min((trial for trial in trials if trial.crowding <= fit.crowding), key=lambda it: it.cost, default=None)
 
     def _supports(self, simple: Fit[L], rich: Fit[L]) -> bool:
@@ -115,9 +119,10 @@ class Selection(Generic[L]):
         for proposal in proposals:
             if len(lesions := arranged(proposal)) == len(proposal):
                 with suppress(ComputationError):
-                    yield optimised(fit.with_lesions(lesions), self.effort, rival)
+                    crowding = math.inf if self.forced else fit.crowding
+                    yield optimised(fit.with_lesions(lesions), self.effort, rival, crowding)
 
-    def _seeds(self, fit: Fit[L], scan: Scan, *, forced: bool) -> list[L]:
+    def seeds(self, fit: Fit[L], scan: Scan, *, forced: bool) -> list[L]:
         """Discs or balls at the peaks of the residual's scan."""
         rig = fit.experiment.rig
         (scores, imitated), norms = scan.scores(np.array([fit.residual, fit.whitening.discretisation]), fit.directions)
@@ -136,7 +141,7 @@ class Selection(Generic[L]):
         """Fits with one lesion more: at a peak of the scan, or by halving one."""
         if not (self.forced or self._promise(fit, math.sqrt(fit.chi_square)) > normal_threshold(self.rate)):
             return []
-        seeds = self._seeds(fit, self.scan(fit, fit.lesions), forced=self.forced)
+        seeds = self.seeds(fit, self.scan(fit, fit.lesions), forced=self.forced)
         proposals = [[*fit.lesions, seed] for seed in seeds]
         if seeds and any(lesion.simpler() for lesion in fit.lesions):
             proposals.append([*map(_simplest, fit.lesions), seeds[0]])
@@ -146,7 +151,9 @@ class Selection(Generic[L]):
                 proposals += [_replaced(fit, [lesion], halves) for halves in lesion.halves()]
         trials = list(self._trials(fit, proposals, math.inf if self.forced else rival))
         apart = [trial for trial in trials if trial.crowding <= fit.crowding]
-        return (apart or trials) if self.forced else [trial for trial in apart if self._supports(fit, trial)]
+        if self.forced:
+            return apart or trials
+        return [trial for trial in apart if self._supports(fit, trial) and self.admits(fit, trial)]
 
     def _enrichments(self, fit: Fit[L]) -> list[Fit[L]]:
         """Fits in which one lesion has more parameters."""
@@ -168,7 +175,7 @@ class Selection(Generic[L]):
         for index in range(len(fit.lesions)):
             lesion, others = fit.lesions[index], fit.without(index)
             reach = _ELSEWHERE * max(lesion.radius, fit.prediction.contributions[index].spacing)
-            seeds = self._seeds(others, self.scan(fit), forced=True)[:1]
+            seeds = self.seeds(others, self.scan(fit), forced=True)[:1]
             elsewhere = (seed for seed in seeds if math.dist(seed.center, lesion.center) > reach)
             for trial in self._trials(fit, [_replaced(fit, [lesion], [seed]) for seed in elsewhere], fit.cost):
                 if trial.cost < fit.cost and trial.crowding <= fit.crowding:

@@ -125,7 +125,7 @@ class Whitening:
 
 @dataclass(frozen=True, eq=False)
 class ErrorBudget:
-    """`stated` is None if the noise is to be estimated. `further` is an independent error of each source's readings."""
+    """`stated` is None if the noise is to be estimated. `further` is an independent error of each reading."""
 
     stated: Noise | None
     errors: ErrorFamilies
@@ -137,8 +137,9 @@ class ErrorBudget:
         alive, spread = self.repeats > 0, 1 / np.where(self.repeats > 0, self.repeats, 1)
         peaks = np.abs(potentials * alive).max(axis=1, keepdims=True)
         levels = np.maximum(np.abs(potentials), _QUIETEST * peaks)
-        by_source = self.errors.discretisation.var(axis=1) + self.further**2
-        floor = by_source[:, None] + (_ROUNDING * peaks) ** 2 + TINY
+        floor = (
+            self.errors.discretisation.var(axis=1, keepdims=True) + self.further**2 + (_ROUNDING * peaks) ** 2 + TINY
+        )
         if self.stated is None:
             relative, absolute = self._estimate(levels, peaks, residual, fitted)
         else:

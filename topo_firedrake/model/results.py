@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 # Points that draw an ellipse with no visible corner.
 CIRCLE = unit_sphere_points(120, 2)
+# Enough for a ball to look smooth.
+_SPHERE_POINTS = 600
 # A map is shown as a mean over about two rings of its points. A trace of weight is left for equally distant ones.
 _SHOWN_NEIGHBOURS, _LEAST_WEIGHT = 12, 1e-3
 
@@ -40,6 +42,13 @@ class Inclusion:
     area: float | None = None
     contrast: float | None = None
     contrast_interval: tuple[float, float] | None = None
+    holes: Sequence[np.ndarray] | None = None
+    area_interval: tuple[float, float] | None = None
+    surface: Mapping[str, np.ndarray] | None = None
+    volume: float | None = None
+    volume_interval: tuple[float, float] | None = None
+    band: np.ndarray | None = None
+    wall: str | None = None
 
     @property
     def frame(self) -> np.ndarray:
@@ -53,11 +62,20 @@ class Inclusion:
         """In 2D, points along the outline."""
         return self.center + CIRCLE @ self.frame if self.outline is None else self.outline
 
+    def surface_mesh(self) -> Surface:
+        """Its boundary as segments or triangles. `band` belongs to the vertices."""
+        if self.surface is not None:
+            return Surface(self.surface["vertices"], self.surface["triangles"])
+        if len(self.center) == 2:
+            return Surface.joined([Surface.polygon(loop) for loop in [self.boundary(), *(self.holes or ())]])
+        from scipy.spatial import ConvexHull
+
+        sphere = unit_sphere_points(_SPHERE_POINTS, 3)
+        return Surface(self.center + sphere @ self.frame, ConvexHull(sphere).simplices)
+
     def contains(self, points: np.ndarray) -> np.ndarray:
-        if self.outline is not None:
-            inside = ((self.outline.min(axis=0) < points) & (points < self.outline.max(axis=0))).all(axis=1)
-            inside[inside] = Surface.polygon(self.outline).depth(points[inside]) > 0
-            return inside
+        if self.outline is not None or self.surface is not None:
+            return self.surface_mesh().encloses(points)
         return np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1) < 1
 
 
@@ -109,6 +127,7 @@ class Scene:
     mesh_fields: Callable[[], MeshFields] | None = None
     comm: Comm = None
     has_baseline: bool = False
+    numbers: Callable[[np.ndarray], np.ndarray] | None = None  # of the inclusions at some points, on the wall too
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,8 @@
 from ..model.results import Map, Result
 from .numerals import coordinates
 
-_METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Outlines"}
+_METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Shapes"}
+_WALLS: dict[str | None, str] = {"none": "is clear of", "reaches": "reaches", "through": "goes through"}
 # The warnings that a heading has room for.
 _WARNINGS = 3
 
@@ -18,6 +19,8 @@ def notes(result: Result, field: Map | None) -> list[str]:
     lines, half_width = [], result._scene.surface.half_width
     if len(result.inclusions) == 1:
         lines.append(f"The centre is at ({coordinates(result.inclusions[0].center, half_width)}).")
+        if wall := _WALLS.get(result.inclusions[0].wall):
+            lines.append(f"The inclusion {wall} the wall.")
     if field is not None and field.threshold:
         lines.append(_scores(result, field, field.threshold))
     if radius := result.details.get("detectable_radius"):

@@ -1,6 +1,6 @@
 """The domain, its maps and its electrodes, which all figures show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -42,6 +42,11 @@ def closed(curve: np.ndarray) -> np.ndarray:
     return np.vstack([curve, curve[:1]]).T
 
 
+def filled(curves: Sequence[np.ndarray]) -> Curve:
+    """What closed curves enclose. One that runs against the others is a hole."""
+    return Curve.make_compound_path(*(Curve(closed(curve).T, closed=True) for curve in curves))
+
+
 def is_wide(surface: Surface) -> bool:
     width, height = np.ptp(surface.vertices, axis=0)[:2]
     return bool(width > _WIDE * height)
@@ -64,8 +69,7 @@ def slice_name(cut: Slice) -> str:
 def draw_tissue(ax: Axes, cut: Slice) -> PathPatch:
     """What the slice cuts, without its holes."""
     boundary = cut.boundary
-    loops = [Curve(closed(boundary.corners[loop, 0]).T, closed=True) for loop in boundary.loops()]
-    tissue = PathPatch(Curve.make_compound_path(*loops), facecolor=_TISSUE, linewidth=0, zorder=0, gid="tissue")
+    tissue = PathPatch(filled(cut.curves), facecolor=_TISSUE, linewidth=0, zorder=0, gid="tissue")
     ax.add_artist(tissue)
     ax.add_collection(LineCollection(list(boundary.corners), colors="0.3", linewidths=1, capstyle="round"))
     return tissue

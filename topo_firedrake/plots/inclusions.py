@@ -1,21 +1,27 @@
 """Estimates and true inclusions: in a slice, inside the surface, and close up."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch, PathPatch
 from mpl_toolkits.mplot3d import Axes3D
 
 from ..geometry.shape import Shape
 from ..geometry.surface import Surface
 from ..inference.uncertainty import REGION_95
+from ..limits import TINY
 from ..model.results import CIRCLE, Inclusion
-from ..model.shapes import Ball
+from ..model.shapes import Ball, Ellipsoid
 from .colours import ESTIMATE
-from .drawing import closed, draw_tissue, show, slice_name
+from .drawing import closed, draw_tissue, filled, show, slice_name
 from .slices import PLANES, Slice
 
-_TRUTH = "black"
+_TRUTH, _BAND = "black", "orange"
+# In degrees: a shape is seen from this far above and beside it, which shows its depth in the wall too.
+_ELEVATION, _ASIDE = 20, 30
 # Points along a true outline; and how far a close-up reaches, as a multiple of what it shows.
 _OUTLINE_POINTS, _REACH = 400, 1.4
 # Below this share of the half-width, an outline is a speck that would be overlooked without a cross.
@@ -23,22 +29,67 @@ _SPECK = 0.015
 
 
 def draw_inclusions(ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape]) -> None:
-    for shape in truth:
-        if isinstance(shape, Ball):
-            curve = cut.ellipse(np.array(shape.center), shape.radius * np.eye(3))
-        else:
-            curve = shape.boundary_points(_OUTLINE_POINTS) if shape.dim == 2 else None
-        if curve is not None:
-            ax.plot(*closed(curve), color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
+    """Over the tissue, which must have been drawn."""
+    tissue = next(patch for patch in ax.patches if patch.get_gid() == "tissue")
+    for curve in _true_curves(cut, truth):
+        (line,) = ax.plot(*curve, color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
+        line.set_clip_path(tissue)
     for found in inclusions:
         if found.radius is None:
             _draw_cross(ax, found.center[cut.axes], "estimate")
             continue
-        curve = cut.ellipse(found.center, found.frame) if found.outline is None else found.outline
-        if curve is not None:
+        if found.band is not None:
+            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue)
+        else:
+            curves = [] if (section := cut.ellipse(found.center, found.frame)) is None else [section]
+        for curve in curves:
             ax.plot(*closed(curve), "--", color=ESTIMATE, linewidth=1.6, zorder=3, label="estimate")
-            if found.radius < _SPECK * cut.surface.half_width:
-                _draw_cross(ax, found.center[cut.axes], "")
+        if curves and found.radius < _SPECK * cut.surface.half_width:
+            _draw_cross(ax, found.center[cut.axes], "")
+
+
+def _true_curves(cut: Slice, truth: Sequence[Shape]) -> Iterator[np.ndarray]:
+    """Without the parts that lie within another inclusion."""
+    for shape in truth:
+        if isinstance(shape, Ball | Ellipsoid):
+            frame = shape.radius * np.eye(3) if isinstance(shape, Ball) else shape.frame
+            curve = cut.ellipse(np.array(shape.center), frame)
+        else:
+            curve = shape.boundary_points(_OUTLINE_POINTS) if shape.dim == 2 else None
+        if curve is not None:
+            places = np.tile(cut.origin.astype(float), (len(curve), 1))
+            places[:, cut.axes] = curve
+            is_hidden = np.any([other.contains(places) & (other is not shape) for other in truth], axis=0)
+            yield closed(np.where(is_hidden[:, None], np.nan, curve))
+
+
+def _draw_shape(ax: Axes, cut: Slice, surface: Surface, band: np.ndarray, tissue: Patch) -> list[np.ndarray]:
+    """Fill the shape's section and its band, and return the section's curves."""
+    normals = np.zeros_like(surface.vertices)
+    np.add.at(
+        normals, surface.facets, surface.area_vectors[:, None] * (band[surface.facets] > 0).all(axis=1)[:, None, None]
+    )
+    shifts = band[:, None] * normals / (np.linalg.norm(normals, axis=1, keepdims=True) + TINY)
+    inner, own, outer = (
+        replace(cut, surface=Surface(surface.vertices + side * shifts, surface.facets)).curves for side in (-1, 0, 1)
+    )
+    for curves, colour, label in [
+        (own, ESTIMATE, ""),
+        ([*outer, *(curve[::-1] for curve in inner)], _BAND, "95% band of the edge"),
+    ]:
+        if curves:
+            patch = ax.add_patch(PathPatch(filled(curves), color=colour, alpha=0.35, linewidth=0, label=label))
+            patch.set_clip_path(tissue)
+    return own
+
+
+def draw_surfaces(ax: Axes3D, inclusions: Sequence[Inclusion], domain: Surface) -> None:
+    """Solid, and seen from the side of the body that the first is on."""
+    for found in inclusions:
+        surface = found.surface_mesh()
+        ax.plot_trisurf(*surface.vertices.T, triangles=surface.facets, color=ESTIMATE, linewidth=0, antialiased=False)
+    x, y, _ = inclusions[0].center - (domain.vertices.min(axis=0) + domain.vertices.max(axis=0)) / 2
+    ax.view_init(_ELEVATION, math.degrees(math.atan2(y, x)) + _ASIDE)
 
 
 def _draw_cross(ax: Axes, point: np.ndarray, label: str) -> None:
@@ -61,7 +112,7 @@ def draw_close_up(ax: Axes, surface: Surface, found: Inclusion, truth: Sequence[
     draw_tissue(ax, cut)
     low, high = (center + (curve - center) * radius / found.radius for radius in found.radius_interval)
     ring = np.hstack([closed(high), closed(low)[:, ::-1]])
-    ax.fill(*ring, color="orange", alpha=0.45, linewidth=0, label="95% interval of the size")
+    ax.fill(*ring, color=_BAND, alpha=0.45, linewidth=0, label="95% interval of the size")
     values, vectors = np.linalg.eigh(found.center_covariance[cut.axes][:, cut.axes] * REGION_95[surface.dim])
     region = center + CIRCLE * np.sqrt(np.abs(values)) @ vectors.T
     ax.fill(*region.T, color=ESTIMATE, alpha=0.3, label="95% region of the centre")

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..geometry.shape import Shape
-from ..model.results import Map, Result
+from ..model.results import Inclusion, Map, Result
 from . import captions
 from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
 from .convergence import draw_convergence
 from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, show, slice_name
-from .inclusions import draw_centres, draw_close_up, draw_inclusions
+from .inclusions import draw_centres, draw_close_up, draw_inclusions, draw_surfaces
 from .page import Row, add_panel, finish_page, labelled, new_page
 from .signals import draw_signals, name_loops, source_entries
 from .slices import PLANES, Slice, in_tissue
@@ -27,12 +27,14 @@ _START = "#7b3294"
 _ROW, _WIDE_ROW, _CLOSE_UP_ROW = 4.4, 3.4, 3.2
 _PLAN, _WIDE_PLAN, _BODY, _SLICE, _SIGNALS, _SMALL = 5.8, 11.0, 4.6, 4.4, 4.8, 3.6
 _CLOSE_UPS_IN_ROW = 4
+# Slices through a curved shape pass this many radii within it.
+_INWARDS = 0.2
 
 
 def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
     scene = result._scene
-    # Outlines have left the scores behind, unless there was nothing to start from.
-    field = None if scene.start else scene.evidence()
+    # Shapes have left the scores behind.
+    field = None if result.method == "shape" and result.inclusions else scene.evidence()
     close_ups, beside = _close_ups(result, truth), _beside(result)
     if len(close_ups) == 1:
         close_ups, beside = [], close_ups + beside
@@ -43,7 +45,6 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
         maps, others = panels[:1], panels[1:]
         draw_plan(panels[0], result, truth, field)
     else:
-        assert field is not None
         body, count = figure.add_subplot(places[0], projection="3d"), len(beside) + len(PLANES) + len(close_ups)
         panels = [body, *(add_panel(figure, place) for place in places[1 : 1 + count])]
         maps = panels[1 + len(beside) :][: len(PLANES)]
@@ -108,14 +109,17 @@ def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | Non
         name_loops(ax, scene)
 
 
-def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Sequence[Shape], field: Map) -> None:
+def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Sequence[Shape], field: Map | None) -> None:
     """The surface, and three slices through the first inclusion, or else through the nearest miss."""
     scene = result._scene
     draw_body(body, scene.surface, scene.samples, scene.measured)
-    draw_centres(body, result.inclusions, truth)
-    _draw_miss(body, result, field, [0, 1, 2])
-    if result.inclusions:
-        origin, where = result.inclusions[0].center, "through inclusion 1" if len(result.inclusions) > 1 else ""
+    if field is None:
+        draw_surfaces(body, result.inclusions, scene.surface)
+    else:
+        draw_centres(body, result.inclusions, truth)
+        _draw_miss(body, result, field, [0, 1, 2])
+    if result.inclusions or field is None:
+        origin, where = _within(result.inclusions[0]), "through inclusion 1" if len(result.inclusions) > 1 else ""
     elif field.threshold:
         origin, where = field.points[field.values.argmax()], "through the highest score"
     else:
@@ -124,6 +128,16 @@ def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Seque
         cut = Slice(scene.surface, origin, axes)
         _draw_slice(ax, cut, result, truth, field)
         ax.set_title(f"slice at {slice_name(cut)}\n{where}".strip())
+
+
+def _within(found: Inclusion) -> np.ndarray:
+    """Its centre, or a point near that if it curves around a cavity."""
+    if found.surface is None or found.radius is None or found.contains(found.center[None])[0]:
+        return found.center
+    surface = found.surface_mesh()
+    points = surface.centroids - _INWARDS * found.radius * surface.normals
+    points = np.vstack([points[found.contains(points)], surface.vertices[:1]])
+    return points[np.linalg.norm(points - found.center, axis=1).argmin()]
 
 
 def _draw_slice(ax: Axes, cut: Slice, result: Result, truth: Sequence[Shape], field: Map | None) -> None:

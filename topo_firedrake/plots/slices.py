@@ -51,6 +51,10 @@ class Slice:
         return Surface(points[:, self.axes], segments.reshape(-1, 2))
 
     @property
+    def curves(self) -> list[np.ndarray]:
+        return [self.boundary.corners[loop, 0] for loop in self.boundary.loops()]
+
+    @property
     def box(self) -> np.ndarray:
         """The corners of the whole domain as seen from the normal, which show where in it the slice lies."""
         return np.array([self.surface.vertices.min(axis=0), self.surface.vertices.max(axis=0)])[:, self.axes]

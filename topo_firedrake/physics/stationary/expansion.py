@@ -251,7 +251,7 @@ class _LocalFields:
         is_large = share > _LARGEST_SHARE or screening > _MOST_SCREENED
         if is_large or ratio**dim > _SHALLOWEST:
             fault = "large" if is_large else "shallow"
-            remedy = "; the shape command recovers its outline" if dim == 2 else ""
+            remedy = f"; the shape command recovers its {'outline' if dim == 2 else 'surface'}"
             doubts.append(f"is too {fault} for the small-inclusion expansion, so its place and size are rough{remedy}")
         if self.expansion.staleness > _STALEST:
             doubts.append("is placed with arrays for a quite different tissue; prepare again with the calibrated one")

@@ -1,6 +1,7 @@
 """The forward problem on one mesh, solved by Newton's method through SNES."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property, partial
 
 import firedrake as fd
@@ -17,7 +18,9 @@ from ...fem.meshes import Grid
 from ...fem.newton import Newton
 from ...fem.solvers import LinearSolver, least_level
 from ...geometry.simplices import SimplexMesh
+from ...model import checks
 from ...model.case import Case
+from ...model.tissue import Tissue
 from ...parallel import any_rank, total
 from . import forms
 from .loads import Loads
@@ -39,26 +42,34 @@ _OF_SHAPE, _OF_SMOOTHING = 3, 0.1
 _WEAK = 1e-4
 # The sum of a load may be all error within this share for rounding, and this multiple of the quadrature's error.
 _ROUNDING, _DOUBTFUL = 1e-13, 3
-
-PointValues = Callable[[np.ndarray], np.ndarray]
+# By dimension, half the width of a smeared interface, in spacings of the nodes. Less, and the elements cannot follow
+# the current's kink; more, and corners blur.
+_SMEARING = {2: 1.0, 3: 1.0}
+_CONSTANTS = ("conductivity", "anisotropy", "reaction")
 
 
 class Forward:
     """One compiled set of forms and one factorisation serve all of the case's sources in turn.
 
-    `inside` gives the inclusions' conductivity at some points, if it is not the tissue's one value.
+    The inclusions are those that the mesh was built around; or, if `is_smeared`, those that `change` sets.
     """
 
     def __init__(
-        self, case: Case, grid: Grid, options: Mapping[str, object] | None = None, inside: PointValues | None = None
+        self, case: Case, grid: Grid, options: Mapping[str, object] | None = None, *, is_smeared: bool = False
     ) -> None:
         self.case, self.grid, self.space, self.options = case, grid, grid.space, options
         tissue, mesh = case.tissue, grid.mesh
-        outside = fd.Constant(tissue.conductivity)
+        self._constants = {name: fd.Constant(getattr(tissue, name)) for name in _CONSTANTS}
+        outside, anisotropy, reaction = self._constants.values()
         if not tissue.is_isotropic:
-            outside = fibre_conductivity(outside, fd.Constant(tissue.anisotropy), self.fibre)
-        within = fd.Constant(tissue.inside) if inside is None else grid.by_cell(inside(grid.simplices.centroids))
-        self.medium = forms.Medium(outside, within, fd.Constant(tissue.reaction), grid.indicator())
+            outside = fibre_conductivity(outside, anisotropy, self.fibre)
+        if is_smeared:
+            self.level = grid.function(np.array(-1.0))
+            inside = grid.by_cell(np.full(len(grid.simplices.cells), tissue.inside))
+            indicator = forms.smeared(self.level, fd.Constant(_SMEARING[case.domain.dim] / grid.degree) * grid.sizes)
+            self.medium = forms.Medium(outside, inside, reaction, indicator, fd.grad(self.level))
+        else:
+            self.medium = forms.Medium(outside, fd.Constant(tissue.inside), reaction, grid.indicator())
         dim, degree = case.domain.dim, 2 * grid.degree
         self.dx = fd.dx(domain=mesh, degree=degree + 1 if dim == 2 else max(degree, _SYMMETRIC_RULE))
         self._loads = Loads(case, grid)
@@ -68,14 +79,16 @@ class Forward:
         cubic = forms.reaction(self.medium, self.state, test, self.dx)
         self._reaction = get_assembler(fd.derivative(cubic, self.state))
         self._reaction_matrix = self._reaction.allocate()
-        self.stiffness = fd.assemble(forms.diffusion(self.medium, trial, test, self.dx)).petscmat
+        self._diffusion = get_assembler(forms.diffusion(self.medium, trial, test, self.dx))
+        self._diffusion_matrix = self._diffusion.assemble()
+        self.stiffness = self._diffusion_matrix.petscmat
         self.jacobian = self.stiffness.duplicate(copy=True)
         self._least_level = least_level(self.stiffness)
         self.solver = LinearSolver(self.jacobian, dim, options)
         stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
-        if large and grid.degree > 1 and not self.solver.given.chooses_preconditioner:
+        if large and grid.degree > 1 and not is_smeared and not self.solver.given.chooses_preconditioner:
             stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
-        self._newton = Newton(stepper, self._form_jacobian)
+        self._newton = Newton(stepper, self._form_jacobian, is_rough=is_smeared)
 
     def __enter__(self) -> "Forward":
         return self
@@ -85,6 +98,17 @@ class Forward:
         self._newton.snes.destroy()
         self._newton.solver.ksp.destroy()
         self.solver.ksp.destroy()
+
+    def change(self, tissue: Tissue, level: np.ndarray, inside: np.ndarray | None) -> None:
+        """Other constants, and inclusions where the level at the nodes is positive. `inside` is their conductivity in
+        each of the simplices, if it is not the tissue's one value."""
+        checks.store(case := copy(self.case), tissue=tissue)
+        self.case, self.level.dat.data_wo[:] = case, level
+        for name, constant in self._constants.items():
+            constant.assign(getattr(tissue, name))
+        self.medium.inside.assign(tissue.inside if inside is None else self.grid.by_cell(inside))
+        self._diffusion.assemble(tensor=self._diffusion_matrix)
+        vars(self).pop("_reaction_weights", None)
 
     @cached_property
     def fibre(self) -> Expr:

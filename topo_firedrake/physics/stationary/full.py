@@ -1,133 +1,164 @@
-"""The stationary experiment for lesions of any size, by the full equations on meshes that follow their outlines."""
+"""The stationary experiment for lesions of any size, by the full equations on a mesh that is fine where they end."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, replace
 
 import firedrake as fd
 import numpy as np
-from scipy.spatial import KDTree
+from firedrake.assemble import get_assembler
 
-from ...fem.motions import mesh_motions
 from ...fem.sampling import probe
 from ...fem.solvers import multiply
 from ...geometry.shape import Shape
-from ...geometry.trees import search_tree
-from ...inference.experiment import Contribution, Prediction, Signals
-from ...inference.lesions.outline import OutlineLesion
+from ...geometry.simplices import SimplexMesh
+from ...geometry.sizing import Spot
+from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
+from ...inference.lesions.level import LevelLesion
 from ...model.case import Case
-from ...parallel import joined
-from ..signals import StoredSignals
+from ...model.tissue import Tissue
 from . import forms
 from .expansion import Expansion
-from .forward import Forward, PointValues
-from .preparation import NeumannFunctions
+from .forward import Forward
 
-# netgen answers the least change of an outline with another mesh, whose error differs. So outlines are meshed on a
-# lattice of at least this many steps per radius, and the Jacobian makes up the difference.
-_LATTICE = 512
-# The fraction of a signal that is put down to its mesh. At a thousand standard deviations it matches the cost's jitter.
-_MESH_ERROR = 2e-4
+# By dimension, the fraction of a signal that is put down to its mesh, beyond what a shift of the surface takes up.
+_MESH_ERROR = {2: 5e-4, 3: 3e-3}
+# A lesion's surface is measured by the cells within this of its level 0.
+_BAND = 0.15
+# Below this contrast the lesion's own source raises its potential steeply, within the smeared layer too.
+_INSULATOR = 0.04
+# Below this level a node is far from any cell in which the tissues blend.
+_FAR = -2.0
 
-Builder = Callable[[Case, Sequence[Shape], PointValues | None], AbstractContextManager[Forward]]
+Builder = Callable[[Sequence[Spot]], AbstractContextManager[Forward]]
 
 
+class _Solver:
+    """The equations on one mesh. It remembers its last potentials, from which Newton's method starts."""
+
+    def __init__(self, forward: Forward, samples: np.ndarray, sources: Sequence[str]) -> None:
+        self.forward, self.samples, self.sources = forward, probe(forward.grid, samples), sources
+        self._states: dict[str, fd.Function] = {}
+        self._clear: dict[str, fd.Function] = {}  # with no lesion
+        self._healthy: dict[Tissue, np.ndarray] = {}
+        test, medium = fd.TestFunction(forward.space), forward.medium
+        diffusion = forms.diffusion(medium, forward.state, test, forward.dx)
+        form = diffusion + forms.reaction(medium, forward.state, test, forward.dx)
+        self._by_level = get_assembler(fd.derivative(form, forward.level))
+        self._matrix = self._by_level.allocate()
+        self._region = fd.Function(medium.inside.function_space())
+        self._by_contrast = fd.derivative(diffusion, medium.inside, self._region * medium.inside)
+
+    def healthy(self, tissue: Tissue) -> np.ndarray:
+        """On the same mesh, so that most of its error cancels in a signal."""
+        if tissue not in self._healthy:
+            self.forward.change(tissue, np.full(len(self.forward.grid.nodes), _FAR), None)
+            self._clear = {name: self.forward.solve(name, self._clear.get(name)) for name in self.sources}
+            self._healthy[tissue] = np.array([self._read(state) for state in self._clear.values()])
+        return self._healthy[tissue]
+
+    def _read(self, state: fd.Function) -> np.ndarray:
+        return self.samples(state.dat.data_ro)
+
+    def solve(self, name: str, slopes: np.ndarray, regions: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The readings, and their derivatives -J⁻¹ ∂F: by each column of the level's `slopes` at the nodes, and then by
+        the logarithm of the lesions' conductivity in each region of cells."""
+        forward = self.forward
+        state = self._states[name] = forward.solve(name, self._states.get(name, self._clear[name]))
+        solver = forward.linearise(state)
+        loads = [multiply(self._by_level.assemble(tensor=self._matrix).petscmat, slopes)]
+        for region in regions:
+            self._region.assign(forward.grid.by_cell(region))
+            loads.append(fd.assemble(self._by_contrast).dat.data_ro[:, None])
+        return self._read(state), -self.samples(solver.solve(np.hstack(loads)))
+
+
+@dataclass(frozen=True, eq=False)
 class FullEquations:
-    """An `Experiment` for outline lesions, in the expansion's tissue. `build` meshes a case around some inclusions."""
+    """A `Meshed` experiment for level lesions, in the expansion's tissue. `build` meshes the case with finer spots.
 
-    def __init__(self, expansion: Expansion, case: Case, build: Builder) -> None:
-        self.expansion, self.build, self.constants = expansion, build, expansion.constants
-        self.case = replace(case, tissue=case.tissue.with_constants(self.constants))
-        self.placed = case.domain.project(expansion.rig.samples)
-        self.rig, self.healthy, self.errors = expansion.rig, expansion.healthy, expansion.errors
-        self._last: tuple[KDTree, dict[str, np.ndarray]] | None = None
+    It predicts once `around` has given it a mesh. That mesh lasts until the next one is made, or `kept` is closed.
+    """
+
+    expansion: Expansion
+    case: Case
+    build: Builder
+    kept: ExitStack
+    _solver: _Solver | None = None
+
+    @property
+    def rig(self) -> Rig:
+        return self.expansion.rig
+
+    @property
+    def healthy(self) -> np.ndarray:
+        return self.expansion.healthy
+
+    @property
+    def errors(self) -> ErrorFamilies:
+        return self.expansion.errors
+
+    @property
+    def constants(self) -> Mapping[str, float]:
+        return self.expansion.constants
+
+    @property
+    def domain(self) -> Shape:
+        return self.case.domain
+
+    @property
+    def mesh(self) -> SimplexMesh:
+        assert self._solver is not None
+        return self._solver.forward.grid.simplices
+
+    def insulation(self, lesion: LevelLesion) -> float:
+        contrast = lesion.contrast.value or self.case.tissue.inside / self.constants["conductivity"]
+        return max(1 - contrast / _INSULATOR, 0)
 
     def with_constants(self, constants: Mapping[str, float]) -> "FullEquations":
         expansion = self.expansion.with_constants(constants)
-        return self if expansion is self.expansion else FullEquations(expansion, self.case, self.build)
+        return self if expansion is self.expansion else replace(self, expansion=expansion)
 
-    def signals(self, lesions: Sequence[OutlineLesion]) -> Signals:
-        if not lesions:
-            return self.expansion.signals(())
-        with self._around([_on_lattice(lesion) for lesion in lesions]) as forward:
-            neumann = NeumannFunctions(forward, self.placed, self.rig.candidates)
-            return StoredSignals([neumann.signals(state) for _, state in self._states(forward)])
+    def around(self, spots: Sequence[Spot]) -> "FullEquations":
+        self.kept.close()
+        forward = self.kept.enter_context(self.build(spots))
+        return replace(self, _solver=_Solver(forward, self.domain.project(self.rig.samples), self.rig.sources))
 
-    def predict(self, lesions: Sequence[OutlineLesion]) -> Prediction:
+    def signals(self, lesions: Sequence[LevelLesion]) -> Signals:
+        """Those in healthy tissue serve: they only propose where to try a lesion."""
+        return self.expansion.signals(())
+
+    def predict(self, lesions: Sequence[LevelLesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
-        meshed, readings, derivatives = [_on_lattice(lesion) for lesion in lesions], [], []
-        with self._around(meshed) as forward:
-            samples, motions = probe(forward.grid, self.placed), mesh_motions(forward.grid, self.case.domain, meshed)
-            regions = _free_regions(forward, meshed)
-            for name, state in self._states(forward):
-                readings.append(samples(state.dat.data_ro))
-                derivatives.append(samples(state_derivatives(forward, name, state, motions, regions)))
-        signal, columns = np.array(readings) - self.healthy, np.array(derivatives).transpose(2, 0, 1)
-        *blocks, by_contrast = np.split(columns, np.cumsum([len(lesion.parameters) for lesion in lesions]))
+        solver = self._solver
+        assert solver is not None
+        tissue, nodes = self.case.tissue.with_constants(self.constants), solver.forward.grid.nodes
+        healthy, levels = solver.healthy(tissue), np.array([lesion.level(nodes) for lesion in lesions])
+        owners, blocks = np.where(levels.max(axis=0) > _FAR, levels.argmax(axis=0), -1), []
+        for index, lesion in enumerate(lesions):
+            own = lesion.slopes(nodes[owners == index])
+            blocks.append(np.zeros((len(nodes), own.shape[1]), order="F"))
+            blocks[-1][owners == index] = own
+        contrasts, inside, regions = [lesion.contrast.value for lesion in lesions], None, []
+        if any(contrasts):
+            nearest = np.argmax([lesion.level(self.mesh.centroids) for lesion in lesions], axis=0)
+            inside = np.array([own * tissue.conductivity if own else tissue.inside for own in contrasts])[nearest]
+            regions = [nearest == index for index, own in enumerate(contrasts) if own]
+        solver.forward.change(tissue, np.maximum(levels.max(axis=0), _FAR), inside)
+        slopes = np.hstack(blocks)
+        readings, derivatives = zip(*(solver.solve(name, slopes, regions) for name in self.rig.sources), strict=True)
+        signal, columns = np.array(readings) - healthy, np.array(derivatives).transpose(2, 0, 1)
+        *by_shape, by_contrast = np.split(columns, np.cumsum([block.shape[1] for block in blocks]))
         contributions, jacobian, remaining = [], [], iter(by_contrast)
-        for lesion, near, block in zip(lesions, meshed, blocks, strict=True):
-            signal += np.tensordot(lesion.parameters - near.parameters, block, 1)
-            # A lesion's own signal goes with its area.
-            contributions.append(Contribution(np.tensordot(lesion.growth, block, 1), _MESH_ERROR))
+        for lesion, block in zip(lesions, by_shape, strict=True):
+            own = signal if len(lesions) == 1 else block[lesion.dim] / self._growth(lesion)
+            contributions.append(Contribution(own, _MESH_ERROR[lesion.dim]))
             jacobian += [*block, *(next(remaining) for _ in lesion.contrast.scales)]
         return Prediction(signal, np.array(jacobian), contributions)
 
-    def _around(self, lesions: Sequence[OutlineLesion]) -> AbstractContextManager[Forward]:
-        tissue, contrasts = self.case.tissue, [lesion.contrast.value for lesion in lesions]
-        values = np.array([tissue.inside if own is None else own * tissue.conductivity for own in contrasts])
-        inside = (lambda points: values[_nearest(lesions, points)]) if any(contrasts) else None
-        return self.build(self.case, [lesion.polygon for lesion in lesions], inside)
-
-    def _states(self, forward: Forward) -> Iterator[tuple[str, fd.Function]]:
-        """Each source's potential. Newton starts from the one on the previous mesh."""
-        grid, solved, starts = forward.grid, {}, {}
-        if self._last is not None:
-            nearest = self._last[0].query(grid.nodes)[1]
-            starts = {name: grid.function(values[nearest]) for name, values in self._last[1].items()}
-        for name in self.rig.sources:
-            state = forward.solve(name, starts.get(name))
-            solved[name] = joined(grid.comm, state.dat.data_ro.copy())
-            yield name, state
-        self._last = search_tree(joined(grid.comm, grid.nodes)), solved
-
-
-def _on_lattice(lesion: OutlineLesion) -> OutlineLesion:
-    unit = lesion.surface.half_width
-    step = unit * 2.0 ** math.floor(math.log2(lesion.radius / unit / _LATTICE))
-    return replace(lesion, parameters=step * np.round(lesion.parameters / step))
-
-
-def _nearest(lesions: Sequence[OutlineLesion], points: np.ndarray) -> np.ndarray:
-    return np.argmax([lesion.outline.depth(points) for lesion in lesions], axis=0)
-
-
-def _free_regions(forward: Forward, lesions: Sequence[OutlineLesion]) -> list[fd.Function]:
-    """For each lesion whose contrast is free, 1 on the cells that have its conductivity."""
-    free = [index for index, lesion in enumerate(lesions) if lesion.contrast.value is not None]
-    nearest = _nearest(lesions, forward.grid.simplices.centroids) if free else np.empty(0)
-    return [forward.grid.by_cell(nearest == index) for index in free]
-
-
-def state_derivatives(
-    forward: Forward, name: str, state: fd.Function, motions: np.ndarray, regions: Sequence[fd.Function] = ()
-) -> np.ndarray:
-    """The change of u with each motion of the mesh: -J⁻¹ (∂F/∂X) motion, with UFL's shape derivative of the weak form.
-    Then that with the logarithm of the inclusions' conductivity in each of the regions.
-
-    Sampled, this is the Neumann functions' product with ∂F/∂X, at one solve per parameter and not per sample.
-    """
-    solver, mesh, test, medium = (
-        forward.linearise(state),
-        forward.grid.mesh,
-        fd.TestFunction(forward.space),
-        forward.medium,
-    )
-    form = forward.residual_form(name, state, test)
-    moved = fd.derivative(form, fd.SpatialCoordinate(mesh), fd.TrialFunction(mesh.coordinates.function_space()))
-    loads = [multiply(fd.assemble(moved).petscmat, motions)]
-    for region in regions:
-        change = fd.derivative(forms.diffusion(medium, state, test, forward.dx), medium.inside, region * medium.inside)
-        loads.append(fd.assemble(change).dat.data_ro[:, None])
-    return -solver.solve(np.hstack(loads))
+    def _growth(self, lesion: LevelLesion) -> float:
+        """d log measure / d log radius of its part in the domain. A lesion's own signal goes with that measure."""
+        levels, volumes = lesion.level(self.mesh.centroids), self.mesh.volumes
+        inside, band = volumes[levels > 0].sum(), volumes[np.abs(levels) < _BAND].sum()
+        return float(band / (2 * _BAND) / inside) if inside and band else lesion.dim

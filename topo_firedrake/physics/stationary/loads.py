@@ -61,9 +61,9 @@ class Loads:
         return self._assembler.assemble().dat.data_ro.copy()
 
     def form(self, name: str, v: Expr) -> fd.Form:
-        """∫ f v. Its shape derivative is that of a source which stays in place."""
+        """∫ f v"""
         if name in self._abrupt:
-            return forms.anchored_load(self._density(name)[0], self._displacement, v, self._dx)
+            return forms.load(self._density(name)[0], v, self._dx)
         return forms.load(fd.dot(fd.Constant(self._choice(name)), self._sources), v, self._dx)
 
     def error(self, name: str) -> float:
@@ -91,13 +91,6 @@ class Loads:
     @cached_property
     def _cells(self) -> Cells:
         return Cells(self._grid)
-
-    @cached_property
-    def _displacement(self) -> Expr:
-        mesh = self._grid.mesh
-        start = fd.Function(mesh.coordinates.function_space())
-        start.dat.data_wo[:] = mesh.coordinates.dat.data_ro
-        return fd.SpatialCoordinate(mesh) - start
 
     def _density(self, name: str) -> tuple[Expr, float]:
         if name not in self._densities:

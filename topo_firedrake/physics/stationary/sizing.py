@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...geometry.points import thinned
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Sizing, Spot, size_for, thickness
@@ -16,7 +17,7 @@ from ...model.tissue import Tissue
 
 # By dimension: the degree, the cells' size over the domain's thickness, and the range of their number. These keep the
 # discretisation error below a small inclusion's signal, in under a second in 2D and about ten in 3D.
-_DEGREE = {2: 4, 3: 3}
+_DEGREE, _SIGNAL_DEGREE = {2: 4, 3: 3}, {2: 2, 3: 2}
 _RELATIVE_SIZE = {2: 0.12, 3: 0.33}
 _FEWEST_CELLS = {2: 500, 3: 8_000}
 _MOST_CELLS = {2: 20_000, 3: 40_000}
@@ -32,6 +33,8 @@ _CURVED_ACROSS, _CUT_ACROSS = {2: 3, 3: 1.8}, {2: 8, 3: 3.5}
 _MOST_ALONG, _MOST_ALONG_GAP = 25, 7.5
 # Cells across that gap, through which the current crowds, and points enough to find it.
 _ACROSS_GAP, _RIM_POINTS = 1.5, 64
+# By dimension, cells are this many times smaller where an inclusion meets the boundary, as found among so many points.
+_AT_WALL, _DENSE_RIM_POINTS = {2: 8, 3: 1.8}, 4096
 # The potential is singular where a polygon turns by more than this many radians: at an inclusion's corners, and more
 # strongly at a domain's inward ones. Cells there are this many times smaller.
 _SHARP_TURN, _AT_INCLUSION_CORNER, _AT_DOMAIN_CORNER = 0.4, 20, 100
@@ -73,20 +76,30 @@ def simulation_sizing(case: Case) -> Sizing:
     spots = []
     for shape in case.inclusions:
         if isinstance(shape, Shape):
-            rim, center = shape.boundary_points(_RIM_POINTS), shape.bounds.mean(axis=0)
-            depths, radius = domain.depth(rim), float(np.linalg.norm(rim - center, axis=1).max())
-            size, gap = min(thickness(shape) / across[shape.dim], sizing.size), float(depths.min())
-            spots.append(Spot(tuple(center), radius, max(size, radius / _MOST_ALONG)))
-            spots.append(Spot(tuple(rim[depths.argmin()]), gap, max(gap / _ACROSS_GAP, radius / _MOST_ALONG_GAP)))
-            if isinstance(shape, Polygon):
-                spots += _corner_spots(shape, np.abs(_turns(shape)), size / _AT_INCLUSION_CORNER)
+            spots += _inclusion_spots(shape, domain, min(thickness(shape) / across[shape.dim], sizing.size))
     return sizing.with_spots(spots)
 
 
-def outline_sizing(case: Case) -> Sizing:
-    """One degree below the default: that is the error which the default mesh's estimate measures."""
-    sizing = default_sizing(case)
-    return replace(sizing, degree=case.mesh.degree or max(sizing.degree - 1, 2))
+def _inclusion_spots(shape: Shape, domain: Shape, size: float) -> list[Spot]:
+    rim, center = shape.boundary_points(_RIM_POINTS), shape.bounds.mean(axis=0)
+    depths, radius = domain.depth(rim), float(np.linalg.norm(rim - center, axis=1).max())
+    spots = [Spot(tuple(center), radius, max(size, radius / _MOST_ALONG))]
+    if (gap := float(depths.min())) > 0:
+        spots.append(Spot(tuple(rim[depths.argmin()]), gap, max(gap / _ACROSS_GAP, radius / _MOST_ALONG_GAP)))
+    else:
+        # The potential is singular where an inclusion meets the boundary, and electrodes there read that.
+        size_there, rim = size / _AT_WALL[shape.dim], shape.boundary_points(_DENSE_RIM_POINTS)
+        meeting = rim[np.abs(domain.depth(rim)) < size_there]
+        spots += [Spot(tuple(point), 0, size_there) for point in thinned(meeting, size_there)]
+    if isinstance(shape, Polygon):
+        corners = _corner_spots(shape, np.abs(_turns(shape)), size / _AT_INCLUSION_CORNER)
+        spots += [spot for spot in corners if domain.depth(np.array([spot.center]))[0] > -size]
+    return spots
+
+
+def shape_sizing(case: Case) -> Sizing:
+    """The mesh for signals alone, which need no high degree: the healthy readings come from the default one."""
+    return replace(default_sizing(case), degree=case.mesh.degree or _SIGNAL_DEGREE[case.domain.dim])
 
 
 def _default_size(case: Case) -> float:

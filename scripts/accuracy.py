@@ -3,12 +3,12 @@
 import argparse
 import math
 import sys
-import time
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+from shapes import scores
 
 import topo_firedrake as tf
 from topo_firedrake.geometry.points import equivalent_radius
@@ -17,6 +17,7 @@ CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-*", "noisy", "pacing", "fibres", "ball", "ventricle"]
 # A further case is also located with the conductivity and the gains this far off, against a reference, in so many rigs.
 CONDUCTIVITY_OFF, GAINS_OFF, RIGS = 0.05, 0.01, 3
+SHAPED = ["disc-and-bar", "large-l", "large-ellipsoid", "wall-*"]
 OWN_SHAPES = {
     "triangle": tf.Polygon([(0.1, 0.2), (0.6, 0.2), (0.35, 0.63)]),
     "rotated ellipse": tf.Ellipse((0.27, 0.13), (0.2, -0.35), 35),
@@ -81,32 +82,49 @@ def print_flawed_cases(further: list[Path]) -> None:
         print_flawed(f"{folder.name}, flawed rig {seed + 1}", replace(case, tissue=tissue), *tables)
 
 
-def print_outlined(name: str, case: tf.Case, data: tf.Measurements | Path) -> None:
-    start = time.perf_counter()
-    result = tf.recover_shape(case, data)
-    seconds = time.perf_counter() - start
-    grid = np.stack(np.meshgrid(*np.linspace(*case.domain.bounds, 500).T), axis=-1).reshape(-1, 2)
-    found, true = (np.any([s.contains(grid) for s in side], axis=0) for side in (result.inclusions, case.inclusions))
-    overlap, count = np.sum(found & true) / np.sum(found | true), f"{len(result.inclusions)} of {len(case.inclusions)}"
-    print_row(name, count, f"{overlap:.2f}", result.details["solves"], f"{seconds:.0f}")
+def print_shaped(name: str, case: tf.Case, data: tf.Measurements | Path, baseline: Path | None = None) -> None:
+    result = tf.recover_shape(case, data, baseline=baseline)
+    overlap = f"{scores(case, result)['overlap']:.2f}"
+    print_row(name, len(result.inclusions), overlap, result.details["solves"], len(result.warnings))
+
+
+def print_simulated(folder: Path) -> None:
+    case, clean = tf.read_case(folder / "case.toml"), tf.read_data(folder / "clean.csv")
+    names = list(case.sources)
+    ours, healthy = (tf.simulate(own, at=clean).table(names) for own in (case, replace(case, inclusions=())))
+    print_row(
+        folder.name, f"{np.linalg.norm(ours - clean.table(names)) / np.linalg.norm(clean.table(names) - healthy):.3%}"
+    )
+
+
+def print_shapes(further: list[Path]) -> None:
+    folders = [*(folder for pattern in SHAPED for folder in sorted(CASES.glob(pattern))), *further]
+    print_head("Case", "`simulate` less the reference, over the signal")
+    for folder in folders[2:]:
+        print_simulated(folder)
+    print_head("Case", "Found", "Intersection over union", "Solves", "Warnings")
+    for folder in folders:
+        baseline = folder / "baseline.csv" if folder in further else None
+        print_shaped(folder.name, tf.read_case(folder / "case.toml"), folder / "data.csv", baseline)
+    for name, shape in OWN_SHAPES.items():
+        case = replace(tf.read_case(CASES / "large-l" / "case.toml"), inclusions=[shape])
+        print_shaped(name, case, tf.simulate(case, noise=0.01, seed=1))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="further cases to locate, with case.toml and data.csv")
-    further = parser.parse_args().folders
+    parser.add_argument("--shapes", action="store_true", help="print the tables of `shape` instead")
+    options = parser.parse_args()
+    further = options.folders
     del sys.argv[1:]  # Firedrake would hand them to PETSc
+    if options.shapes:
+        return print_shapes(further)
     print_head("Case", "Found", "Error of the centre", "Error of the radius")
     for folder in [*(folder for pattern in LOCATED for folder in sorted(CASES.glob(pattern))), *further]:
         for baseline in [None, *folder.glob("baseline.csv")]:
             print_located(folder, baseline)
     print_flawed_cases(further)
-    print_head("Case", "Found", "Intersection over union", "Solves", "Seconds")
-    for name in ("disc-and-bar", "large-l"):
-        print_outlined(name, tf.read_case(CASES / name / "case.toml"), CASES / name / "data.csv")
-    for name, shape in OWN_SHAPES.items():
-        case = replace(tf.read_case(CASES / "large-l" / "case.toml"), inclusions=[shape])
-        print_outlined(name, case, tf.simulate(case, noise=0.01, seed=1))
 
 
 if __name__ == "__main__":

@@ -74,8 +74,9 @@ def locate(case: Path, *data: Path) -> list[object]:
     return [RUN, "locate", case, *data, "--json", "--quiet"]
 
 
-def row(work: str, run: Run, case: Path, relative: str = "", target: str = "") -> str:
-    return f"| {work} | {run.seconds:.3g} | {run.gigabytes:.2f} | {run.error(case):.2g} | {relative} | {target} |"
+def row(work: str, run: Run, case: Path | None, relative: str = "", target: str = "") -> str:
+    error = "" if case is None else f"{run.error(case):.2g}"
+    return f"| {work} | {run.seconds:.3g} | {run.gigabytes:.2f} | {error} | {relative} | {target} |"
 
 
 @dataclass
@@ -83,6 +84,7 @@ class Benchmark:
     peer_python: Path
     repeats: int
     heart: Path | None
+    wall_heart: Path | None
     scratch: Path
 
     def timed(self, command: Sequence[object], *, long: bool = False) -> Run:
@@ -175,9 +177,20 @@ class Benchmark:
         two = run_once(["mpiexec", "-n", 2, *command])
         yield row("the same on two ranks", two, case, f"{one.seconds / two.seconds:.2f} × as fast", "1.5 ×")
 
+    def shapes(self) -> Iterator[str]:
+        """Each runs once, after a single solve has compiled the kernels."""
+        names = ("wall-disc", "wall-layer", "large-ellipsoid", "wall-ventricle", "wall-band")
+        for folder in filter(None, [*(CASES / name for name in names), self.wall_heart]):
+            command = [RUN, "shape", folder / "case.toml", folder / "data.csv", "--json", "--quiet"]
+            command += ["--baseline", folder / "baseline.csv"] if folder == self.wall_heart else []
+            run_once([*command, "--max-solves", 1])
+            run = run_once(command)
+            target = "60 T, 4 GB" if len(run.result["inclusions"][0]["center"]) == 3 else ""
+            yield row(f"`shape` on {folder.name}", run, None, self.in_slow(run), target)
+
 
 PARTS: dict[str, Callable[[Benchmark], Iterator[str]]] = {
-    name: getattr(Benchmark, name) for name in ("peer", "disc", "prepared", "growth", "hearts", "ranks")
+    name: getattr(Benchmark, name) for name in ("peer", "disc", "prepared", "growth", "hearts", "ranks", "shapes")
 }
 
 
@@ -186,6 +199,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="measure only these parts")
     parser.add_argument("--repeats", type=int, default=5, help="runs behind each median (default: 5)")
     parser.add_argument("--heart", type=Path, help="a folder with case.toml, its mesh and data.csv, for the heart rows")
+    parser.add_argument("--wall-heart", type=Path, help="such a folder with a lesion on the wall and a baseline.csv")
     parser.add_argument("--peer-python", type=Path, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.repeats < 1:
@@ -195,7 +209,7 @@ def main() -> None:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     print("| Work | Seconds | Peak GB | Error of the centre | Relative | Target |\n" + "| --- " * 6 + "|")
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = Benchmark(options.peer_python, options.repeats, options.heart, Path(scratch))
+        benchmark = Benchmark(options.peer_python, options.repeats, options.heart, options.wall_heart, Path(scratch))
         for name in options.only:
             for line in PARTS[name](benchmark):
                 print(line, flush=True)

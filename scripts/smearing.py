@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +13,6 @@ from topo_firedrake.inference.lesions.ellipsoid import stretch_basis
 from topo_firedrake.inference.lesions.level import LevelLesion
 from topo_firedrake.inference.resolving import Rim
 from topo_firedrake.model.placement import Placement
-from topo_firedrake.physics.stationary.full import FullEquations
-from topo_firedrake.physics.stationary.sizing import shape_sizing
 
 
 def as_lesion(shape, surface):
@@ -30,12 +27,9 @@ def print_bias(folder):
     case, clean, runtime = tf.read_case(folder / "case.toml"), tf.read_data(folder / "clean.csv"), Runtime()
     names, placed = list(case.sources), Placement.of(case, clean).case
     signal = clean.table(names) - tf.simulate(replace(case, inclusions=()), at=clean).table(names)
-    expansion, sizing = runtime.prepare(case, clean, names).expansion, shape_sizing(placed)
+    expansion = runtime.prepare(case, clean, names).expansion
     (lesion,) = (as_lesion(shape, expansion.rig.surface) for shape in case.inclusions)
-    with ExitStack() as kept:
-        equations = FullEquations(
-            expansion, placed, lambda spots: runtime.forward(placed, sizing.with_spots(spots), is_smeared=True), kept
-        )
+    with runtime.full_equations(placed, expansion) as equations:
         prediction = equations.around(Rim.of(lesion, placed.domain, 1).spots()).predict([lesion])
     error, growth = prediction.signal - signal, prediction.jacobian[lesion.dim]
     share = np.linalg.norm(error) / np.linalg.norm(signal)

@@ -1,6 +1,6 @@
 """The full equations with a smeared interface, against pyadjoint and against meshes that follow the interface."""
 
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 
 import firedrake as fd
@@ -16,8 +16,6 @@ from topo_firedrake.fem.taping import PointMisfit, taped_solve, taping
 from topo_firedrake.inference.lesions.contrast import Contrast
 from topo_firedrake.inference.lesions.level import LevelLesion
 from topo_firedrake.inference.resolving import Rim
-from topo_firedrake.physics.stationary.full import FullEquations
-from topo_firedrake.physics.stationary.sizing import shape_sizing
 
 CASE = unit_disc(sources={"f": "0.1 + x + y^2"}, electrodes=tf.Electrodes(30))
 SAMPLES = CASE.electrodes.on(CASE.domain)
@@ -29,11 +27,7 @@ def equations(case, *balls, coarsening=1):
     expansion = runtime.prepare(case, SAMPLES, ["f"]).expansion
     lesions = [LevelLesion(expansion.rig.surface, np.array(ball.center), ball.radius) for ball in balls]
     spots = [spot for lesion in lesions for spot in Rim.of(lesion, case.domain, coarsening).spots()]
-    with ExitStack() as kept:
-        sizing = shape_sizing(case)
-        experiment = FullEquations(
-            expansion, case, lambda spots: runtime.forward(case, sizing.with_spots(spots), is_smeared=True), kept
-        )
+    with runtime.full_equations(case, expansion) as experiment:
         yield experiment.around(spots), lesions
 
 

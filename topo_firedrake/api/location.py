@@ -64,7 +64,8 @@ class Locator:
             if not (assessment.search.is_on_wall and result.inclusions) or self.case.native_mesh is not None:
                 return result
             self.runtime.progress(self.case).say("an inclusion reaches the wall; fitting it by the full equations")
-            with self.runtime.full_equations(Placement.of(self.case, data).case, assessment) as experiment:
+            placed_case = Placement.of(self.case, data).case
+            with self.runtime.full_equations(placed_case, assessment.search.stated.experiment) as experiment:
                 return Outlining(assessment, result, experiment, lambda _: None).relocated()
         placement = Placement.of(self.case, data)
         with self.runtime.forward(placement.case, default_sizing(self.case)) as forward:

@@ -66,7 +66,7 @@ def recover_shape(
             if solves >= max_solves:
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
-        with runtime.full_equations(case, assessment) as experiment:
+        with runtime.full_equations(case, assessment.search.stated.experiment) as experiment:
             return Outlining(assessment, located, experiment, report).run()
 
 

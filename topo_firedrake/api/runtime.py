@@ -11,7 +11,8 @@ from ..fem.options import SolverOptions
 from ..fem.startup import check_version, start_firedrake
 from ..geometry.shape import Shape
 from ..geometry.sizing import Sizing, Spot
-from ..inference.uncertainty import Assessment
+from ..inference.experiment import Experiment
+from ..inference.lesions.ellipsoid import EllipsoidLesion
 from ..model.case import Case, Region
 from ..model.measurements import Measurements
 from ..model.placement import Notes, Placement
@@ -76,11 +77,11 @@ class Runtime:
             self.options.report()
 
     @contextmanager
-    def full_equations(self, case: Case, assessment: Assessment) -> Iterator["FullEquations"]:
-        """For the rig and the stated tissue of an assessment. `case` has the boundary that the samples lie on."""
+    def full_equations(self, case: Case, stated: Experiment[EllipsoidLesion]) -> Iterator["FullEquations"]:
+        """For the rig and the tissue of a prepared expansion. `case` has the boundary that the samples lie on."""
         from ..physics.stationary.full import FullEquations
 
-        expansion, sizing = cast(Expansion, assessment.search.stated.experiment), shape_sizing(case)
+        expansion, sizing = cast(Expansion, stated), shape_sizing(case)
         with ExitStack() as kept:
             yield FullEquations(
                 expansion, case, lambda spots: self.forward(case, sizing.with_spots(spots), is_smeared=True), kept

@@ -62,15 +62,15 @@ def cut_along(mesh: SimplexMesh, shape: Shape, *, is_whole: bool = True) -> tupl
         level[crossed[fractions < _SLIVER, 0]] = level[crossed[fractions > 1 - _SLIVER, 1]] = 0
         needed = level[crossed].all(axis=1)
         cut = _split(mesh, crossed[needed], fractions[needed])
-        inside = np.pad(level, (0, len(cut.points) - len(level)))[cut.cells].sum(axis=1) > 0
+        padded = np.pad(level, (0, len(cut.points) - len(level)))
+        inside = padded[cut.cells].sum(axis=1) > 0
+        part = SimplexMesh(cut.points, cut.cells[inside])
         # Flat facets cut the shape's bulges off; moving them outwards restores its measure.
-        if not is_whole:
-            offset += _shortfall(
-                SimplexMesh(cut.points, cut.cells[inside]), np.pad(level, (0, len(cut.points) - len(level))), shape
-            )
-            continue
-        area = SimplexMesh(cut.points, cut.cells[inside]).surface.areas.sum() if inside.any() else 0
-        offset += (shape.measure - cut.volumes[inside].sum()) / max(area, shape.measure ** (1 - 1 / dim))
+        if is_whole:
+            area = part.surface.areas.sum() if inside.any() else 0
+            offset += (shape.measure - cut.volumes[inside].sum()) / max(area, shape.measure ** (1 - 1 / dim))
+        else:
+            offset += _shortfall(part, padded, shape)
     return cut, inside
 
 

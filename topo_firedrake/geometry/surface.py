@@ -19,6 +19,7 @@ _FEW_POINTS, _FEW_PAIRS = 16, 200_000
 _BLOCK = 4096
 # Enough to decide between facets that are equally near, and too little to decide between others.
 _TIE_BREAK = 1e-7
+# Slopes of a direction along which no mesh has edges.
 _OBLIQUE = (0.0137035999, 0.0271828183)
 
 
@@ -125,7 +126,7 @@ class Surface:
     def encloses(self, points: np.ndarray) -> np.ndarray:
         """By the parity of a ray's crossings, which is quicker than `depth` and untroubled by slivers."""
         inside = ((self.vertices.min(axis=0) < points) & (points < self.vertices.max(axis=0))).all(axis=1)
-        # Shadows along a direction in which no mesh has edges; the last coordinate is the height along it.
+        # Shadows along the oblique direction; the last coordinate is the height along it.
         shear = np.eye(self.dim)
         shear[-1, :-1] = _OBLIQUE[: self.dim - 1]
         corners, tried = (self.corners - self.vertices[0]) @ shear, (points[inside] - self.vertices[0]) @ shear

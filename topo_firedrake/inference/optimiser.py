@@ -109,7 +109,7 @@ def _moved(fit: Fit[L], step: np.ndarray) -> list[L] | None:
     lesions: list[L] = []
     for lesion, own, contribution in zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True):
         moved = lesion.moved(step[own], contribution.spacing)
-        if moved is None or any(map(moved.collides, lesions)):
+        if moved is None:
             return None
         lesions.append(moved)
     return lesions

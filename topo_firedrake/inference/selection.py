@@ -116,11 +116,10 @@ class Selection(Generic[L]):
 
     def _trials(self, fit: Fit[L], proposals: Iterable[Sequence[L]], rival: float) -> Iterator[Fit[L]]:
         """The proposals that can be predicted, optimised for as long as they may get below the rival's cost."""
+        crowding = math.inf if self.forced else fit.crowding
         for proposal in proposals:
-            if len(lesions := arranged(proposal)) == len(proposal):
-                with suppress(ComputationError):
-                    crowding = math.inf if self.forced else fit.crowding
-                    yield optimised(fit.with_lesions(lesions), self.effort, rival, crowding)
+            with suppress(ComputationError):
+                yield optimised(fit.with_lesions(proposal), self.effort, rival, crowding)
 
     def seeds(self, fit: Fit[L], scan: Scan, *, forced: bool) -> list[L]:
         """Discs or balls at the peaks of the residual's scan."""
@@ -203,15 +202,6 @@ class Selection(Generic[L]):
             if not self.scan(fit).exceeds(fit.significance(gain), self.rate):
                 yield list(others.lesions)
         yield from (_replaced(fit, [a, b], [both]) for a, b in combinations(fit.lesions, 2) if (both := a.joined(b)))
-
-
-def arranged(lesions: Iterable[L]) -> list[L]:
-    """Each shrunk until it has room beside those before it, and left out if it finds none."""
-    kept: list[L] = []
-    for lesion in lesions:
-        if fitted := lesion.fitted_among(kept):
-            kept.append(fitted)
-    return kept
 
 
 def _richness(fit: Fit[L]) -> tuple[int, int]:

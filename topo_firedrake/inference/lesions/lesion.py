@@ -42,14 +42,6 @@ class Lesion(ABC):
     def crowds(self, other: Self) -> bool:
         """Whether the two are too close to count as two inclusions."""
 
-    def collides(self, other: Self) -> bool:
-        """Whether the two are too close for a prediction."""
-        return False
-
-    def fitted_among(self, others: Sequence[Self]) -> Self | None:
-        """Shrunk until there is room for it, if there is any."""
-        return self
-
     @property
     def irregularity(self) -> float:
         """The fraction of its signal that corners and dents, which it cannot have, may add."""

@@ -228,8 +228,6 @@ class LevelLesion(Lesion):
 
     def richer(self, *, is_rough: bool) -> list[Self]:
         """An ellipsoid would take another contrast for the corners that it lacks."""
-        if not len(self.stretch):
-            return [self.stretched()]
         return [replace(self, contrast=freed) for freed in self.contrast.richer() if self.is_free]
 
     def simpler(self) -> list[Self]:

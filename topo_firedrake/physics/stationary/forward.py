@@ -42,9 +42,9 @@ _OF_SHAPE, _OF_SMOOTHING = 3, 0.1
 _WEAK = 1e-4
 # The sum of a load may be all error within this share for rounding, and this multiple of the quadrature's error.
 _ROUNDING, _DOUBTFUL = 1e-13, 3
-# By dimension, half the width of a smeared interface, in spacings of the nodes. Less, and the elements cannot follow
+# Half the width of a smeared interface, in spacings of the nodes. Less, and the elements cannot follow
 # the current's kink; more, and corners blur.
-_SMEARING = {2: 1.0, 3: 1.0}
+_SMEARING = 1.0
 _CONSTANTS = ("conductivity", "anisotropy", "reaction")
 
 
@@ -66,7 +66,7 @@ class Forward:
         if is_smeared:
             self.level = grid.function(np.array(-1.0))
             inside = grid.by_cell(np.full(len(grid.simplices.cells), tissue.inside))
-            indicator = forms.smeared(self.level, fd.Constant(_SMEARING[case.domain.dim] / grid.degree) * grid.sizes)
+            indicator = forms.smeared(self.level, fd.Constant(_SMEARING / grid.degree) * grid.sizes)
             self.medium = forms.Medium(outside, inside, reaction, indicator, fd.grad(self.level))
         else:
             self.medium = forms.Medium(outside, fd.Constant(tissue.inside), reaction, grid.indicator())

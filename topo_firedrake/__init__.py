@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .formats.case_file import read_case
     from .formats.data_file import read_data, write_data
     from .formats.meshes.reading import read_mesh
+    from .model.beat import Beat
     from .model.case import Case, MeshOptions, Noise, Region
     from .model.electrodes import Electrodes
     from .model.holes import Holed
@@ -32,7 +33,7 @@ __version__ = "1.0.0"
 __all__ = [  # noqa: RUF022 (by kind)
     "locate", "recover_shape", "simulate", "solve", "prepare", "resolution", "check",
     "read_case", "read_data", "read_mesh", "write_data", "save",
-    "Case", "Tissue", "Noise", "Tolerances", "MeshOptions", "Electrodes",
+    "Case", "Tissue", "Beat", "Noise", "Tolerances", "MeshOptions", "Electrodes",
     "Measurements", "Detector", "Result", "Inclusion",
     "Disc", "Ellipse", "Polygon", "Ball", "Ellipsoid", "Ventricle", "Holed", "Region",
     "InputError", "ComputationError",
@@ -49,6 +50,7 @@ _HOMES = {
     "formats.case_file": "read_case",
     "formats.data_file": "read_data write_data",
     "formats.meshes.reading": "read_mesh",
+    "model.beat": "Beat",
     "model.case": "Case MeshOptions Noise Region",
     "model.electrodes": "Electrodes",
     "model.holes": "Holed",

@@ -9,6 +9,10 @@ MESH_BYTES = 2**32
 MESH_COLUMNS = 1_000
 DETECTOR_BYTES = 2**35
 SAMPLES = 200_000
+# Of a beat: the rows, each an electrode at one time; the frames that are simulated; and the time steps.
+TIMED_ROWS = 5_000_000
+FRAMES = 100_000
+STEPS = 200_000
 PATCH_SAMPLES = 1_000
 SOURCES = 64
 DEGREE = 5

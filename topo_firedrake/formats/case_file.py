@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from .. import limits
 from ..errors import InputError, located, suggestion
 from ..geometry.shape import Shape
+from ..model.beat import Beat
 from ..model.case import Case, MeshOptions, Noise, Region
 from ..model.electrodes import Electrodes
 from ..model.holes import Holed
@@ -25,6 +26,7 @@ _SHAPES: dict[str, type[Shape]] = {"disc": Disc, "ellipse": Ellipse, "polygon": 
 _DOMAINS: dict[str, type[Shape]] = {**_SHAPES, "ventricle": Ventricle}
 _INCLUSIONS: dict[str, type[Shape | Region]] = {**_SHAPES, "ellipsoid": Ellipsoid, "region": Region}
 _OPTIONAL_TABLES: dict[str, type] = {
+    "beat": Beat,
     "noise": Noise,
     "mesh": MeshOptions,
     "electrodes": Electrodes,

@@ -11,6 +11,7 @@ from ..errors import InputError, located
 from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, regular_volume
 from . import checks
+from .beat import Beat
 from .electrodes import Electrodes
 from .expressions import COORDINATES, Expression, Formula, as_expression
 from .features import vanishes
@@ -71,6 +72,7 @@ class Case:
     """`domain` is a shape, the result of read_mesh, or a Firedrake mesh; with that, sources may be UFL.
 
     `inclusions` is the truth. It feeds `simulate` and the figures, and never an estimate.
+    With a `beat` the sources are pacings; without, the potential is stationary.
     """
 
     domain: "Shape | MeshGeometry"
@@ -81,10 +83,13 @@ class Case:
     mesh: MeshOptions = field(default_factory=MeshOptions)
     electrodes: Electrodes = field(default_factory=Electrodes)
     tolerances: Tolerances = field(default_factory=Tolerances)
+    beat: Beat | None = None
 
     def __post_init__(self) -> None:
         with located("[sources]"):
             checks.store(self, sources=_parsed_sources(self.sources))
+            if self.beat is not None and (taken := [name for name in self.sources if name.lower() in ("t", "time")]):
+                raise InputError(f"{taken[0]!r} heads a beat's times; give the source another name")
         checks.store(self, inclusions=tuple(self.inclusions))
         if not isinstance(self.domain, Shape):
             if not hasattr(self.domain, "topology_dm"):

@@ -23,12 +23,14 @@ class Measurements:
     """`points` has a row per sample and `values` an array per source; NaN marks a dead electrode.
 
     Samples with the same label in `electrodes` form one patch. `name` stands for the data in messages.
+    A beat's potentials have a row per sample and frame, and each row's time in `times`.
     """
 
     points: np.ndarray
     values: Mapping[str, np.ndarray] = field(default_factory=dict)
     electrodes: np.ndarray | None = None
     name: str = "data"
+    times: np.ndarray | None = None
     # Each row's line in its file. A copy with other rows must not inherit them, so they are no argument.
     _lines: np.ndarray | None = field(default=None, init=False, repr=False)
     # What reading the file left in doubt.
@@ -38,18 +40,22 @@ class Measurements:
         points = _numbers("points", self.points)
         if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
             raise InputError(f"points must have one row per sample and 2 or 3 columns, not the shape {points.shape}")
-        limits.require_at_most(len(points), limits.SAMPLES, "samples", "average neighbouring ones")
+        times = None if self.times is None else _numbers("times", self.times)
+        if times is None:
+            limits.require_at_most(len(points), limits.SAMPLES, "samples", "average neighbouring ones")
+        else:
+            limits.require_at_most(len(points), limits.TIMED_ROWS, "rows", "keep one beat, or fewer frames")
         if np.isnan(points).any():
             raise InputError(f"sample {np.isnan(points).any(axis=1).argmax() + 1} has no position; remove it")
         if not isinstance(self.values, Mapping):
             raise InputError("values must map each source's name to its readings, as in {'f1': array}")
         values = {str(name): _numbers(f"the values of {name!r}", column) for name, column in self.values.items()}
         electrodes = None if self.electrodes is None else np.asarray(self.electrodes).astype(str)
-        for name, column in [*values.items(), ("electrodes", electrodes)]:
+        for name, column in [*values.items(), ("electrodes", electrodes), ("times", times)]:
             if column is not None and column.shape != (len(points),):
                 remedy = f"give one entry for each of {len(points)} points"
                 raise InputError(f"{name!r} has the shape {column.shape}; {remedy}")
-        checks.store(self, points=points, values=values, electrodes=electrodes)
+        checks.store(self, points=points, values=values, electrodes=electrodes, times=times)
 
     def _as_read(self, lines: np.ndarray | None, warnings: Sequence[str]) -> "Measurements":
         checks.store(self, _lines=lines, _warnings=tuple(warnings))

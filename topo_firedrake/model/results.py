@@ -110,11 +110,31 @@ class MeshFields:
 
 
 @dataclass(frozen=True, eq=False)
+class Trace:
+    """One electrode's potential in one beat, from 0 at rest to 1. The model's are NaN where it was not solved."""
+
+    times: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+    healthy: np.ndarray  # as fitted, but with no inclusion
+
+
+@dataclass(frozen=True, eq=False)
+class BeatScene:
+    """By source: the fitted activation times in the tissue, on the data's clock and NaN where it stays at rest; and each
+    sample's trace, or None if it has none. Activation times alone have no traces."""
+
+    activation: Sequence[Map]
+    traces: Sequence[Sequence[Trace | None]] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     """What a figure shows beside the estimates.
 
     `evidence` computes the map behind them when called. `measured` and `fitted` have one row per source.
     `mesh_fields` gathers the mesh's fields when called; under MPI all ranks must call it.
+    For a `beat`, `measured` and `fitted` are how much later than in healthy tissue each sample is activated.
     """
 
     surface: Surface
@@ -128,6 +148,7 @@ class Scene:
     comm: Comm = None
     has_baseline: bool = False
     numbers: Callable[[np.ndarray], np.ndarray] | None = None  # of the inclusions at some points, on the wall too
+    beat: BeatScene | None = None
 
 
 @dataclass(frozen=True, eq=False)

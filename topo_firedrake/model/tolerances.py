@@ -11,7 +11,7 @@ _LARGEST_FRACTION = 1.0
 
 @dataclass(frozen=True)
 class Tolerances:
-    """Standard deviations: `places` is a length, `offsets` a potential, and the others are fractions.
+    """Standard deviations: `places` is a length, `offsets` a reading, `onset` a time, and the others are fractions.
 
     0 or False rules a flaw out, and None leaves it to the data. With `exact`, all that is not stated is ruled out.
     `reference` is whether potentials are read against a reference, or that electrode's label.
@@ -30,6 +30,7 @@ class Tolerances:
     drift: float | None = None
     reference: bool | str | None = None
     loose: bool | None = None
+    onset: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):
@@ -41,7 +42,7 @@ class Tolerances:
                     raise InputError(f"{name} must be true or false{label}, not {value!r:.40}")
                 continue
             checks.store(self, **{name: 0.0 if value is False else checks.non_negative(name, value)})
-            if value > _LARGEST_FRACTION and name not in ("places", "offsets"):
+            if value > _LARGEST_FRACTION and name not in ("places", "offsets", "onset"):
                 raise InputError(
                     f"{name} is a fraction, so {value:g} means {value:.0%}; for {value:g}% give {value / 100:g}"
                 )

@@ -18,6 +18,7 @@ from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh
 from ..model import checks
 from ..model.measurements import Measurements, usable
+from ..model.timing import NO_TIMES, timed, untimed, without_times
 from ..model.tolerances import EXACT
 
 if TYPE_CHECKING:
@@ -55,6 +56,8 @@ def caution_about_mesh(case: "Case") -> None:
 def schema_of(case: "Case") -> Schema:
     """What the case says of its data. This reads its electrodes' file."""
     schema = Schema(list(case.sources), list(case.sources), case.domain.dim)
+    if (beat := case.beat) is not None:
+        schema = replace(schema, is_timed=beat.has_traces, interval=beat.interval, is_activation=not beat.has_traces)
     if case.electrodes.file is None:
         return schema
     with located("[electrodes] file"):
@@ -72,7 +75,17 @@ def as_data(data: Measurements | PathLike, schema: Schema) -> Measurements:
 
 
 def as_usable(data: Measurements | PathLike, schema: Schema) -> tuple[Measurements, list[str]]:
-    return usable(as_data(data, schema), schema.wanted or ())
+    """The readings that are wanted, with times if and only if the schema is timed; and warnings."""
+    data, wanted = as_data(data, schema), schema.wanted or ()
+    with located(data.name):
+        data = (
+            timed(data, schema.sources, wanted)
+            if schema.is_timed
+            else untimed(data, schema.sources, schema.is_activation)
+        )
+        if schema.is_timed and data.times is None:
+            raise InputError(NO_TIMES.format(remedy="give Measurements its times, one for each row"))
+    return usable(data, wanted, schema.is_activation)
 
 
 def as_points(points: Measurements | PathLike | np.ndarray | None, schema: Schema) -> Measurements:
@@ -82,7 +95,9 @@ def as_points(points: Measurements | PathLike | np.ndarray | None, schema: Schem
             raise InputError("the electrodes' positions are missing; give POINTS, or add [electrodes] file to the case")
         return schema.layout
     if isinstance(points, Measurements | str | os.PathLike):
-        return as_data(points, replace(schema, wanted=()))
+        given = as_data(points, replace(schema, wanted=()))
+        with located(given.name):
+            return timed(given, schema.sources, ()) if schema.is_timed else without_times(given)
     return Measurements(points, name="points")
 
 

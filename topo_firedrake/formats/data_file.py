@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import InputError, located
 from ..model.expressions import COORDINATES
-from ..model.measurements import Measurements, find_column, split_unit
+from ..model.measurements import Measurements, find_column, split_unit, time_columns
+from ..model.timing import NO_TIMES
 from .files import PathLike
 from .tables.reading import read_table
 from .tables.table import Schema, Table, own_names, suggests_labels
@@ -32,13 +33,16 @@ def read_data(
 
 def read_layout(path: PathLike, schema: Schema) -> Measurements:
     """The electrodes that other files will name, so their labels must be beyond doubt."""
-    return read_measurements(path, replace(schema, wanted=(), layout=None), needs_labels=True)
+    return read_measurements(path, replace(schema, wanted=(), layout=None, is_timed=False), needs_labels=True)
 
 
 def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = False) -> Measurements:
     with located(path):
         table = read_table(path, schema)
         axes, label_column, others = _own_columns(table, schema)
+        times = _times(table, schema)
+        if schema.is_timed:
+            others = sorted(set(others) - set(time_columns(table.header, schema.sources)))
         warnings, matcher = list(table.warnings), schema.matcher
         # With positions and readings, labels make patches, which no column of another name may do.
         if label_column is None and not (axes and schema.wants_readings):
@@ -60,8 +64,15 @@ def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = Fa
         if (orphans := is_needed & ~kept).any():
             place = table.place(int(orphans.argmax()))
             raise InputError(f"{place}: the position is incomplete; fill it in or remove the row")
+        if schema.is_timed and times is not None:
+            kept &= ~np.isnan(times)
+            if (orphans := is_needed & ~kept).any():
+                raise InputError(
+                    f"{table.place(int(orphans.argmax()))}: the time is missing; fill it in or remove the row"
+                )
         readings = dict(zip(columns, values[kept].T, strict=True))
-        data = Measurements(points[kept], readings, None if labels is None else labels[kept], str(path))
+        labels, times = (None if own is None else own[kept] for own in (labels, times))
+        data = Measurements(points[kept], readings, labels, str(path), times)
         return data._as_read(None if table.lines is None else table.lines[kept], warnings)
 
 
@@ -83,6 +94,32 @@ def _own_columns(table: Table, schema: Schema) -> tuple[list[int], int | None, l
         )
     others = [index for index, name in enumerate(names) if not name]
     return axes, names.index("electrode") if "electrode" in names else None, others
+
+
+def _times(table: Table, schema: Schema) -> np.ndarray | None:
+    """Each row's time. Only a beat's readings need one; for other data a column that is of no use is passed over."""
+    named = time_columns(table.header, schema.sources)
+    if not schema.is_timed:
+        try:
+            return _stated_times(table, named) if schema.wants_readings else None
+        except InputError:
+            return None
+    times = _stated_times(table, named)
+    if times is None and schema.wants_readings:
+        if named:
+            raise table.refusal(f"{table.header[named[0]]} holds no numbers; give each row's time as a plain number")
+        raise table.refusal(NO_TIMES.format(remedy="add a column t, with a row for each electrode and frame"))
+    return times
+
+
+def _stated_times(table: Table, named: list[int]) -> np.ndarray | None:
+    columns = {index: table.numbers([index])[:, 0] for index in named if table.is_numeric(index)}
+    columns = {index: own for index, own in columns.items() if not np.isnan(own).all()}
+    times = next(iter(columns.values()), None)
+    if times is not None and not all(np.array_equal(times, own, equal_nan=True) for own in columns.values()):
+        headings = " or ".join(repr(table.header[index]) for index in columns)
+        raise table.refusal(f"the times could be {headings:.200}; rename all but one")
+    return times
 
 
 def _label_column(table: Table, others: list[int], schema: Schema, is_needed: bool) -> int | None:
@@ -123,4 +160,12 @@ def write_data(path: PathLike, data: Measurements) -> None:
     columns = dict(zip(COORDINATES, data.points.T, strict=False))
     if data.electrodes is not None:
         columns["electrode"] = data.electrodes
+    if data.times is not None:
+        names = list(data.values)
+        # read_data leaves the times among the values if it is not told the sources.
+        if not any(np.array_equal(data.values[names[i]], data.times, equal_nan=True) for i in time_columns(names)):
+            heading = next((own for own in ("t", "time") if own not in names), None)
+            if heading is None:
+                raise InputError("the values t and time leave no heading for the times; rename one of them")
+            columns[heading] = data.times
     write_table(Path(path), columns | dict(data.values))

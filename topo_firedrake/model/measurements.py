@@ -16,6 +16,7 @@ from . import checks
 # No unit is longer, and searching no further keeps a huge heading quick.
 _LONGEST_UNIT = 40
 _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/|_|,\s*|\s(?:in\s)?)\s*([mcuµμn]?[mv]))$", re.IGNORECASE)
+_TIME = re.compile(r"(?:t|times?)(?:(?:/|,|in)?(?:[mμun]?s(?:ecs?)?|(?:milli|micro)?seconds?))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,13 @@ class Measurements:
         checks.store(self, _lines=lines, _warnings=tuple(warnings))
         return self
 
+    def _layout(self) -> tuple["Measurements", np.ndarray]:
+        """The distinct places as their first rows give them, with no readings or times; and each row's place."""
+        first, places = distinct_rows(self.points)
+        labels = None if self.electrodes is None else self.electrodes[first]
+        layout = Measurements(self.points[first], {}, labels, self.name)
+        return layout._as_read(None if self._lines is None else self._lines[first], self._warnings), places
+
     def table(self, sources: Sequence[str]) -> np.ndarray:
         """The readings, one row per source."""
         names = list(self.values)
@@ -89,6 +97,20 @@ def _numbers(what: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
+def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that repeat no earlier one, and which of those each row equals. Far quicker than unique(axis=0)."""
+    codes, count = np.zeros(len(table), int), 1
+    for column in table.T:
+        entries = np.unique(column)
+        codes = codes * len(entries) + np.searchsorted(entries, column)
+        present = np.unique(codes)
+        codes, count = np.searchsorted(present, codes), len(present)
+    first = np.full(count, len(table))
+    np.minimum.at(first, codes, np.arange(len(table)))
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[codes]
+
+
 def split_unit(heading: str) -> tuple[str, str]:
     """A column's name without case or spacing, and the unit written after it."""
     heading = unicodedata.normalize("NFKC", heading).strip()
@@ -102,6 +124,13 @@ def columns_of(source: str, headings: Sequence[str]) -> list[int]:
     plain = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", source)).casefold()
     matches = [index for index, heading in enumerate(headings) if heading == source]
     return matches or [i for i, h in enumerate(headings) if split_unit(h)[0] == plain or h.lower() == source.lower()]
+
+
+def time_columns(headings: Sequence[str], sources: Iterable[str] = ()) -> list[int]:
+    """Those headed t or time, in any case and with any unit, that are none of the sources."""
+    found = [index for index, heading in enumerate(headings) if _TIME.fullmatch(split_unit(heading)[0])]
+    taken = {index for source in sources for index in columns_of(source, headings)} if found else set()
+    return [index for index in found if index not in taken]
 
 
 def find_column(source: str, headings: Sequence[str]) -> int:
@@ -127,7 +156,7 @@ def chosen_sources(available: Iterable[str], wanted: Sequence[str] | None) -> li
     return chosen
 
 
-def usable(data: Measurements, sources: Sequence[str]) -> tuple[Measurements, list[str]]:
+def usable(data: Measurements, sources: Sequence[str], is_activation: bool = False) -> tuple[Measurements, list[str]]:
     """The readings of those of the sources that have any, under the sources' own names; and a warning of dead ones."""
     with located(data.name):
         table = data.table(sources)
@@ -137,7 +166,12 @@ def usable(data: Measurements, sources: Sequence[str]) -> tuple[Measurements, li
             raise InputError("every reading is empty or NaN; check the columns")
     warnings = list(data._warnings)
     if counts := ", ".join(f"{count} of {name}" for name, count in dead.items() if count):
-        warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
+        if is_activation:
+            warnings.append(f"took the empty or NaN activation times in {data.name} as not recorded: {counts}")
+        elif data.times is not None:
+            warnings.append(f"dropped the empty or NaN readings among the {len(table.T)} rows of {data.name}: {counts}")
+        else:
+            warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
     return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
 
 

@@ -53,12 +53,16 @@ class Schema:
 
     `sources` are all of the case's, in the order of a matrix's columns. `wanted` are those to read: none for the
     positions alone, and None for every numeric column. `layout` has the places of electrodes that a table only names.
+    A beat's potentials are timed, and `interval` parts frames that state no times. Its activation times are not timed.
     """
 
     sources: Sequence[str] = ()
     wanted: Sequence[str] | None = None
     dim: int | None = None
     layout: Measurements | None = None
+    is_timed: bool = False
+    interval: float | None = None
+    is_activation: bool = False
 
     def only(self, sources: Sequence[str] | None) -> "Schema":
         return replace(self, wanted=chosen_sources(self.wanted or (), sources))

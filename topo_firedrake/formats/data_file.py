@@ -1,30 +1,43 @@
 """Measurements in a file: which columns of its table are the positions, the labels and the readings."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, located
+from ..model.beat import Beat
 from ..model.expressions import COORDINATES
 from ..model.measurements import Measurements, find_column, split_unit, time_columns
 from ..model.timing import NO_TIMES
 from .files import PathLike
+from .tables.frames import LEAD, Frames
 from .tables.reading import read_table
-from .tables.table import Schema, Table, own_names, suggests_labels
+from .tables.table import Schema, Table, own_names, stated_times, suggests_labels
 from .tables.writing import write_table
 
 
 def read_data(
-    path: PathLike, sources: Sequence[str] | None = None, *, electrodes: Measurements | PathLike | None = None
+    path: PathLike,
+    sources: Sequence[str] | None = None,
+    *,
+    electrodes: Measurements | PathLike | None = None,
+    beat: Beat | None = None,
 ) -> Measurements:
     """Read a table from text, .xlsx, .mat, .npy or .npz. The path may choose within the file, as run.mat:V:rows does.
 
     With `sources`, their columns must be there and the others are ignored; a matrix has them all, in this order.
     Without, every numeric column is kept. `electrodes` has the positions, if the table does not.
+    With a case's `beat`, potentials may also come as leads by frames, or with a column per electrode.
     """
     schema = Schema(sources or (), sources)
+    if beat is not None:
+        if not isinstance(beat, Beat):
+            raise InputError(f"beat must be a case's beat, as in beat=case.beat, not {type(beat).__name__}")
+        schema = replace(schema, is_timed=beat.has_traces, interval=beat.interval)
     if electrodes is not None:
         layout = electrodes if isinstance(electrodes, Measurements) else read_layout(electrodes, schema)
         schema = replace(schema, layout=layout)
@@ -36,44 +49,62 @@ def read_layout(path: PathLike, schema: Schema) -> Measurements:
     return read_measurements(path, replace(schema, wanted=(), layout=None, is_timed=False), needs_labels=True)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A million rows are a million lists, and searching them for cycles again and again doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = False) -> Measurements:
     with located(path):
         table = read_table(path, schema)
-        axes, label_column, others = _own_columns(table, schema)
-        times = _times(table, schema)
-        if schema.is_timed:
-            others = sorted(set(others) - set(time_columns(table.header, schema.sources)))
-        warnings, matcher = list(table.warnings), schema.matcher
-        # With positions and readings, labels make patches, which no column of another name may do.
-        if label_column is None and not (axes and schema.wants_readings):
-            label_column = _label_column(table, others, schema, is_needed=needs_labels or not axes)
-        columns = _source_columns(table, [index for index in others if index != label_column], schema)
-        numbers = table.numbers([*axes, *columns.values()])
-        points, values = numbers[:, : len(axes)], numbers[:, len(axes) :]
-        labels = None if label_column is None else np.array(table.labels(label_column))
-        labels = labels if labels is not None and any(labels) else None
-        if len(axes) == 3 and np.isnan(points[:, 2]).all():
-            points = points[:, :2]
-        is_needed = ~np.isnan(values).all(axis=1) | (not columns)
-        if matcher is not None and np.isnan(points).all():
-            points, labels, doubts = matcher.place(labels, is_needed, table.place)
-            warnings += doubts
-        elif matcher is not None and labels is not None:
-            warnings += matcher.disagreements(labels, points)
-        kept = ~np.isnan(points).any(axis=1)
+        if not isinstance(table, Frames):
+            return _measurements(table, schema, str(path), needs_labels)
+        stationary = replace(schema, sources=[LEAD], wanted=[LEAD], is_timed=False)
+        return table.at(_measurements(table.numbered_leads(), stationary, str(path), needs_labels), schema)
+
+
+def _measurements(table: Table, schema: Schema, name: str, needs_labels: bool) -> Measurements:
+    axes, label_column, others = _own_columns(table, schema)
+    times = _times(table, schema)
+    if schema.is_timed:
+        others = sorted(set(others) - set(time_columns(table.header, schema.sources)))
+    warnings, matcher = list(table.warnings), schema.matcher
+    # With positions and readings, labels make patches, which no column of another name may do.
+    if label_column is None and not (axes and schema.wants_readings):
+        label_column = _label_column(table, others, schema, is_needed=needs_labels or not axes)
+    columns = _source_columns(table, [index for index in others if index != label_column], schema)
+    numbers = table.numbers([*axes, *columns.values()])
+    points, values = numbers[:, : len(axes)], numbers[:, len(axes) :]
+    labels = None if label_column is None else np.array(table.labels(label_column))
+    labels = labels if labels is not None and any(labels) else None
+    if len(axes) == 3 and np.isnan(points[:, 2]).all():
+        points = points[:, :2]
+    is_needed = ~np.isnan(values).all(axis=1) | (not columns)
+    if matcher is not None and np.isnan(points).all():
+        points, labels, doubts = matcher.place(labels, is_needed, table.place, times if schema.is_timed else None)
+        warnings += doubts
+    elif matcher is not None and labels is not None:
+        warnings += matcher.disagreements(labels, points)
+    kept = ~np.isnan(points).any(axis=1)
+    if (orphans := is_needed & ~kept).any():
+        place = table.place(int(orphans.argmax()))
+        raise InputError(f"{place}: the position is incomplete; fill it in or remove the row")
+    if schema.is_timed and times is not None:
+        kept &= ~np.isnan(times)
         if (orphans := is_needed & ~kept).any():
-            place = table.place(int(orphans.argmax()))
-            raise InputError(f"{place}: the position is incomplete; fill it in or remove the row")
-        if schema.is_timed and times is not None:
-            kept &= ~np.isnan(times)
-            if (orphans := is_needed & ~kept).any():
-                raise InputError(
-                    f"{table.place(int(orphans.argmax()))}: the time is missing; fill it in or remove the row"
-                )
-        readings = dict(zip(columns, values[kept].T, strict=True))
-        labels, times = (None if own is None else own[kept] for own in (labels, times))
-        data = Measurements(points[kept], readings, labels, str(path), times)
-        return data._as_read(None if table.lines is None else table.lines[kept], warnings)
+            raise InputError(f"{table.place(int(orphans.argmax()))}: the time is missing; fill it in or remove the row")
+    readings = dict(zip(columns, values[kept].T, strict=True))
+    labels, times = (None if own is None else own[kept] for own in (labels, times))
+    data = Measurements(points[kept], readings, labels, name, times)
+    return data._as_read(None if table.lines is None else table.lines[kept], warnings)
 
 
 def _own_columns(table: Table, schema: Schema) -> tuple[list[int], int | None, list[int]]:
@@ -101,24 +132,14 @@ def _times(table: Table, schema: Schema) -> np.ndarray | None:
     named = time_columns(table.header, schema.sources)
     if not schema.is_timed:
         try:
-            return _stated_times(table, named) if schema.wants_readings else None
+            return stated_times(table, named) if schema.wants_readings else None
         except InputError:
             return None
-    times = _stated_times(table, named)
+    times = stated_times(table, named)
     if times is None and schema.wants_readings:
         if named:
             raise table.refusal(f"{table.header[named[0]]} holds no numbers; give each row's time as a plain number")
         raise table.refusal(NO_TIMES.format(remedy="add a column t, with a row for each electrode and frame"))
-    return times
-
-
-def _stated_times(table: Table, named: list[int]) -> np.ndarray | None:
-    columns = {index: table.numbers([index])[:, 0] for index in named if table.is_numeric(index)}
-    columns = {index: own for index, own in columns.items() if not np.isnan(own).all()}
-    times = next(iter(columns.values()), None)
-    if times is not None and not all(np.array_equal(times, own, equal_nan=True) for own in columns.values()):
-        headings = " or ".join(repr(table.header[index]) for index in columns)
-        raise table.refusal(f"the times could be {headings:.200}; rename all but one")
     return times
 
 

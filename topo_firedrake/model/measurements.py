@@ -119,6 +119,12 @@ def split_unit(heading: str) -> tuple[str, str]:
     return re.sub(r"[\s_]+", "", name).casefold(), (unit[1] or unit[2] or unit[3] or "").strip() if unit else ""
 
 
+def without_unit(heading: str) -> str:
+    """The heading as it is spelt, up to its unit."""
+    unit = _UNIT.search(heading[-_LONGEST_UNIT:])
+    return heading[: len(heading) - len(unit[0])] if unit else heading
+
+
 def columns_of(source: str, headings: Sequence[str]) -> list[int]:
     """Those with the source's exact name, or else with that name in another case, spacing or with a unit."""
     plain = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", source)).casefold()

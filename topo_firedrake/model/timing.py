@@ -13,6 +13,7 @@ NO_TIMES = (
     "a beat's potentials need their times; {remedy}, "
     'or set readings = "activation" in [beat] if these are activation times'
 )
+FOR_A_BEAT = "if these are potentials over time, the case needs a [beat] that reads them, and read_data beat=case.beat"
 
 
 def timed(data: Measurements, sources: Sequence[str], wanted: Sequence[str]) -> Measurements:

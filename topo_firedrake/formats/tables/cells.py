@@ -49,11 +49,11 @@ class Cells:
         return any(is_number(cells[column]) or cells[column] == UNCOMPUTED for _, cells in self.body)
 
     def labels(self, column: int) -> list[str]:
-        labels = [unguarded(cells[column]) for _, cells in self.body]
+        labels = [cells[column] for _, cells in self.body]
         if UNCOMPUTED in labels:
             raise self._fault(labels.index(UNCOMPUTED), column, "")
-        # numpy.savetxt writes electrode 12 as 1.200000000000000000e+01.
-        return [f"{float(label):.15g}" if _SCIENTIFIC.fullmatch(label) else label for label in labels]
+        tidy = {label: _tidy(label) for label in set(labels)}  # a beat repeats each for every frame
+        return [tidy[label] for label in labels]
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         cells = [row[column] for _, row in self.body for column in columns]
@@ -103,6 +103,11 @@ def number(cell: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return bool(cell) and number(cell) is not None
+
+
+def _tidy(label: str) -> str:
+    """numpy.savetxt writes electrode 12 as 1.200000000000000000e+01."""
+    return f"{float(label):.15g}" if _SCIENTIFIC.fullmatch(label) else unguarded(label)
 
 
 def unguarded(text: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.expressions import COORDINATES
-from ...model.measurements import split_unit
+from ...model.measurements import split_unit, time_columns
 from .arrays import Array, Unreadable, shape_text
 from .choice import Choice
 from .table import Schema, own_names, suggests_labels
@@ -30,12 +30,14 @@ class Contents:
         self.headings: dict[str, np.ndarray] = {}
         self.others: dict[str, np.ndarray] = {}
         self.unreadable: dict[str, Unreadable] = {}
-        for name, array in self._chosen(arrays, choice).items():
+        for name, array in self._chosen(arrays, schema, choice).items():
             own = leaf(name)
             is_column = bool(own_names([own])[0] or schema.sources_in([own]))
             is_positions = split_unit(own)[0] in _POSITIONS
             if isinstance(array, Unreadable):
                 if name == choice.name or is_column or is_positions or suggests_labels(own) or own == "sources":
+                    raise InputError(f"{name} {array.cause}")
+                if schema.is_timed and schema.wants_readings and split_unit(own)[0] == "t":
                     raise InputError(f"{name} {array.cause}")
                 self.unreadable[name] = array
             elif not array.size:
@@ -52,11 +54,17 @@ class Contents:
                 raise InputError(f"{name} is a single text; save it with a cell or a row for each electrode")
             else:
                 (self.positions if is_positions and array.ndim == 2 else self.others)[name] = array
+        # Those of the others that are named as times are.
+        self.times = {
+            name: array
+            for name, array in self.others.items()
+            if array.dtype.kind == "f" and time_columns([leaf(name)], schema.sources)
+        }
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{cause}. {self.listing}")
 
-    def _chosen(self, arrays: Mapping[str, Array], choice: Choice) -> dict[str, Array]:
+    def _chosen(self, arrays: Mapping[str, Array], schema: Schema, choice: Choice) -> dict[str, Array]:
         """A struct is read alone. An array is read with those beside and above it, which may hold its labels."""
         name, roles, chosen = choice.name, choice.roles, dict(arrays)
         if name is not None and name in arrays:
@@ -65,9 +73,15 @@ class Contents:
             chosen = {key: array for key, array in arrays.items() if key.startswith(f"{name}.")}
             if not chosen:
                 raise self.refusal(f"there is no array {name!r}")
+            if schema.is_timed and not time_columns([leaf(key) for key in chosen], schema.sources):
+                # Runs in structs may share the times that lie above them.
+                above = [key for key in arrays if name.startswith(key.removesuffix(leaf(key)))]
+                chosen |= {key: arrays[key] for key in above if time_columns([leaf(key)], schema.sources)}
         if unknown := [given for given in roles.values() if given not in arrays]:
             raise self.refusal(f"there is no array {unknown[0]!r}")
         replaced = {*roles, *(_POSITIONS | set(COORDINATES) if "points" in roles else ())}
+        if time_columns(list(roles)):
+            replaced |= {leaf(key) for key in chosen if time_columns([leaf(key)], schema.sources)}
         kept = {key: array for key, array in chosen.items() if key not in roles.values() and leaf(key) not in replaced}
         return kept | {role: arrays[given] for role, given in roles.items()}
 

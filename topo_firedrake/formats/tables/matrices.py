@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError
 from ...model.expressions import COORDINATES
+from ...model.measurements import time_columns
+from ...model.timing import FOR_A_BEAT
 from .arrays import Array
 from .choice import WAYS, Choice
 from .columns import Columns
 from .contents import LISTED, Contents, described, leaf
-from .table import Schema, has_positions, own_names
+from .table import Schema, has_positions, own_names, require_rows
 
 Column = tuple[str, np.ndarray]
 # The headings of a matrix with so many rows and columns, or None if it does not fit.
@@ -32,26 +33,30 @@ class _Fit:
 def as_table(arrays: Mapping[str, Array], schema: Schema, choice: Choice) -> Columns:
     contents = Contents(arrays, schema, choice)
     chosen = {name: array for name, array in contents.others.items() if name == choice.name}
-    columns = _named_columns(contents, schema, choice, has_chosen=bool(chosen))
+    columns = named_columns(contents, schema, choice, has_chosen=bool(chosen))
     count = next((array.size for name, array in columns if own_names([name]) == ["x"]), None)
     others, warnings = dict(contents.others), []
     if not _is_complete(columns, contents, schema, count) or chosen:
-        fits = _fits(chosen or others, choice.way, partial(_header, contents, schema, count))
+        # A beat's times are as long as its readings, but never stand for them.
+        matrices = {name: own for name, own in others.items() if not (schema.is_timed and name in contents.times)}
+        fits = _fits(chosen or matrices, choice.way, partial(_header, contents, schema, count))
         if not fits:
             raise _nothing_fits(contents, schema, count)
         fit = _only(fits, others)
-        columns, count = columns + fit.columns, len(fit.columns[0][1])
+        columns, count = columns + _without_plane(fit.columns, contents, schema), len(fit.columns[0][1])
         del others[fit.name]
         if not chosen:  # what could not be read may be the labels, or the matrix that was meant
             warnings = [f"skipped {name}, which {own.cause}" for name, own in contents.unreadable.items()][:LISTED]
     count = count or columns[0][1].size
-    limits.require_at_most(count, limits.SAMPLES, "samples", "average neighbouring ones")
-    columns += _label_columns(contents, schema, [name for name, _ in columns], count)
+    require_rows(count, [*(name for name, _ in columns), *map(leaf, contents.times)])
+    columns += label_columns(contents, schema, [name for name, _ in columns], count)
     columns += [(leaf(name), array) for name, array in others.items() if array.shape == (count,)]
+    if count == 1:
+        columns += [(leaf(name), array) for name, array in contents.times.items() if not array.ndim]
     return Columns([name for name, _ in columns], [array for _, array in columns], count, contents.listing, warnings)
 
 
-def _named_columns(contents: Contents, schema: Schema, choice: Choice, has_chosen: bool) -> list[Column]:
+def named_columns(contents: Contents, schema: Schema, choice: Choice, has_chosen: bool) -> list[Column]:
     """A matrix that was chosen replaces the readings, or the positions if those are all that is wanted."""
     columns = [(leaf(name), array) for name, array in contents.columns.items()]
     if has_chosen:
@@ -71,6 +76,13 @@ def _named_columns(contents: Contents, schema: Schema, choice: Choice, has_chose
     return columns + [column for fit in fits for column in fit.columns]
 
 
+def _without_plane(columns: list[Column], contents: Contents, schema: Schema) -> list[Column]:
+    """In positions for a 2D case, a third column that is constant is a z, though a time could stand there."""
+    if schema.wants_readings or contents.headings or [name for name, _ in columns[:3]] != ["x", "y", "t"]:
+        return columns
+    return columns[:2] if schema.is_timed and not np.ptp(columns[2][1]) else columns
+
+
 def _is_complete(columns: list[Column], contents: Contents, schema: Schema, count: int | None) -> bool:
     if schema.wanted is None:
         vectors = [array for array in contents.others.values() if array.shape == (count,)]
@@ -78,7 +90,7 @@ def _is_complete(columns: list[Column], contents: Contents, schema: Schema, coun
     return bool(schema.sources_in([name for name, _ in columns])) if schema.wanted else count is not None
 
 
-def _label_columns(contents: Contents, schema: Schema, header: list[str], count: int) -> list[Column]:
+def label_columns(contents: Contents, schema: Schema, header: list[str], count: int) -> list[Column]:
     labels = [(leaf(name), array) for name, array in contents.labels.items()]
     if not (has_positions(header) and schema.wants_readings):
         return labels
@@ -129,12 +141,18 @@ def _header(contents: Contents, schema: Schema, count: int | None, rows: int, wi
     sources = list(next(iter(headings), schema.sources))
     if headings and has_positions(sources):
         return sources if width == len(sources) else None
-    if schema.wants_readings and width == len(sources):
+    shapes = {own.shape for own in contents.times.values() if own.ndim}
+    has_times = bool(time_columns(sources, schema.sources)) or (rows,) in shapes
+    if schema.is_timed and schema.wants_readings and shapes and not has_times:
+        return None
+    times = ["t" if "t" not in sources else "time"] if schema.is_timed and not has_times else []
+    if schema.wants_readings and (width == len(sources) or (width == len(times + sources) and (count or labelled))):
         labelled |= {array.size for array in contents.others.values() if array.dtype.kind == "U"}
         is_placed = schema.layout is not None and rows in (len(schema.layout.points), *labelled)
-        return sources if is_placed or count is not None else None
-    headers = [[*axes, *sources] for axes in _axes(schema) if sources]
-    headers += [] if schema.wants_readings else _axes(schema)
+        return (times + sources)[-width:] if is_placed or count is not None else None
+    headers = [[*axes, *times, *sources] for axes in _axes(schema) if sources]
+    if not schema.wants_readings:
+        headers += [[*axes, *rest] for rest in (times, sources, []) for axes in _axes(schema)]
     return next((header for header in headers if len(header) == width and count is None), None)
 
 
@@ -148,8 +166,16 @@ def _nothing_fits(contents: Contents, schema: Schema, count: int | None) -> Inpu
     if not sources:
         return contents.refusal("found no named readings; give the sources, in the order of the matrix's columns")
     count = count or (None if schema.layout is None else len(schema.layout.points))
+    if schema.is_timed:
+        leads = f"{count} electrodes" if count else "the electrodes of an [electrodes] file"
+        frames = f"the entries of {described(contents.times)}" if contents.times else "frames"
+        return contents.refusal(
+            f"found no beat; save a matrix of {leads} by {frames} for each source, named after it ({sources}), "
+            f"or a table with the columns {axes}, t, {sources}, as vectors or as one matrix"
+        )
     if count:
         wanted = f"a {count}×{len(schema.sources)} matrix for the {count} electrodes and the sources {sources}"
     else:
         wanted = f"a matrix with the columns {axes}, {sources} (with [electrodes] file, the sources alone)"
-    return contents.refusal(f"found no readings; save a vector for each source, or {wanted}, either way round")
+    hint = f"; {FOR_A_BEAT}" if any(own.ndim for own in contents.times.values()) else ""
+    return contents.refusal(f"found no readings; save a vector for each source, or {wanted}, either way round{hint}")

@@ -1,7 +1,7 @@
 """Telling a file's format from its content, and reading it as a table."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,15 +9,20 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
+from ...model.measurements import time_columns
+from ...model.timing import FOR_A_BEAT
 from ..files import PathLike, decode, read_bytes
 from . import matlab, numpy_file
 from .arrays import Array, Node, flattened
 from .cells import Cells
 from .choice import Choice, split_path
+from .frame_arrays import as_beat
+from .frames import Frames
 from .matrices import as_table
 from .rows import is_bare
 from .table import Schema, Table, has_positions
 from .text import read_text
+from .wide import is_wide, wide_frames
 from .workbook import read_workbook
 
 _OCTAVE = "this is Octave's own format; write it with save -v7"
@@ -30,28 +35,49 @@ _FOREIGN = {
     **{bytes([0x80, n]): "this is a pickle, which is never opened; save it with numpy.savez" for n in range(2, 6)},
 }
 _NO_HEADER = "found no header with the columns x and y; start the table with a row such as x,y,f1"
+_NO_TIMED_HEADER = "found no header; start the table with a row such as x,y,t,f1"
 
 
-def read_table(path: PathLike, schema: Schema) -> Table:
+def read_table(path: PathLike, schema: Schema) -> Table | Frames:
     file, words = split_path(path)
     raw, choice = read_bytes(file, limits.DATA_BYTES), Choice.of(words)
     for start, cause in _FOREIGN.items():
         if raw.startswith(start):
             raise InputError(cause)
     if reader := _array_reader(raw, file):
-        return as_table(_arrays(reader, raw), schema, choice)
+        return _array_table(_arrays(reader, raw), schema, choice)
     is_workbook = raw.startswith(b"PK\x03\x04")
     if choice.roles or (choice.name and not is_workbook):
         raise InputError("this is a table with no arrays to choose from; name its columns in its header")
     cells = read_workbook(raw, schema, choice.name) if is_workbook else read_text(decode(raw), schema)
+    if cells is None and schema.is_timed:
+        labelled = ", or electrode,t,f1, or t and then the labels that [electrodes] file has"
+        raise InputError(_NO_TIMED_HEADER + (labelled if schema.layout else ""))
     if cells is None:
         raise InputError(_NO_HEADER + (", or electrode,f1" if schema.layout else ""))
     if is_bare(cells):
         return _bare_table(cells, schema, choice)
+    if is_wide(cells.header, schema):
+        return _noting_gaps(wide_frames(cells, schema), cells)
     if not (has_positions(cells.header) or schema.sources_in(cells.header)) and schema.has_labels_in(cells.header):
+        if any(cells.is_numeric(i) and not schema.has_label(cells.header[i]) for i in time_columns(cells.header)):
+            raise InputError(f"there is a column of times beside the electrodes'; remove it, or {FOR_A_BEAT}")
         arrays = {"matrix": cells.numbers(range(len(cells.header))).squeeze(), "electrode": np.array(cells.header)}
         return as_table(arrays, schema, Choice(way="columns"))
     return cells
+
+
+def _array_table(arrays: Mapping[str, Array], schema: Schema, choice: Choice) -> Table | Frames:
+    return (as_beat if schema.is_timed else as_table)(arrays, schema, choice)
+
+
+def _noting_gaps(frames: Frames, cells: Cells) -> Frames:
+    """An empty row is skipped. If it was a frame, and no times are stated, all later ones come too early."""
+    steps = np.diff([line for line, _ in cells.body])
+    if frames.states_times or not steps.size or not np.ptp(steps):
+        return frames
+    place = cells.place(int(steps.argmax()) + 1)
+    return frames.warned(f"the gap before {place} was not counted as a frame; if it is one, fill it with NaN")
 
 
 def _array_reader(raw: bytes, file: Path) -> Callable[[bytes], Node] | None:
@@ -86,7 +112,7 @@ def _arrays(reader: Callable[[bytes], Node], raw: bytes) -> dict[str, Array]:
         raise InputError(f"the file is cut short or damaged ({cause:.120}); copy or save it again") from None
 
 
-def _bare_table(cells: Cells, schema: Schema, choice: Choice) -> Table:
+def _bare_table(cells: Cells, schema: Schema, choice: Choice) -> Table | Frames:
     columns = [index for index, heading in enumerate(cells.header) if not heading]
     numbered = replace(cells, header=[str(index + 1) for index in range(len(cells.header))])
     arrays = {"matrix": numbered.numbers(columns).squeeze()}
@@ -94,10 +120,13 @@ def _bare_table(cells: Cells, schema: Schema, choice: Choice) -> Table:
         arrays["electrode"] = np.array(cells.labels(0))
     # Text can have a header, so one that lacks it may have lost it, and with it the order of the columns.
     needs_header = schema.wants_readings and choice.way is None
-    refusal = InputError(f"{_NO_HEADER}, or give FILE:rows if its columns are the coordinates and then the sources")
+    cause, order = (_NO_TIMED_HEADER, "coordinates, t") if schema.is_timed else (_NO_HEADER, "coordinates")
+    refusal = InputError(f"{cause}, or give FILE:rows if its columns are the {order} and then the sources")
     if needs_header and schema.layout is None:
         raise refusal
-    table = as_table(arrays, schema, choice)
+    table = _array_table(arrays, schema, choice)
+    if isinstance(table, Frames):
+        return table if len(table.leads) == len(cells) else _noting_gaps(table, cells)
     if needs_header and has_positions(table.header):
         raise refusal
     return table

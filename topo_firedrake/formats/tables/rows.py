@@ -7,11 +7,14 @@ from itertools import pairwise
 
 from ... import limits
 from ...errors import InputError
+from ...model.measurements import time_columns
 from .cells import Cells, Row, is_number, number, unguarded
-from .table import Schema, has_positions, own_names, suggests_labels
+from .table import Schema, has_positions, own_names, require_rows, suggests_labels
+from .wide import is_surely_wide, is_wide
 
 # Far beyond any real table, these bound the work that a wrong file can cause. Rows allow for blank lines between.
 MOST_TITLE_ROWS, MOST_COLUMNS, MOST_ROWS = 1000, 2000, 3 * limits.SAMPLES
+MOST_TIMED_ROWS = 2 * limits.TIMED_ROWS
 _COMMENT_MARKS = ("#", "%", "//", "```")
 # A spreadsheet's errors, its #### for a narrow column, and a label such as #12 are cells.
 _HASH_CELL = re.compile(r'#N/A|#(?:NV|[^\W_a-z][^\sa-z,;]*[!?])"?(?:[,;\t]|$| +[-+\d])|#(?:\d+|##+)"?[,;\t] ?"?[-+.\d]')
@@ -22,7 +25,7 @@ HeaderTest = Callable[[Sequence[str]], bool]
 
 
 def header_tests(schema: Schema) -> list[HeaderTest]:
-    """Ways to know a header, the surest first. The third finds one that lacks something, so that it can be named."""
+    """Ways to know a header, the surest first. `has_either` finds one that lacks something, so that it can be named."""
 
     def words(cells: Sequence[str]) -> list[str]:
         return [] if len(cells) > MOST_COLUMNS or any(map(is_number, cells)) else list(map(unguarded, cells))
@@ -36,7 +39,18 @@ def header_tests(schema: Schema) -> list[HeaderTest]:
     def has_either(cells: Sequence[str]) -> bool:
         return bool(schema.sources_in(words(cells))) or "electrode" in own_names(words(cells))
 
-    return [has_axes, has_sources, has_either, lambda cells: schema.has_labels_in(words(cells))]
+    def has_labels(cells: Sequence[str]) -> bool:
+        return schema.has_labels_in(words(cells))
+
+    def has_leads(cells: Sequence[str]) -> bool:
+        return len(cells) <= MOST_COLUMNS and is_surely_wide(list(map(unguarded, cells)), schema)
+
+    def has_some_leads(cells: Sequence[str]) -> bool:
+        return len(cells) <= MOST_COLUMNS and is_wide(list(map(unguarded, cells)), schema)
+
+    if schema.is_timed and schema.layout is not None:
+        return [has_axes, has_leads, has_sources, has_either, has_labels, has_some_leads]
+    return [has_axes, has_sources, has_either, has_labels]
 
 
 def is_marked(text: str) -> bool:
@@ -63,10 +77,15 @@ def transposed(rows: list[Row], is_header: HeaderTest, schema: Schema) -> Cells 
     if not is_header([heading for heading in headings if not is_number(heading)]):
         return None
     known = [bool(own or schema.sources_in([h])) for own, h in zip(own_names(headings), headings, strict=True)]
+    if is_wide(headings, schema):
+        known = [bool(time_columns([heading])) for heading in headings]
     if not any(known):
         return None
     start = known.index(True)
     width = max(_width(cells) for (_, cells), is_known in zip(rows, known, strict=True) if is_known)
+    if start and not has_positions(headings) and schema.has_labels_in(rows[start - 1][1]):
+        # The last electrodes may have no readings at all.
+        width = max(width, min(_width(rows[start - 1][1]), *(len(cells) for _, cells in rows[start:])))
     while start and sum(map(bool, rows[start - 1][1])) > max((width - margin) / 2, 1):  # labels, or a long title
         line, cells = rows[start - 1]
         if len(cells) == width - 1:  # R leaves the corner out
@@ -74,7 +93,7 @@ def transposed(rows: list[Row], is_header: HeaderTest, schema: Schema) -> Cells 
         elif len(cells) < width or _width(cells) > width:
             break
         start -= 1
-    limits.require_at_most(width - margin - 2, limits.SAMPLES, "samples", "average neighbouring ones")
+    require_rows(width - margin - 2, headings)
     for line, cells in rows[start:]:
         if len(cells) < width:
             raise InputError(f"line {line} has {len(cells)} cells, but others have {width}; write NaN in a gap")
@@ -104,7 +123,7 @@ def _width(cells: Sequence[str]) -> int:
 
 def _without_comments(header: list[str], rows: list[Row]) -> tuple[list[Row], list[str]]:
     """In a first column of labels, #A1 is a label, unless the others look like A1: then its row was commented out."""
-    marked = {line for line, cells in rows if is_marked(",".join(cells[:2]))}
+    marked = {line for line, cells in rows if not cells[0][:1].isalnum() and is_marked(",".join(cells[:2]))}
     if not marked:
         return rows, []
     plain = [cells[0] for line, cells in rows if line not in marked and not cells[0].startswith(_COMMENT_MARKS)]
@@ -130,7 +149,7 @@ def _aligned(header: list[str], body: list[Row]) -> list[str]:
     """A header as wide as the rows, allowing for trailing separators and for an index without a heading."""
     if not body:
         raise InputError(_NO_SAMPLES)
-    limits.require_at_most(len(body) - 1, limits.SAMPLES, "samples", "average neighbouring ones")
+    require_rows(len(body) - 1, header)
     if header[-1] and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body):
         header = ["", *header] if _is_index([cells[0] for _, cells in body]) else header
     width = _width(header)

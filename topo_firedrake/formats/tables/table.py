@@ -8,10 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from ... import limits
 from ...errors import InputError
 from ...model.expressions import COORDINATES
 from ...model.matching import Matcher
-from ...model.measurements import Measurements, chosen_sources, columns_of, split_unit
+from ...model.measurements import Measurements, chosen_sources, columns_of, split_unit, time_columns
 
 # What else people call the column `electrode`.
 _LABELS = re.compile(r"(?:electrode|elec|lead|channel|chan|ch|label|name|id)(?:label|name|id|number|no)?s?")
@@ -75,12 +76,33 @@ class Schema:
     def wants_readings(self) -> bool:
         return self.wanted is None or len(self.wanted) > 0
 
+    def has_label(self, text: str) -> bool:
+        return self.matcher is not None and self.matcher.knows(text)
+
     def has_labels_in(self, headings: Sequence[str]) -> bool:
         """Whether these head a column per electrode."""
         return self.matcher is not None and self.matcher.knows_most(headings, len(headings))
 
     def sources_in(self, headings: Sequence[str]) -> list[str]:
         return [source for source in self.sources if columns_of(source, headings)]
+
+
+def require_rows(count: int, header: Sequence[str]) -> None:
+    if time_columns(header):
+        limits.require_at_most(count, limits.TIMED_ROWS, "rows", "keep one beat, or fewer frames")
+    else:
+        limits.require_at_most(count, limits.SAMPLES, "samples", "average neighbouring ones")
+
+
+def stated_times(table: Table, named: list[int]) -> np.ndarray | None:
+    """The numbers in those of these columns that have any, which must agree."""
+    columns = {index: table.numbers([index])[:, 0] for index in named if table.is_numeric(index)}
+    columns = {index: own for index, own in columns.items() if not np.isnan(own).all()}
+    times = next(iter(columns.values()), None)
+    if times is not None and not all(np.array_equal(times, own, equal_nan=True) for own in columns.values()):
+        headings = " or ".join(repr(table.header[index]) for index in columns)
+        raise table.refusal(f"the times could be {headings:.200}; rename all but one")
+    return times
 
 
 def own_names(headings: Iterable[str]) -> list[str]:

@@ -6,13 +6,27 @@ from collections.abc import Iterator
 
 from ... import limits
 from ...errors import InputError
+from ...model.measurements import time_columns
 from .cells import Cells, Row
-from .rows import MOST_COLUMNS, MOST_ROWS, MOST_TITLE_ROWS, HeaderTest, bare, below, header_tests, is_marked, transposed
+from .rows import (
+    MOST_COLUMNS,
+    MOST_ROWS,
+    MOST_TIMED_ROWS,
+    MOST_TITLE_ROWS,
+    HeaderTest,
+    bare,
+    below,
+    header_tests,
+    is_marked,
+    transposed,
+)
 from .table import Schema
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 # Far beyond any real table, these bound the work that a wrong file can cause.
 _MOST_CELL_LINES, _LONGEST_HEADER, _MOST_SEPARATORS = 20, 100 * MOST_COLUMNS, 50 * MOST_COLUMNS
+# A single cell that is longer is a row of numbers with another separator, and slow to compare with names.
+_LONGEST_HEADING = 500
 # One short row is a fault in it, and this many show another separator.
 _TELLING_ROWS = 5
 _MARKED_LABELS = re.compile(r"^# ?(?=(?:electrode|label|lead|channel|source)?s?[,;\t])", re.IGNORECASE)
@@ -25,7 +39,7 @@ Line = tuple[int, str]
 
 def read_text(text: str, schema: Schema) -> Cells | None:
     """None if there is no table. A bare matrix has no header."""
-    limits.require_at_most(text.count("\n"), MOST_ROWS, "lines", f"keep to {limits.SAMPLES:,} samples")
+    _require_lines(text, schema)
     lines = [(number, line) for number, line in _lines(text) if line.strip().strip(',;\t|" ')]
     if not lines:
         raise InputError("the file is empty; it needs a header such as x,y,f1 and the samples")
@@ -38,6 +52,16 @@ def read_text(text: str, schema: Schema) -> Cells | None:
         if lines and bare(_rows(lines[:_TELLING_ROWS], separator)) is not None:
             return bare(_rows(lines, separator))
     return None
+
+
+def _require_lines(text: str, schema: Schema) -> None:
+    if (count := text.count("\n")) <= MOST_ROWS:
+        return
+    head = text.split("\n", MOST_TITLE_ROWS)[:-1]
+    if schema.is_timed or any(_header(line, lambda cells: bool(time_columns(cells))) for line in head):
+        limits.require_at_most(count, MOST_TIMED_ROWS, "lines", f"keep to {limits.TIMED_ROWS:,} rows")
+    else:
+        limits.require_at_most(count, MOST_ROWS, "lines", f"keep to {limits.SAMPLES:,} samples")
 
 
 def _below_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> Cells | None:
@@ -101,6 +125,8 @@ def _header(line: str, is_header: HeaderTest) -> tuple[list[str], str] | None:
     line = re.sub(r"^ *(?:#+|%+|//)(?![,;])\s*", "", line)
     for separator in _SEPARATORS:
         cells = _split(line, separator)
+        if len(cells) == 1 and len(line) > _LONGEST_HEADING:
+            continue
         if separator == " ":
             cells = _with_units_attached(cells)
         if is_header(cells):

@@ -11,8 +11,19 @@ from typing import TYPE_CHECKING
 from ... import limits
 from ...errors import InputError
 from .cells import RECOMPUTE, UNCOMPUTED, Cells, Row
-from .rows import MOST_COLUMNS, MOST_ROWS, MOST_TITLE_ROWS, bare, below, header_tests, is_bare, is_marked, transposed
+from .rows import (
+    MOST_COLUMNS,
+    MOST_TIMED_ROWS,
+    MOST_TITLE_ROWS,
+    bare,
+    below,
+    header_tests,
+    is_bare,
+    is_marked,
+    transposed,
+)
 from .table import Schema, has_positions
+from .wide import is_wide
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
@@ -47,7 +58,7 @@ def read_workbook(raw: bytes, schema: Schema, name: str | None) -> Cells | None:
 
 def _merit(table: Cells, schema: Schema) -> tuple[bool, bool, bool]:
     numeric = [heading for index, heading in enumerate(table.header) if table.is_numeric(index)]
-    has_readings = schema.wants_readings and bool(schema.sources_in(numeric))
+    has_readings = schema.wants_readings and (bool(schema.sources_in(numeric)) or is_wide(table.header, schema))
     return has_readings, has_positions(table.header), not is_bare(table)
 
 
@@ -93,7 +104,7 @@ def _table(rows: Iterator[Row], schema: Schema) -> Cells | None:
     for is_header in header_tests(schema):
         for position, (_, cells) in enumerate(head):
             if is_header(cells):
-                (_, header), *body = _padded([*head[position:], *islice(rows, MOST_ROWS)], MOST_COLUMNS)
+                (_, header), *body = _padded([*head[position:], *islice(rows, MOST_TIMED_ROWS)], MOST_COLUMNS)
                 if body or has_positions(header):  # a note on another sheet may well say "electrode"
                     return below(header, body)
         if len(head) < MOST_TITLE_ROWS:
@@ -102,7 +113,7 @@ def _table(rows: Iterator[Row], schema: Schema) -> Cells | None:
                 return table
     if head and UNCOMPUTED in head[0][1]:
         raise InputError(f"line {head[0][0]} has formulas with no stored value; {RECOMPUTE}")
-    return None if bare(_padded(head)) is None else bare(_padded([*head, *islice(rows, MOST_ROWS)]))
+    return None if bare(_padded(head)) is None else bare(_padded([*head, *islice(rows, MOST_TIMED_ROWS)]))
 
 
 def _is_remark(cells: list[str]) -> bool:

@@ -4,14 +4,17 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from ...errors import InputError
+from ... import limits
+from ...errors import Caution, InputError
 from ...model.expressions import COORDINATES
+from ...model.measurements import time_columns
 from ..files import atomic
 from .cells import FORMULA_STARTS
 
@@ -22,6 +25,8 @@ _NOT_WRITTEN = re.compile(
 )
 # A name that MATLAB takes for a variable, and numpy.savez for an array.
 _VARIABLE = re.compile(r"(?!(?:file|allow_pickle)$)[A-Za-z]\w{0,62}", re.ASCII)
+# Excel's own limit, less the header.
+_SHEET_ROWS = 2**20 - 1
 
 NamedColumns = Mapping[str, np.ndarray]
 
@@ -37,6 +42,9 @@ def write_table(path: Path, columns: NamedColumns) -> None:
     _WRITERS.get(path.suffix.lower(), _csv)(content, columns)
     with atomic(path) as temporary:
         temporary.write_bytes(content.getvalue())
+    if (size := path.stat().st_size) > limits.DATA_BYTES:
+        warning = f"{path} has {size:,} bytes, and only {limits.DATA_BYTES:,} can be read back; write fewer rows"
+        warnings.warn(warning, Caution, stacklevel=3)
 
 
 def csv_text(rows: Iterable[Sequence[object]], separator: str = ",") -> str:
@@ -65,6 +73,7 @@ def _workbook(stream: IO[bytes], columns: NamedColumns) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
 
+    limits.require_at_most(len(columns["x"]), _SHEET_ROWS, "rows in a sheet", "write .csv, .mat or .npz")
     rows = _rows(columns)
     for text in (value for row in rows for value in row if isinstance(value, str)):
         if ILLEGAL_CHARACTERS_RE.search(text):
@@ -101,8 +110,13 @@ def _npz(stream: IO[bytes], columns: NamedColumns) -> None:
 def _mat(stream: IO[bytes], columns: NamedColumns) -> None:
     from scipy.io import savemat
 
-    cells = {name: own.astype(object) if own.dtype.kind == "U" else own for name, own in _variables(columns).items()}
-    savemat(stream, cells, long_field_names=True, do_compression=True, oned_as="column")
+    variables = _variables(columns)
+    # A cell for each of a beat's rows would take minutes to write and to read, so its labels are a char matrix.
+    cells = ["sources"] if time_columns(list(columns)) else ["sources", "electrode"]
+    variables |= {
+        name: own.astype(object) for name, own in variables.items() if name in cells and own.dtype.kind == "U"
+    }
+    savemat(stream, variables, long_field_names=True, do_compression=True, oned_as="column")
 
 
 _WRITERS: dict[str, Callable[[IO[bytes], NamedColumns], None]] = {

@@ -216,6 +216,7 @@ BY_FRAME = TIMES.repeat(3), LEFT.T.ravel()
         (table("electrode,t,left", np.tile([1, 2, 3], 4), *BY_FRAME), replace(ONE, layout=BARE)),
         (table("electrode,t,left", np.tile(PATCHES.electrodes, 4), *BY_FRAME), replace(ONE, layout=PATCHES)),
         (table("", ["electrode", "t", "left"], [np.tile([1, 2, 3], 4), *BY_FRAME]), replace(ONE, layout=NUMBERED)),
+        (table("", ["lead", "t", "left"], [np.tile(LABELS, 4), *BY_FRAME]), EVEN),
         (WIDE, ONE),
         (WIDE, TWO.only(["left"])),
         ("Paced from,left\n" + table(",Time [ms],e3 (mV),E1_mV,E 2", range(4), TIMES, LEFT[ORDER].T), ONE),
@@ -369,6 +370,7 @@ def test_times_under_another_name_are_warned_of(tmp_path):
 def test_a_long_matrix_is_told_from_as_many_leads_as_it_has_columns(tmp_path):
     schema = replace(EVEN, layout=tf.Measurements([*PLACES, [0, -1]]))
     assert_beat(save(tmp_path / "beat.npz", {"M": ROWS[:, :4]}), schema)
+    assert_beat(save(tmp_path / "beat.npz", {"M": ROWS[:, [0, 1, 3]], "t": ROWS[:, 2]}), ONE)
 
 
 def test_structs_of_version_73(tmp_path):

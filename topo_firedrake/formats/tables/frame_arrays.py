@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
@@ -134,13 +134,15 @@ class _Search:
 
     def _is_long(self, matrix: np.ndarray) -> bool:
         """Whether it has a long table's width, and places that repeat while their times do not."""
-        widths = {dim: dim + 1 + len(self._schema.sources) for dim in (2, 3)}
-        return matrix.dtype.kind == "f" and any(
-            _repeats(rows[:, :dim]) and not _repeats(rows[:, : dim + 1])
-            for rows in (matrix, matrix.T)
-            for dim, width in widths.items()
-            if rows.shape[1] == width
-        )
+        if matrix.dtype.kind != "f":
+            return False
+        for rows, dim in product((matrix, matrix.T), (2, 3)):
+            beside = [times for times in self._times.values() if times.shape == (len(rows),)]
+            if rows.shape[1] == dim + (not beside) + len(self._schema.sources):
+                places, times = rows[:, :dim], beside[0] if beside else rows[:, dim]
+                if _repeats(places) and not _repeats(np.column_stack([places, times])):
+                    return True
+        return False
 
     def _fits(self, name: str, array: np.ndarray, sources: int) -> Iterator[_Fit]:
         if array.dtype.kind != "f":

@@ -14,7 +14,7 @@ from ...model.measurements import split_unit, time_columns, without_unit
 from .cells import Cells, is_number
 from .columns import Columns
 from .frames import Frames, Traces, even_times, is_counting, sole_source
-from .table import Schema, own_names, stated_times
+from .table import Schema, own_names, stated_times, suggests_labels
 
 # What may stand between a source and a label, as in left:E1.
 _JOINT = r"[\s:_./-]+"
@@ -48,9 +48,11 @@ def is_wide(header: Sequence[str], schema: Schema) -> bool:
 
 
 def is_surely_wide(header: Sequence[str], schema: Schema) -> bool:
-    """Where electrodes are numbered, the row of times in a transposed table may look like a wide header."""
+    """A transposed long table's row of labels may look like a wide header, and so may its row of times."""
     if not is_wide(header, schema):
         return False
+    if not _time_columns(header, schema):
+        return len(set(header)) == len(header) and not suggests_labels(header[0])
     numbers = [heading for heading in header if is_number(heading)]
     return len(set(numbers)) == len(numbers) and all(_is_label(heading, schema) for heading in numbers)
 

@@ -1,6 +1,6 @@
 """Collective helpers. A communicator of None means one process, and never starts MPI."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Comm: TypeAlias = "Intracomm | None"
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def is_shared(comm: Comm) -> TypeGuard["Intracomm"]:
@@ -44,18 +45,31 @@ def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:
     """
     if not is_shared(comm):
         return work()
-    result, failure = None, None
-    if comm.rank == 0:
-        try:
-            result = work()
-        except (InputError, ComputationError) as error:
-            failure = error
-        except Exception as error:
-            failure = ComputationError(f"{type(error).__name__}: {error}")
+    result, failure = _attempted(work) if comm.rank == 0 else (None, None)
     failure, shared = comm.bcast((failure, result if share else None))
     if failure is not None:
         raise failure
     return cast(T, result if comm.rank == 0 else shared)
+
+
+def dealt(comm: Comm, work: Callable[[U], T], tasks: Sequence[U]) -> list[T]:
+    """Each task's result, on every rank, though one rank does each. The work must not be collective."""
+    if not is_shared(comm):
+        return [work(task) for task in tasks]
+    gathered = comm.allgather(_attempted(lambda: [work(task) for task in tasks[comm.rank :: comm.size]]))
+    for _, failure in gathered:
+        if failure is not None:
+            raise failure
+    return [gathered[index % comm.size][0][index // comm.size] for index in range(len(tasks))]
+
+
+def _attempted(work: Callable[[], T]) -> tuple[T | None, Exception | None]:
+    try:
+        return work(), None
+    except (InputError, ComputationError) as error:
+        return None, error
+    except Exception as error:
+        return None, ComputationError(f"{type(error).__name__}: {error}")
 
 
 def any_rank(comm: Comm, flag: bool) -> bool:

@@ -22,6 +22,11 @@ class Progress:
             self._last = time.monotonic()
             print(f"[{self._last - self._start:4.0f} s] {text}", file=sys.stderr, flush=True)
 
+    def mention(self, text: str) -> None:
+        """Say it if nothing has been said for a while."""
+        if time.monotonic() - self._last > _QUIET_SECONDS:
+            self.say(text)
+
     def over(self, items: Sequence[T], what: str) -> Iterator[T]:
         """The items, with a bar that a terminal redraws and a log repeats every few seconds."""
         terminal, drawn = sys.stderr.isatty(), False

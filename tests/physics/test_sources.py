@@ -13,7 +13,7 @@ from topo_firedrake.api.inputs import as_case
 from topo_firedrake.api.runtime import Runtime
 from topo_firedrake.fem.formulas import to_ufl
 from topo_firedrake.geometry.sizing import Sizing
-from topo_firedrake.physics.stationary import forms
+from topo_firedrake.physics.medium import load
 
 SQUARED = "((x - 0.513)^2 + (y - 0.37)^2)"
 SPATIAL = f"({SQUARED} + (z - 0.4)^2)"
@@ -60,7 +60,7 @@ def test_the_net_source_is_exact_within_its_stated_error(domain, degree, integra
 def test_the_load_and_its_form_match_a_fine_fixed_rule():
     with forward_for({"f": "1 - exp(-0.3^2/(x^2 + y^2))"}, degree=3) as forward:
         test = fd.TestFunction(forward.space)
-        fixed = forms.load(to_ufl(forward.case.sources["f"], forward.grid.mesh), test, fd.dx(degree=50))
+        fixed = load(to_ufl(forward.case.sources["f"], forward.grid.mesh), test, fd.dx(degree=50))
         form = -forward.residual_form("f", fd.Function(forward.space), test)
         for ours in (forward.load("f"), fd.assemble(form).dat.data_ro):
             assert ours == pytest.approx(fd.assemble(fixed).dat.data_ro, abs=1e-7)

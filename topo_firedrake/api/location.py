@@ -14,7 +14,7 @@ from ..inference.locating import as_result, locate_in
 from ..inference.outlining import Outlining
 from ..inference.recording import has_all_samples
 from ..inference.scan import FALSE_ALARM_RATE
-from ..inference.uncertainty import Assessment
+from ..inference.uncertainty import Located
 from ..model.case import Case
 from ..model.measurements import Measurements
 from ..model.placement import Placement
@@ -23,6 +23,7 @@ from ..parallel import Comm
 from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.plan import Plan
 from ..physics.stationary.sizing import default_sizing
+from .beats import FoundBeat, check_beat, gradient_of_beat
 from .detector import with_notes
 from .inputs import as_case, as_usable, check_fit_options, schema_of
 from .runtime import Prepared, Runtime
@@ -59,6 +60,10 @@ class Locator:
 
     def locate(self, data: Measurements | PathLike) -> Result:
         data, warnings = as_usable(data, self.schema)
+        if self.case.beat is not None:
+            if self.method == "gradient":
+                return gradient_of_beat(self.case, self.runtime, data, warnings, self.gradient)
+            return self.found_beat(data, warnings).located()
         if self.method == "fit":
             result, assessment = self.fit(data, warnings)
             if not (assessment.search.is_on_wall and result.inclusions) or self.case.native_mesh is not None:
@@ -75,9 +80,15 @@ class Locator:
             result = GradientMethod(forward, self.gradient).locate(placed, self.runtime.progress(self.case))
         return with_notes(result, placement.notes, warnings)
 
-    def fit(self, data: Measurements, warnings: Sequence[str]) -> tuple[Result, Assessment]:
-        case, sources = self.case, list(data.values)
-        baseline = None if self.baseline is None else as_usable(self.baseline, self.schema.only(sources))[0]
+    def _baseline(self, data: Measurements) -> Measurements | None:
+        return None if self.baseline is None else as_usable(self.baseline, self.schema.only(list(data.values)))[0]
+
+    def found_beat(self, data: Measurements, warnings: Sequence[str]) -> FoundBeat:
+        options = self._baseline(data), self.count, self.false_alarm_rate
+        return FoundBeat.of(self.case, self.runtime, data, warnings, *options)
+
+    def fit(self, data: Measurements, warnings: Sequence[str]) -> tuple[Result, Located]:
+        case, sources, baseline = self.case, list(data.values), self._baseline(data)
         if self._prepared is None or not _serves(self._prepared.expansion.rig, data):
             self._prepared = self.runtime.prepare(case, data, sources)
         prepared, plan = self._prepared, Plan(case)
@@ -145,6 +156,8 @@ def check(
     """Compare the hand-derived adjoint with pyadjoint's, for the paper's weighted misfit of these data."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     data = as_usable(data, schema_of(case).only(sources))[0]
+    if case.beat is not None:
+        return check_beat(case, runtime, data)
     placement = Placement.of(case, data)
     with runtime.forward(placement.case, default_sizing(case)) as forward:
         from ..gradient.algorithms import GradientMethod

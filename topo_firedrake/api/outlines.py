@@ -11,6 +11,8 @@ from ..errors import InputError
 from ..formats.files import PathLike
 from ..geometry.simplices import SimplexMesh
 from ..inference.outlining import Outlining, Stopped
+from ..inference.refitting import Refitting
+from ..inference.shaping import Shaping
 from ..model import checks
 from ..model.case import Case
 from ..model.measurements import Measurements
@@ -51,23 +53,32 @@ def recover_shape(
             raise InputError("shapes need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
-    case = Placement.of(case, data).case
+    locator = Locator(Placement.of(case, data if case.beat is None else data._layout()[0]).case, runtime, baseline=baseline)
     with _interruptions() as interrupted:
-        located, assessment = Locator(case, runtime, baseline=baseline).fit(data, warnings)
+        if case.beat is None:
+            located, assessment = locator.fit(data, warnings)
+            beat, full = None, runtime.full_equations(locator.case, assessment.search.stated.experiment)
+        else:
+            beat = locator.found_beat(data, warnings)
+            located, assessment, full = beat.found, beat.assessment, beat.full_equations()
         shown = runtime.progress(case)
+
+        def reported(result: Result, run: Outlining) -> Result:
+            return result if beat is None else beat.reported(result, run.shaping.best or assessment.fit)
 
         def report(run: Outlining) -> None:
             solves, count = len(run.history), len(run.shaping.best.lesions) if run.shaping.best else 0
             shown.say(f"solve {solves}: {count} lesion(s), misfit {run.history[-1]:.3f} × noise")
             if callback is not None:
-                callback(run.result("it is still running"))
+                callback(reported(run.result("it is still running"), run))
             if any_rank(runtime.comm(case), bool(interrupted)):
                 raise Stopped("it was interrupted")
             if solves >= max_solves:
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
-        with runtime.full_equations(case, assessment.search.stated.experiment) as experiment:
-            return Outlining(assessment, located, experiment, report).run()
+        with full as experiment:
+            run = Outlining(assessment, located, experiment, report, Shaping if beat is None else Refitting)
+            return reported(run.run(), run)
 
 
 @contextmanager

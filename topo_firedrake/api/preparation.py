@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from ..errors import InputError
 from ..formats.files import PathLike
 from ..inference.assumptions import Assumptions
 from ..inference.resolution import map_resolution, typical_radius
@@ -14,6 +15,7 @@ from ..model.case import Case
 from ..model.measurements import Measurements, chosen_sources
 from ..model.results import Resolution
 from ..parallel import Comm
+from .beats import resolution_of_beat
 from .detector import Detector
 from .inputs import as_case, as_points, caution_about_mesh, check_resolution_options, is_prepared, schema_of
 from .runtime import Runtime
@@ -30,6 +32,11 @@ def prepare(
 ) -> Detector:
     """A detector for electrodes at these points: an array, or any data with their positions; else the case's file."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
+    if case.beat is not None:
+        raise InputError(
+            "prepare cannot help with a beat: each recording is fitted by the full equations, so next to nothing "
+            "could be stored. Run locate on the case itself"
+        )
     schema, chosen = schema_of(case), chosen_sources(case.sources, sources)
     given = as_points(points, schema)
     caution_about_mesh(case)
@@ -63,6 +70,9 @@ def resolution(
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     check_resolution_options(radius, false_alarm_rate, case.noise)
     caution_about_mesh(case)
-    layout, assumptions = as_points(points, schema_of(case)), Assumptions.of(case.tissue, case.noise, case.tolerances)
-    expansion = runtime.prepare(case, layout, chosen_sources(case.sources, sources)).expansion
+    layout, chosen = as_points(points, schema_of(case)), chosen_sources(case.sources, sources)
+    if case.beat is not None:
+        return resolution_of_beat(case, runtime, layout, chosen, radius, false_alarm_rate)
+    expansion = runtime.prepare(case, layout, chosen).expansion
+    assumptions = Assumptions.of(case.tissue, case.noise, case.tolerances)
     return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), false_alarm_rate)

@@ -1,9 +1,9 @@
 """Where and how the finite element work runs. Firedrake is imported here, once that work starts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -25,11 +25,15 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from ..fem.meshes import Grid
+    from ..physics.beat.forward import BeatForward
+    from ..physics.problem import Problem
     from ..physics.stationary.forward import Forward
     from ..physics.stationary.full import FullEquations
 
 # In 3D, more unknowns than this take long enough to be announced.
 _ANNOUNCED_UNKNOWNS = 30_000
+
+P = TypeVar("P", bound="Problem")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +58,30 @@ class Runtime:
     def progress(self, case: Case) -> Progress:
         return Progress(self._shows_progress and is_root(self.comm(case)))
 
-    @contextmanager
     def forward(
         self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = (), *, is_smeared: bool = False
-    ) -> Iterator["Forward"]:
-        """The forward problem on a mesh with these inclusions. Nothing in it is put on a caller's pyadjoint tape."""
+    ) -> AbstractContextManager["Forward"]:
+        """The stationary problem on a mesh with these inclusions."""
+        self.comm(case)
+        from ..physics.stationary.forward import Forward
+
+        return self._problem(Forward, case, sizing, inclusions, is_smeared)
+
+    def beat(
+        self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = (), *, is_smeared: bool = False
+    ) -> AbstractContextManager["BeatForward"]:
+        self.comm(case)
+        from ..physics.beat.forward import BeatForward
+
+        return self._problem(BeatForward, case, sizing, inclusions, is_smeared)
+
+    @contextmanager
+    def _problem(
+        self, kind: type[P], case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region], is_smeared: bool
+    ) -> Iterator[P]:
+        """Nothing in it is put on a caller's pyadjoint tape."""
         comm = self.comm(case)
         from ..fem.meshes import discretise
-        from ..physics.stationary.forward import Forward
 
         from firedrake.petsc import PETSc  # isort: skip
         from pyadjoint import stop_annotating  # isort: skip
@@ -71,7 +91,7 @@ class Runtime:
             grid = discretise(case, sizing, inclusions, comm)
             if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
                 self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
-            with Forward(case, grid, self.options, is_smeared=is_smeared) as forward:
+            with kind(case, grid, self.options, is_smeared=is_smeared) as forward:
                 yield forward
         if is_root(comm):
             self.options.report()

@@ -72,9 +72,11 @@ def demo(options: Namespace, comm: Comm) -> int:
     from ..formats.case_file import read_case
 
     _check_output(options, comm)
-    case = read_case(_EXAMPLE / "case.toml")
-    result = locate(case, _EXAMPLE / "data.csv", method=options.method, **_runtime(options, comm))
-    _deliver(result, partial(text.demo, truth=cast(Disc, case.inclusions[0])), options, options.output, case.inclusions)
+    prefix = "" if options.experiment == "stationary" else f"{options.experiment}-"
+    case = read_case(_EXAMPLE / f"{prefix}case.toml")
+    result = locate(case, _EXAMPLE / f"{prefix}data.csv", method=options.method, **_runtime(options, comm))
+    description = partial(text.demo, truth=cast(Disc, case.inclusions[0]), domain=cast(Disc, case.domain))
+    _deliver(result, description, options, options.output, case.inclusions)
     return ANSWERED
 
 
@@ -87,10 +89,12 @@ def simulate(options: Namespace, comm: Comm) -> int:
     case = as_case(options.case)
     _check_output(options, comm, options.case, options.at, case.electrodes.file, folder=False)
     require_known_ending(options.output)
-    data = simulate(case, at=options.at, noise=options.noise, seed=options.seed, **_runtime(options, comm))
+    chosen = {name: getattr(options, name) for name in ("at", "noise", "seed", "fields")}
+    data = simulate(case, **chosen, **_runtime(options, comm))
     on_root(comm, lambda: write_data(options.output, data))
     if not options.quiet:
-        print(f"Wrote {len(data.points)} samples of {', '.join(data.values)} to {options.output}.", file=sys.stderr)
+        rows = f"{len(data.points)} {'samples' if data.times is None else 'rows'}"
+        print(f"Wrote {rows} of {', '.join(data.values)} to {options.output}.", file=sys.stderr)
     return ANSWERED
 
 

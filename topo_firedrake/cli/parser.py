@@ -39,7 +39,8 @@ _ARGUMENTS: dict[str, tuple[str, Callable[[str], object], object, str]] = {
     "data": ("DATA", Path, None, "the measurements (CSV, .xlsx, .mat, .npy or .npz); FILE:NAME chooses an array"),
     "points": ("[POINTS]", Path, None, "a table with the electrodes' x, y (and z) (default: [electrodes] file)"),
     "--sources": ("A,B", _names, None, "use only these sources"),
-    "--at": ("POINTS", Path, None, "take the samples' places from this data file"),
+    "--at": ("POINTS", Path, None, "take the samples' places, and a beat's times, from this data file"),
+    "--fields": ("DIR", Path, None, "also write a beat's frames into this folder, for ParaView"),
     "--noise": ("P", float, 0.0, "the paper's noise: 0.01 scales each value by 0.995 to 1.005"),
     "--count": ("N", int, None, "fix the number of inclusions"),
     "--baseline": ("HEALTHY", Path, None, "a recording of the same tissue when healthy"),
@@ -59,6 +60,7 @@ _SWITCHES = {
     "--json": "print the result as one line of JSON",
     "--exact": "take the case as exact: calibrate nothing, and leave out no electrode",
 }
+_DEMOS = ("stationary", "beat")
 _FOLDER = "write the result, a figure and files for ParaView into this folder"
 
 
@@ -108,9 +110,11 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     sub = command("demo", "locate an inclusion in packaged data, and draw it", "--method --json")
+    text = "the data: stationary or beat (default: stationary)"
+    sub.add_argument("experiment", metavar="EXPERIMENT", nargs="?", choices=_DEMOS, default=_DEMOS[0], help=text)
     _output(sub, _FOLDER, default="topo-firedrake-demo")
 
-    sub = command("simulate", "compute boundary data for the case's inclusions", "case --at --noise --petsc")
+    sub = command("simulate", "compute boundary data for the case's inclusions", "case --at --noise --fields --petsc")
     sub.add_argument("--seed", metavar="N", type=int, help="make the noise repeatable")
     _output(sub, "the file to write: CSV, .tsv, .xlsx, .mat or .npz", "DATA")
 

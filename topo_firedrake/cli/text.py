@@ -87,6 +87,8 @@ def _calibration(found: Result) -> list[str]:
         flaws[-1] = f"a reference, which is {'their average' if reference == 'average' else electrode_name(reference)}"
     if flaws:
         lines.append(f"Allowed for: {', '.join(flaws)}.")
+    if any((onsets := details.get("onsets", {})).values()):
+        lines.append(f"Onset by the data's clock: {', '.join(f'{name} {time:.6g}' for name, time in onsets.items())}.")
     if changes := [f"{name} {_percent(drift[name], '+')}%" for name in tissue if drift.get(name)] + _flaws(drift):
         lines.append(f"Drift since the baseline: {', '.join(changes)}.")
     if left_out := details.get("left_out"):
@@ -121,8 +123,9 @@ def result(found: Result, named: bool = False) -> str:
     return (f"{details['data']}: " if named else "") + "\n".join(lines)
 
 
-def demo(found: Result, truth: Disc) -> str:
-    lines = [f"The data hide a disc of radius {truth.radius:g} at {truth.center} in the unit disc.", result(found)]
+def demo(found: Result, truth: Disc, domain: Disc) -> str:
+    where = "the unit disc" if domain.radius == 1 else f"a disc of radius {domain.radius:g}"
+    lines = [f"The data hide a disc of radius {truth.radius:g} at {truth.center} in {where}.", result(found)]
     for inclusion in found.inclusions:
         lines.append(f"The centre is {math.dist(inclusion.center, truth.center):.2g} from the true one.")
     return "\n".join(lines)

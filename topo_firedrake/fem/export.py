@@ -16,11 +16,11 @@ from .meshes import Grid
 
 
 def with_fields(result: Result, grid: Grid, fields: Mapping[str, fd.Function]) -> Result:
-    scene = replace(result._scene, mesh_fields=partial(_gathered, grid, fields), comm=grid.comm)
+    scene = replace(result._scene, mesh_fields=partial(gathered, grid, fields), comm=grid.comm)
     return replace(result, fields=fields, _scene=scene)
 
 
-def _gathered(grid: Grid, fields: Mapping[str, fd.Function]) -> MeshFields:
+def gathered(grid: Grid, fields: Mapping[str, fd.Function]) -> MeshFields:
     """Every node of the high-order mesh becomes a vertex, so nothing is lost. Collective."""
     space = grid.space
     cells = joined(grid.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values])

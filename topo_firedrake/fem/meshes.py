@@ -169,7 +169,8 @@ def _generated(case: Case, sizing: Sizing, inclusions: Sequence[Shape]) -> meshi
     mesh = generation.generate(case.domain, inclusions, sizing)
     for _ in range(0 if case.mesh.size else _SOURCE_REFINEMENTS):
         simplices = generation.as_simplices(mesh, Scaling.of(case.domain))
-        spots = rough_spots(case.text_sources, simplices, sizing.degree) + _narrow_spots(case, simplices)
+        spots = rough_spots(case.text_sources, simplices, sizing.degree, sizing.roughest)
+        spots += _narrow_spots(case, simplices)
         if not spots:
             break
         sizing = sizing.with_spots(spots)

@@ -171,6 +171,12 @@ class LinearSolver:
             self._solve_block(columns[:, block], solutions[:, block])
         return solutions
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether the preconditioner alone solves."""
+        is_factor = self._is_replicated or self.ksp.getPC().getType() in _PACKAGES
+        return is_factor and ("ksp_type" not in self.given or self.given.needs_exact_factor)
+
     def blocks(self, count: int) -> list[slice]:
         """Groups of columns that are efficient to solve together, and small enough to hold."""
         width = _BLOCK_COLUMNS * (self.matrix.comm.size if self._is_replicated else 1)
@@ -180,8 +186,7 @@ class LinearSolver:
         dense = np.asfortranarray(columns, float) if isinstance(columns, np.ndarray) else columns.toarray(order="F")
         right, left = (as_matrix(array, self.matrix.comm) for array in (dense, solutions))
         with self.guarded():
-            is_factor = self._is_replicated or self.ksp.getPC().getType() in _PACKAGES
-            if is_factor and ("ksp_type" not in self.given or self.given.needs_exact_factor):
+            if self.is_direct:
                 self.ksp.getPC().matApply(right, left)
             else:
                 self.aim_for(_TOLERANCE)

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from xml.sax.saxutils import escape
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
 from ..geometry.surface import Surface
 from ..model.results import Inclusion
-from .files import atomic
+from .files import atomic, write_text
 
 _KINDS = {1: "vertex", 2: "line", 3: "triangle", 4: "tetra"}
 
@@ -24,6 +24,14 @@ def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray | None, fields: 
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), [(_KINDS[cells.shape[1]], cells)], named)
     with atomic(path) as temporary:
         meshio.vtu.write(str(temporary), mesh, compression=None)
+
+
+def write_series(path: Path, times: Sequence[float], files: Sequence[Path]) -> None:
+    """A .pvd file, which plays the VTU files in its folder or below at these times."""
+    names = (quoteattr(file.relative_to(path.parent).as_posix()) for file in files)
+    lines = [f'<DataSet timestep="{time:.12g}" file={name}/>' for time, name in zip(times, names, strict=True)]
+    head = ['<?xml version="1.0" encoding="UTF-8"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>"]
+    write_text(path, "\n".join([*head, *lines, "</Collection>", "</VTKFile>", ""]))
 
 
 def write_inclusions(path: Path, inclusions: Sequence[Inclusion]) -> None:

@@ -35,6 +35,7 @@ class Sizing:
     size: float
     degree: int
     spots: tuple[Spot, ...] = ()
+    roughest: float | None = None  # of a source in a cell, if another than `rough_spots` allows by itself
 
     def with_spots(self, spots: Sequence[Spot]) -> "Sizing":
         return replace(self, spots=(*self.spots, *spots))
@@ -71,11 +72,13 @@ def roughness(
     return errors / max(volumes @ np.abs(values).mean(axis=1), TINY)
 
 
-def rough_spots(formulas: Iterable[Callable[[np.ndarray], np.ndarray]], mesh: SimplexMesh, degree: int) -> list[Spot]:
+def rough_spots(
+    formulas: Iterable[Callable[[np.ndarray], np.ndarray]], mesh: SimplexMesh, degree: int, roughest: float | None = None
+) -> list[Spot]:
     """Spots that halve the cells in which a formula is far from a polynomial, such as those under a narrow source."""
     rough = np.max([roughness(formula, mesh, degree) for formula in formulas], axis=0)
     worst = np.argsort(-rough)[:_MOST_SPOTS]
-    return halving_spots(mesh, worst[rough[worst] > _ROUGHEST[mesh.dim]])
+    return halving_spots(mesh, worst[rough[worst] > (roughest or _ROUGHEST[mesh.dim])])
 
 
 def halving_spots(mesh: SimplexMesh, cells: np.ndarray) -> list[Spot]:

@@ -9,6 +9,9 @@ from .surface import Surface
 # A direction that no facet of a plain shape is normal to, from which tangents are built.
 _SKEW = np.array([0.3617, 0.5483, 0.7540])
 
+# Slopes along the boundary are taken over this fraction of the domain's half-width, as electrodes are misplaced.
+STEP = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Stencil:

@@ -10,8 +10,9 @@ from ufl.core.expr import Expr
 
 from ..fem.sampling import Probe
 from ..fem.solvers import LinearSolver, least_level, multiply
+from ..physics.medium import Medium
 from ..physics.polarization import polarization_at
-from ..physics.stationary.forms import Medium
+from ..physics.problem import Problem
 from ..physics.stationary.forward import Forward
 
 
@@ -26,21 +27,30 @@ def gradient_density(medium: Medium, polarization: Expr, state: Expr, adjoint: E
     return dot(grad(state), polarization * grad(adjoint)) + medium.reaction * state**3 * adjoint
 
 
+def polarization_field(problem: Problem, shape: np.ndarray | None) -> fd.Function:
+    grid, tissue = problem.grid, problem.case.tissue
+    field = fd.Function(fd.TensorFunctionSpace(grid.mesh, "DG", 0))
+    cells = field.cell_node_map().values[:, 0]
+    fibres = problem.cell_fibres[grid.cell_numbers[: len(cells)]]
+    field.dat.data_wo[cells] = polarization_at(tissue, fibres[:1] if tissue.is_isotropic else fibres, shape)
+    return field
+
+
+def projection(problem: Problem) -> LinearSolver:
+    """Takes integrals against the test functions to values at the nodes."""
+    mass = fd.TrialFunction(problem.space) * fd.TestFunction(problem.space) * problem.dx
+    solver = LinearSolver(fd.assemble(mass).petscmat, problem.grid.simplices.dim)
+    solver.refresh()
+    return solver
+
+
 class Adjoint:
     """W and G for any number of boundary fluxes, on one factorisation per state."""
 
     def __init__(self, forward: Forward, shape: np.ndarray | None = None) -> None:
         self.forward, self.grid = forward, forward.grid
-        grid, tissue, space = self.grid, forward.case.tissue, forward.space
-        self.trial, self.test = fd.TrialFunction(space), fd.TestFunction(space)
-        self.polarization = fd.Function(fd.TensorFunctionSpace(grid.mesh, "DG", 0))
-        cells = self.polarization.cell_node_map().values[:, 0]
-        fibres = forward.cell_fibres[grid.cell_numbers[: len(cells)]]
-        tensors = polarization_at(tissue, fibres[:1] if tissue.is_isotropic else fibres, shape)
-        self.polarization.dat.data_wo[cells] = tensors
-        mass = fd.assemble(self.trial * self.test * forward.dx).petscmat
-        self.projection = LinearSolver(mass, grid.simplices.dim)
-        self.projection.refresh()
+        self.trial, self.test = fd.TrialFunction(forward.space), fd.TestFunction(forward.space)
+        self.polarization, self.projection = polarization_field(forward, shape), projection(forward)
 
     def linearise(self, state: fd.Function) -> None:
         forward, medium = self.forward, self.forward.medium

@@ -7,8 +7,10 @@
 Both loops always run, so several sources may be measured on several patches.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -18,6 +20,7 @@ from ..fem.sampling import Probe, probe
 from ..model.measurements import Measurements
 from ..model.results import Inclusion, Map, Result, Scene
 from ..parallel import joined
+from ..physics.problem import Problem
 from ..physics.stationary.forward import Forward
 from ..progress import Progress
 from .adjoint import Adjoint
@@ -27,30 +30,47 @@ from .patches import Patches, measured_patches
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """One source's part of the misfit Σ αᵢ Jᵢ: U, the `weights` αᵢ of its patches, Σ αᵢ Wᵢ and Σ αᵢ Gᵢ."""
+class Part:
+    """One source's part of the misfit Σ αᵢ Jᵢ: the `weights` αᵢ of its patches, and Σ αᵢ Gᵢ."""
 
     source: str
-    state: fd.Function
-    patches: Patches
-    difference: np.ndarray  # U - u_meas at the samples
     weights: np.ndarray
-    adjoint: np.ndarray
     gradient: np.ndarray
 
 
-def total_weight(terms: Sequence[Term]) -> float:
+@dataclass(frozen=True, eq=False)
+class Term(Part):
+    """With U, and Σ αᵢ Wᵢ."""
+
+    state: fd.Function
+    patches: Patches
+    difference: np.ndarray  # U - u_meas at the samples
+    adjoint: np.ndarray
+
+
+T = TypeVar("T", bound=Part)
+
+
+def total_weight(terms: Sequence[Part]) -> float:
     """What scales the weights to a sum of 1."""
     return float(sum(term.weights.sum() for term in terms)) or 1.0
 
 
-class GradientMethod:
-    def __init__(self, forward: Forward, options: GradientOptions) -> None:
-        self.forward, self.grid, self.domain, self.options = forward, forward.grid, forward.case.domain, options
-        self.search = MinimumSearch(self.domain, self.grid, options)
-        self.adjoint = Adjoint(forward, options.shape(self.domain.dim))
+class Method(ABC, Generic[T]):
+    """What does not depend on the equation."""
 
-    def run(self, data: Measurements, progress: Progress) -> tuple[list[Term], np.ndarray, list[Minimum]]:
+    def __init__(self, problem: Problem, options: GradientOptions) -> None:
+        self.grid, self.domain, self.options = problem.grid, problem.case.domain, options
+        self.search = MinimumSearch(self.domain, self.grid, options)
+
+    @abstractmethod
+    def term(self, source: str, data: Measurements) -> T: ...
+
+    @abstractmethod
+    def fields(self, terms: Sequence[T]) -> dict[str, fd.Function]:
+        """What a result holds beside G."""
+
+    def run(self, data: Measurements, progress: Progress) -> tuple[list[T], np.ndarray, list[Minimum]]:
         """The terms that were used, G = Σ αᵢ Gᵢ, and its minimum after each source, by which it may settle."""
         terms, minima = [], []
         for source in progress.over(list(data.values), "sources"):
@@ -60,29 +80,6 @@ class GradientMethod:
             if self.search.has_settled(minima):
                 break
         return terms, gradient, minima
-
-    def term(self, source: str, data: Measurements) -> Term:
-        alive = ~np.isnan(data.values[source])
-        samples, readings = data.points[alive], data.values[source][alive]
-        patches, on_patches = self.patches_of(samples, None if data.electrodes is None else data.electrodes[alive])
-        # U, from the unperturbed problem.
-        state = self.forward.solve(source)
-        self.adjoint.linearise(state)
-        # The Neumann datum (U - u_meas) χ_Γᵢ. It is far smoother than u_meas, so it is what gets interpolated.
-        difference = probe(self.grid, samples)(state.dat.data_ro) - readings
-        misfits, fluxes = patches.misfits(difference), patches.fluxes(difference)
-        weights, (adjoint, gradient) = np.zeros(patches.count), np.zeros((2, len(self.grid.nodes)))
-        for block in self.adjoint.projection.blocks(patches.count):
-            # Wᵢ, Gᵢ and αᵢ, for a block of patches at a time.
-            adjoints = self.adjoint.solve(on_patches, fluxes[:, block])
-            gradients = self.adjoint.gradients(adjoints)
-            weights[block] = self.weigh(misfits[block], gradients)
-            adjoint, gradient = adjoint + adjoints @ weights[block], gradient + gradients @ weights[block]
-        return Term(source, state, patches, difference, weights, adjoint, gradient)
-
-    def patches_of(self, samples: np.ndarray, labels: np.ndarray | None) -> tuple[Patches, Probe]:
-        patches = measured_patches(self.domain, self.grid.simplices.surface, samples, labels)
-        return patches, probe(self.grid, patches.points)
 
     def weigh(self, misfits: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """αᵢ ∝ jᵢ(0) / |min Gᵢ| for each column of gradients; `total_weight` makes them sum to 1."""
@@ -107,11 +104,44 @@ class GradientMethod:
             "weights": [term.weights.sum() / total_weight(terms) for term in terms],
             "minimum": {"point": best.point, "value": best.value},
         }
-        fields = {"G": grid.function(gradient)}
-        for term in terms:
-            fields[f"U {term.source}"] = term.state
-            fields[f"W {term.source}"] = grid.function(term.adjoint / (term.weights.sum() or 1))
+        fields = {"G": grid.function(gradient), **self.fields(terms)}
         evidence = Map("G", joined(grid.comm, grid.nodes), joined(grid.comm, gradient))
         found = [] if best.failure else [Inclusion(best.point)]
         scene = Scene(grid.simplices.surface, data.points, evidence)
         return with_fields(Result("gradient", found, warnings, details, scene), grid, fields)
+
+
+class GradientMethod(Method[Term]):
+    def __init__(self, forward: Forward, options: GradientOptions) -> None:
+        super().__init__(forward, options)
+        self.forward, self.adjoint = forward, Adjoint(forward, options.shape(self.domain.dim))
+
+    def term(self, source: str, data: Measurements) -> Term:
+        alive = ~np.isnan(data.values[source])
+        samples, readings = data.points[alive], data.values[source][alive]
+        patches, on_patches = self.patches_of(samples, None if data.electrodes is None else data.electrodes[alive])
+        # U, from the unperturbed problem.
+        state = self.forward.solve(source)
+        self.adjoint.linearise(state)
+        # The Neumann datum (U - u_meas) χ_Γᵢ. It is far smoother than u_meas, so it is what gets interpolated.
+        difference = probe(self.grid, samples)(state.dat.data_ro) - readings
+        misfits, fluxes = patches.misfits(difference), patches.fluxes(difference)
+        weights, (adjoint, gradient) = np.zeros(patches.count), np.zeros((2, len(self.grid.nodes)))
+        for block in self.adjoint.projection.blocks(patches.count):
+            # Wᵢ, Gᵢ and αᵢ, for a block of patches at a time.
+            adjoints = self.adjoint.solve(on_patches, fluxes[:, block])
+            gradients = self.adjoint.gradients(adjoints)
+            weights[block] = self.weigh(misfits[block], gradients)
+            adjoint, gradient = adjoint + adjoints @ weights[block], gradient + gradients @ weights[block]
+        return Term(source, weights, gradient, state, patches, difference, adjoint)
+
+    def patches_of(self, samples: np.ndarray, labels: np.ndarray | None) -> tuple[Patches, Probe]:
+        patches = measured_patches(self.domain, self.grid.simplices.surface, samples, labels)
+        return patches, probe(self.grid, patches.points)
+
+    def fields(self, terms: Sequence[Term]) -> dict[str, fd.Function]:
+        fields = {}
+        for term in terms:
+            fields[f"U {term.source}"] = term.state
+            fields[f"W {term.source}"] = self.grid.function(term.adjoint / (term.weights.sum() or 1))
+        return fields

@@ -6,19 +6,21 @@ from dataclasses import replace
 import firedrake as fd
 import firedrake.adjoint as ad
 import numpy as np
+from firedrake.functionspaceimpl import WithGeometry
 
 from ..fem.meshes import Grid, filled, positions
 from ..fem.sampling import probe
 from ..fem.taping import PointMisfit, taped_solve, taping
+from ..geometry.shape import Shape
 from ..model.results import Verification
 from ..parallel import joined, total
-from ..physics.stationary import forms
+from ..physics.medium import load
 from ..progress import Progress
 from .adjoint import gradient_density
 from .algorithms import GradientMethod, Term, total_weight
 
 # Small enough for the second order to rule, and large enough for the remainder to stand above the solver's error.
-_TAYLOR_STEPS = (0.01, 0.005, 0.0025)
+TAYLOR_STEPS = (0.01, 0.005, 0.0025)
 # A difference of this fraction of the potential keeps ten digits in the misfit.
 _VISIBLE = 1e-2
 
@@ -37,7 +39,7 @@ def verify(method: GradientMethod, terms: Sequence[Term], progress: Progress) ->
         for term, extra in zip(terms, extras, strict=True):
             sampler = misfits[term.patches.points.tobytes()]
             u = grid.function(term.state.dat.data_ro)
-            taped_solve(forward.residual_form(term.source, u, test, medium) - forms.load(extra, test, forward.dx), u)
+            taped_solve(forward.residual_form(term.source, u, test, medium) - load(extra, test, forward.dx), u)
             shares = term.weights / total_weight(terms) if term.weights.any() else np.ones(term.patches.count)
             weights, difference = term.patches.weights * shares[term.patches.patch], _visible_difference(term)
             misfit = misfit + sampler(u, weights, difference)
@@ -75,23 +77,30 @@ def _taylor_orders(
     """The rates at which J(h) - J(0) - h dJ falls, with the hand-derived dJ."""
     forward = method.forward
     comm, domain, cells = forward.grid.comm, forward.case.domain, density.function_space().dual()
-    misfit = float(reduced.functional)
-    wave = np.sin(2 * np.sum(positions(cells).dat.data_ro - domain.bounds[0], axis=1) / domain.half_width)
-    bump = (1 + wave) / 2
+    misfit, wave = float(reduced.functional), bump(cells, domain)
     # Each source changes by its own projection, which a narrow one cannot slip through.
     projected = method.adjoint.projection.solve(np.column_stack([forward.load(name) for name in adjoints]))
     changes = [forward.grid.function(column) for column in projected.T]
     by_sources = sum(fd.assemble(f * w * forward.dx) for f, w in zip(changes, adjoints.values(), strict=True))
-    slopes = {"sources": by_sources, "indicator": total(comm, np.array([density.dat.data_ro @ bump]))[0]}
+    slopes = {"sources": by_sources, "indicator": total(comm, np.array([density.dat.data_ro @ wave]))[0]}
     orders = {}
     for name, slope in slopes.items():
         remainders = []
-        for step in progress.over(_TAYLOR_STEPS, f"Taylor test, {name}"):
+        for step in progress.over(TAYLOR_STEPS, f"Taylor test, {name}"):
             of_bump, of_sources = (step, 0) if name == "indicator" else (0, step)
             extras = [filled(forward.space, of_sources * change.dat.data_ro) for change in changes]
-            remainders.append(abs(reduced([filled(cells, of_bump * bump), *extras]) - misfit - step * slope))
-        orders[name] = float(np.log2(np.divide(remainders[:-1], remainders[1:])).min())
+            remainders.append(abs(reduced([filled(cells, of_bump * wave), *extras]) - misfit - step * slope))
+        orders[name] = taylor_order(np.array(remainders))
     return orders
+
+
+def bump(cells: WithGeometry, domain: Shape) -> np.ndarray:
+    """A smooth change of the indicator, between 0 and 1, on this rank's cells."""
+    return (1 + np.sin(2 * np.sum(positions(cells).dat.data_ro - domain.bounds[0], axis=1) / domain.half_width)) / 2
+
+
+def taylor_order(remainders: np.ndarray) -> float:
+    return float(np.log2(remainders[:-1] / remainders[1:]).min())
 
 
 def relative_error(grid: Grid, ours: np.ndarray, reference: np.ndarray) -> float:

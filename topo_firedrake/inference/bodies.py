@@ -1,7 +1,7 @@
 """From a fit of level lesions to the inclusions that are reported: their connected parts, each with its error bars."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -68,14 +68,23 @@ class Bodies:
             numbers[inside] = 1 + np.argmin(gaps, axis=0)
         return numbers
 
+    def of_lesion(self, index: int) -> Inclusion | None:
+        """All of it that lies in the domain, whether or not it touches others."""
+        body = self._inside(self.fit.lesions[index].level)
+        return None if body is None else self._inclusion(body, index)
+
+    def _inside(self, level: Callable[[np.ndarray], np.ndarray]) -> SimplexMesh | None:
+        mesh = self._experiment.mesh
+        for _ in range(1 + int(math.log2(self._experiment.fineness.coarsening))):
+            near = (level(mesh.points)[mesh.cells] > _NEAR).any(axis=1) | (level(mesh.centroids) > _NEAR)
+            if not near.any():
+                return None
+            mesh = bisection.refine_uniformly(bisection.with_parents(mesh.only(near)))
+        return bisection.positive_part(mesh, level)
+
     def _parts(self) -> list[tuple[SimplexMesh, int]]:
         """Each with the lesion that fills most of it."""
-        mesh = self._experiment.mesh
-        near = (self.level(mesh.points)[mesh.cells] > _NEAR).any(axis=1) | (self.level(mesh.centroids) > _NEAR)
-        if not near.any():
-            return []
-        finer = bisection.refine_uniformly(bisection.with_parents(mesh.only(near)))
-        if (whole := bisection.positive_part(finer, self.level)) is None:
+        if (whole := self._inside(self.level)) is None:
             return []
         pieces, owners = cell_pieces(whole), self.levels(whole.centroids).argmax(axis=0)
         shares = np.zeros((pieces.max() + 1, len(self.fit.lesions)))

@@ -35,6 +35,7 @@ FLAWS = frozenset(
         "offsets",
         "reference",
         "loose",
+        "onset",
     ]
 )
 # Each pass solves again at the last one's tissue, places and loose electrodes. Three or four are the rule.
@@ -220,6 +221,7 @@ class Calibration(Generic[L]):
             patchiness=posterior.effect(["patchiness"]),
             bends=0.0 if bends is None or not shifts.any() else np.einsum("am,absm,bm->sm", shifts, bends, shifts) / 2,
             gains=1 + gains,
+            onset=posterior.effect(["onset", "onset each"]),
             distortion=math.hypot(distortion, self.before.distortion),
             displacement=math.hypot(displacement, self.before.displacement),
         )

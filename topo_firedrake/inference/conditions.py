@@ -14,12 +14,10 @@ from .lesions.level import LevelLesion
 from .likelihood import PERHAPS_BOUNDED
 from .resolving import Meshed, Rim, at_edges, reading_errors
 from .screening import suggests_flaws
-from .uncertainty import Assessment
+from .uncertainty import Located
 from .unexplained import unexplained
 from .whitening import ErrorBudget, Whitening
 
-# By dimension, a mesh reproduces a signal to about this fraction of itself, which counts as further noise.
-_SIGNAL_ERROR = {2: 2e-3, 3: 4e-3}
 # By dimension, a lesion that is only proposed takes cells this much larger.
 _PROPOSED_CELLS = {2: 4, 3: 2.5}
 # Smooth flaws are looked for if the shapes leave this fraction of the signal, which their corners do not.
@@ -39,14 +37,14 @@ class Conditions:
 
     def __init__(
         self,
-        assessment: Assessment,
+        assessment: Located,
         experiment: Meshed,
         proposed: Callable[[LevelFit], Sequence[LevelLesion]],
         adopt: Callable[[LevelFit], None],
     ) -> None:
         self._assessment, self._proposed, self._adopt = assessment, proposed, adopt
-        signal = assessment.recording.signal
-        self._by_source = _SIGNAL_ERROR[experiment.domain.dim] * signal.std(axis=1, keepdims=True)
+        signal, self._fineness = assessment.recording.signal, experiment.fineness
+        self._by_source = self._fineness.scatter * signal.std(axis=1, keepdims=True)
         self._at_corners = np.zeros_like(signal)
         self._spots: Sequence[Spot] = ()
         self.calibration = assessment.search.doubting.on(experiment, self._by_source)
@@ -72,7 +70,7 @@ class Conditions:
         nearby = np.where(
             recording.repeats[:, rig.neighbours] > 0, signal[:, rig.neighbours], located.prediction.signal
         )
-        offsets = np.hypot(errors.offsets, _SIGNAL_ERROR[rig.surface.dim] * np.abs(signal).mean(axis=1))
+        offsets = np.hypot(errors.offsets, self._fineness.scatter * np.abs(signal).mean(axis=1))
         own = replace(recording.errors(errors), offsets=offsets)
         budget = ErrorBudget(self.calibration.noise, own, recording.repeats, self._by_source)
         return budget.whitening(located.experiment.healthy + nearby, (signal - nearby) / 2**0.5)
@@ -98,10 +96,10 @@ class Conditions:
 
     def _rims(self, fit: LevelFit, lesions: Sequence[LevelLesion], coarsening: float) -> list[Rim]:
         """Of the lesions, and of those proposed: on large cells they could not even be tried."""
-        domain = cast(Meshed, fit.experiment).domain
+        domain, least = cast(Meshed, fit.experiment).domain, self._fineness.coarsening
         seeds = self._proposed(fit) if fit.lesions else []
-        proposed = [Rim.of(seed, domain, _PROPOSED_CELLS[domain.dim]) for seed in seeds]
-        return [*(Rim.of(lesion, domain, coarsening) for lesion in lesions), *proposed]
+        proposed = [Rim.of(seed, domain, max(_PROPOSED_CELLS[domain.dim], least)) for seed in seeds]
+        return [*(Rim.of(lesion, domain, max(coarsening, least)) for lesion in lesions), *proposed]
 
     def _on_mesh(self, fit: LevelFit, rims: Sequence[Rim]) -> LevelFit:
         self._spots = [spot for rim in rims for spot in rim.spots()]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
@@ -37,8 +38,8 @@ _FOR_SHAPES = "The shape command fits lesions of any size, on the wall too"
 
 
 @dataclass(frozen=True, eq=False)
-class Doubts:
-    assessment: Assessment
+class Doubts(Generic[L]):
+    assessment: Assessment[L]
 
     def warnings(self) -> list[str]:
         fit = self.assessment.fit
@@ -142,9 +143,9 @@ class Doubts:
         return f"{cause}. Flaws that were ruled out may be the reason: see [tolerances] and --exact, and prepare again"
 
     def _rival(self) -> str | None:
-        fit, rival = self.assessment.fit, self.assessment.search.rival(self.assessment.fit)
-        if rival is None:
+        if self.assessment.rival is None:
             return None
+        fit, rival = self.assessment.rival
         richer, poorer = sorted([fit, rival], key=lambda either: -len(either.lesions))
         place = checks.point_text(richer.lesions[_most_apart(richer, poorer)].center, 3)
         flaws = " or ".join(sorted(poorer.flaws.sizes.keys() - richer.flaws.sizes.keys())) or "rig"
@@ -192,7 +193,8 @@ class Doubts:
         fit, rig = self.assessment.fit, self.assessment.fit.experiment.rig
         radius = typical_radius(rig)
         typical = np.argsort(rig.depths, kind="stable")[(len(rig.depths) * _TYPICAL_DEPTHS).astype(int)]
-        error = np.median(position_errors(fit.experiment, fit.whitening, rig.candidates[typical], radius))
+        expansion = self.assessment.search.stated.experiment.with_constants(fit.experiment.constants)
+        error = np.median(position_errors(expansion, fit.whitening, rig.candidates[typical], radius))
         if 2 * error < UNDETERMINED * rig.surface.half_width:  # the 95% region reaches about two such errors
             return None
         cause = "the noise and the flaws are" if fit.flaws.sizes else "the noise is"

@@ -70,8 +70,20 @@ class Patchiness:
 
 
 @dataclass(frozen=True, eq=False)
+class Effect:
+    """A flaw moves the readings by the `columns` times random coefficients; if `is_local`, by others at each sample."""
+
+    columns: np.ndarray
+    largest: float  # the coefficients' standard deviation, beyond which the flaw could explain anything
+    is_local: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class ErrorFamilies:
-    """Gains, offsets and a reference need no physics, so the estimator adds them itself."""
+    """Where readings are plain potentials, gains, offsets and a reference need no physics, and the estimator adds them.
+
+    Other experiments state such `effects` themselves, each under its tolerance's name and then any variant.
+    """
 
     discretisation: np.ndarray  # an estimate of the healthy readings' error
     offsets: np.ndarray  # by source, the standard deviation of an error that all its readings share
@@ -80,6 +92,8 @@ class ErrorFamilies:
     slopes: np.ndarray | None = None  # their derivatives along each tangent of the boundary
     bends: np.ndarray | None = None  # and their second derivatives, by two tangents
     patchiness: Callable[[], Patchiness] | None = None
+    effects: Mapping[str, Effect] | None = None
+    scatter: np.ndarray | float = 0.0  # the standard deviation of the experiment's independent error in each reading
 
 
 class Experiment(Protocol[Predictable]):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..limits import TINY
-from .experiment import ErrorFamilies
+from .experiment import Effect, ErrorFamilies
 from .variances import Family
 
 # A flaw's standard deviation is at most this, or else it could explain anything. The tissue's are of logarithms,
@@ -33,13 +33,12 @@ class Families:
 
     def of(self, errors: ErrorFamilies, potentials: np.ndarray, reference: np.ndarray) -> dict[str, Family]:
         """For these potentials, whose readings have the `reference` added. Those that are ruled out are left out."""
-        families, level = {}, float(np.sqrt(np.mean(potentials**2)))
-        for key, columns, is_local in self._columns(errors, potentials, reference):
-            name = key.split()[0]
-            most = _LARGEST.get(name, _LARGEST_CONSTANT) * {"places": self.half_width, "offsets": level}.get(name, 1)
-            weights = np.ones((1, len(columns)))
-            families[key] = Family(columns, weights, *self._bounds(name, most, np.ones(1)), is_local)
-            if is_local and len(self.electrodes):
+        families = {}
+        for key, effect in self._effects(errors, potentials, reference):
+            name, columns = key.split()[0], effect.columns
+            bounds = self._bounds(name, effect.largest, np.ones(1))
+            families[key] = Family(columns, np.ones((1, len(columns))), *bounds, effect.is_local)
+            if effect.is_local and len(self.electrodes):
                 whole = (columns[:, None] * self.electrodes[:, None]).reshape(-1, *potentials.shape)
                 families[f"{key} whole"] = replace(
                     families[key], columns=whole, weights=np.ones((1, len(whole))), is_local=False
@@ -58,22 +57,26 @@ class Families:
         least = self.stated(name) ** 2 * usual
         return least, np.maximum(least, self.is_free(name) * most**2)
 
-    def _columns(
+    def _effects(
         self, errors: ErrorFamilies, potentials: np.ndarray, reference: np.ndarray
-    ) -> Iterator[tuple[str, np.ndarray, bool]]:
-        each, levels = np.eye(len(potentials))[:, :, None], np.sqrt(np.mean(potentials**2, axis=1, keepdims=True))
-        yield from ((name, slopes[None], False) for name, slopes in errors.constants.items())
+    ) -> Iterator[tuple[str, Effect]]:
+        yield from ((name, Effect(slopes[None], _LARGEST_CONSTANT)) for name, slopes in errors.constants.items())
         if errors.sources is not None and len(potentials) > 1:  # one source's strength is a matter of the constants
-            yield "sources", each * errors.sources, False
-        yield "reference", each * levels * np.ones_like(potentials), False
-        # A gain may act before the reference is subtracted, as an electrode's does, or after, as an amplifier's.
-        yield "gains", potentials[None], True
-        if is_referenced(potentials, reference):
-            yield "gains after", (potentials + reference)[None], True
-        if len(potentials) > 1 or self.stated("offsets"):  # with one source they are noise
-            yield "offsets", np.ones_like(potentials)[None], True
+            yield "sources", Effect(np.eye(len(potentials))[:, :, None] * errors.sources, _LARGEST["sources"])
+        yield from self._of_potentials(potentials, reference) if errors.effects is None else errors.effects.items()
         if errors.slopes is not None:
-            yield "places", errors.slopes, True
+            yield "places", Effect(errors.slopes, _LARGEST["places"] * self.half_width, is_local=True)
+
+    def _of_potentials(self, potentials: np.ndarray, reference: np.ndarray) -> Iterator[tuple[str, Effect]]:
+        each, levels = np.eye(len(potentials))[:, :, None], np.sqrt(np.mean(potentials**2, axis=1, keepdims=True))
+        yield "reference", Effect(each * levels * np.ones_like(potentials), _LARGEST["reference"])
+        # A gain may act before the reference is subtracted, as an electrode's does, or after, as an amplifier's.
+        yield "gains", Effect(potentials[None], _LARGEST["gains"], is_local=True)
+        if is_referenced(potentials, reference):
+            yield "gains after", Effect((potentials + reference)[None], _LARGEST["gains"], is_local=True)
+        if len(potentials) > 1 or self.stated("offsets"):  # with one source they are noise
+            largest = _LARGEST["offsets"] * float(np.sqrt(np.mean(potentials**2)))
+            yield "offsets", Effect(np.ones_like(potentials)[None], largest, is_local=True)
 
 
 def is_referenced(potentials: np.ndarray, reference: np.ndarray | float) -> bool:

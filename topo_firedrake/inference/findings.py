@@ -90,10 +90,9 @@ class Findings:
                 "changes since then were looked for; check that it is of healthy tissue, and not swapped with the data"
             )
         if self.loose:
-            names = ", ".join(map(electrode_name, self.loose[:_NAMED])) + ", and others" * (len(self.loose) > _NAMED)
             found.append(
                 f"left out as loose or dead, since no tissue explains their readings in {self.loose[0]['data']}: "
-                f"{names}. Check their contact, and their places in the table"
+                f"{electrode_names(self.loose)}. Check their contact, and their places in the table"
             )
         label = self.reference["electrode"] if isinstance(self.reference, Mapping) else self.reference
         if self.stated_reference not in (None, label):
@@ -122,6 +121,10 @@ class Findings:
 def electrode_name(electrode: Electrode) -> str:
     place = f"row {electrode['row']}" if electrode["line"] is None else f"line {electrode['line']}"
     return place if electrode["electrode"] is None else f"{electrode['electrode']} ({place})"
+
+
+def electrode_names(electrodes: Sequence[Electrode]) -> str:
+    return ", ".join(map(electrode_name, electrodes[:_NAMED])) + ", and others" * (len(electrodes) > _NAMED)
 
 
 def _reference(recording: Recording, fit: Fit[L], healthy: np.ndarray) -> Electrode | str | None:

@@ -21,6 +21,7 @@ class Flaws:
     patchiness: np.ndarray | float = 0.0  # what they gain from patchy tissue
     bends: np.ndarray | float = 0.0  # and from the second order of the electrodes' shifts
     gains: np.ndarray | float = 1.0
+    onset: np.ndarray | float = 0.0  # what they gain from a clock that does not start with the source
     distortion: float = 0.0  # the fraction by which they may change a lesion's own signal
     displacement: float = 0.0  # how far neighbouring electrodes are shifted alike, which shifts a lesion too
 

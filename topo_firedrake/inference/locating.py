@@ -16,10 +16,11 @@ from .experiment import Experiment
 from .findings import Findings
 from .fit import Fit
 from .lesions.ellipsoid import EllipsoidLesion
+from .lesions.lesion import L
 from .optimiser import Effort
 from .recording import Recording
 from .search import Search
-from .uncertainty import Assessment
+from .uncertainty import Assessment, Located
 
 # Without a fixed count, the search stops here: more would be fitting a wrong model.
 _MOST_FOUND = 6
@@ -39,7 +40,7 @@ def locate_in(
     assumptions: Assumptions,
     count: int | None,
     rate: float,
-) -> Assessment:
+) -> Located:
     recording, noise, tolerances = Recording.of(experiment, data, baseline), assumptions.noise, assumptions.tolerances
     surface, usable = experiment.rig.surface, np.count_nonzero(recording.repeats)
     needed = (surface.dim + 1) * (count or 1) + (1 if noise is None else 0)
@@ -60,7 +61,7 @@ def locate_in(
     if before is not None and not fit.lesions and "patchiness" in before.sizes:
         lesions = Search(alone, seed, _EFFORT, rate, 1, False).run().lesions
         before = replace(before, suspect=lesions[0].center if lesions else None)
-    return Assessment(search, fit, Findings.of(stated, fit, before))
+    return Located(search, fit, Findings.of(stated, fit, before))
 
 
 def _has_unseen_average(data: Measurements, fit: Fit[EllipsoidLesion]) -> bool:
@@ -75,7 +76,7 @@ def _has_unseen_average(data: Measurements, fit: Fit[EllipsoidLesion]) -> bool:
     return bool(np.abs(np.nanmean(readings, axis=1)).max() < _AVERAGED * by_chance)
 
 
-def _score_threshold(fit: Fit[EllipsoidLesion], significance: float) -> float:
+def _score_threshold(fit: Fit[L], significance: float) -> float:
     """The score, in units of this fit's noise, at which a lesion has this significance: `Fit.significance` undone."""
     freedom = max(fit.freedom - (0 if fit.lesions else fit.experiment.rig.surface.dim + 1), 1)
     score = significance
@@ -88,7 +89,7 @@ def _score_threshold(fit: Fit[EllipsoidLesion], significance: float) -> float:
     return score * max(left, fit.whitening.least_scale) / fit.noise_scale
 
 
-def as_result(assessment: Assessment) -> Result:
+def as_result(assessment: Assessment[L]) -> Result:
     recording, fit, scan, rig = assessment.recording, assessment.fit, assessment.scan, assessment.fit.experiment.rig
     doubts = Doubts(assessment)
     warnings = [*recording.warnings, *assessment.findings.warnings(), *doubts.warnings()]

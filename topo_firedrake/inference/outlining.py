@@ -12,7 +12,7 @@ from .doubts import Doubts
 from .findings import Findings
 from .resolving import Meshed
 from .shaping import Shaping
-from .uncertainty import Assessment
+from .uncertainty import Located
 from .unexplained import unexplained
 
 # A residual that is not noise earns a warning above this fraction of the signal.
@@ -33,10 +33,15 @@ class Outlining:
     """`located` is the assessment's result. `report` is called after each solve, and may raise Stopped."""
 
     def __init__(
-        self, assessment: Assessment, located: Result, experiment: Meshed, report: Callable[["Outlining"], None]
+        self,
+        assessment: Located,
+        located: Result,
+        experiment: Meshed,
+        report: Callable[["Outlining"], None],
+        stages: type[Shaping] = Shaping,
     ) -> None:
         self.assessment, self.located, self.report = assessment, located, report
-        self.shaping = Shaping(assessment, experiment, self._solved)
+        self.shaping = stages(assessment, experiment, self._solved)
         self.history: list[float] = []
         self._outdated = [*assessment.findings.warnings(), *Doubts(assessment).warnings()]  # they concern the start
         self._bodies: Bodies | None = None

@@ -86,16 +86,19 @@ class Recording:
         return np.array(names, object)[:, None] == labels
 
     def electrode(self, sample: int) -> dict[str, object]:
-        """What names a sample: its label, its line in a file, its row counted from 1, and its place."""
-        data, row = self.data, int(np.argmax(self.rows == sample))
-        label = None if data.electrodes is None else str(data.electrodes[row]) or None
-        line = None if data._lines is None else int(data._lines[row])
-        return {"data": self.name, "electrode": label, "line": line, "row": row + 1, "point": data.points[row].tolist()}
+        return electrode_in(self.data, int(np.argmax(self.rows == sample)))
 
     def errors(self, whole: ErrorFamilies) -> ErrorFamilies:
         """What is left of the experiment's errors in the signal."""
         share = 1.0 if self.baseline is None else _LEFT_BY_BASELINE
-        return ErrorFamilies(share * whole.discretisation, share * whole.offsets)
+        return ErrorFamilies(share * whole.discretisation, share * whole.offsets, scatter=share * whole.scatter)
+
+
+def electrode_in(data: Measurements, row: int) -> dict[str, object]:
+    """What names a row: its label, its line in a file, its number counted from 1, and its place."""
+    label = None if data.electrodes is None else str(data.electrodes[row]) or None
+    line = None if data._lines is None else int(data._lines[row])
+    return {"data": data.name, "electrode": label, "line": line, "row": row + 1, "point": data.points[row].tolist()}
 
 
 def match_samples(rig: Rig, data: Measurements) -> np.ndarray:

@@ -35,6 +35,14 @@ _INSULATED = 1.5
 _CORNER_CELLS = 6
 
 
+@dataclass(frozen=True)
+class Fineness:
+    """What an experiment needs of its mesh, and gets from it."""
+
+    coarsening: float  # the factor by which its cells at a lesion's surface may be larger than `Rim` makes them
+    scatter: float  # the error of each reading of a signal, as a fraction of the signal's spread
+
+
 class Meshed(Experiment[LevelLesion], Protocol):
     """An experiment whose predictions are as good as its mesh is fine at the lesions' surfaces."""
 
@@ -43,6 +51,9 @@ class Meshed(Experiment[LevelLesion], Protocol):
 
     @property
     def mesh(self) -> SimplexMesh: ...
+
+    @property
+    def fineness(self) -> Fineness: ...
 
     def insulation(self, lesion: LevelLesion) -> float:
         """From 0 to 1 as it comes to conduct so little that a smeared surface misjudges the potential inside it."""

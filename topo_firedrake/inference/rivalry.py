@@ -114,7 +114,7 @@ def is_on_wall(fit: Fit[L]) -> bool:
     if not fit.is_rough:
         return False
     (lesion,), rig, roots = fit.lesions, fit.experiment.rig, fit.whitening.roots
-    if rig.surface.depth(lesion.center[None])[0] > _PRESSED * lesion.radius:
+    if lesion.depth > _PRESSED * lesion.radius:
         return False
     signal = fit.whitening(fit.measured).reshape(roots.shape)
     squares, distances = np.sum(signal**2, axis=0), np.linalg.norm(rig.samples - lesion.center, axis=1)

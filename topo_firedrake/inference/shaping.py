@@ -17,7 +17,7 @@ from .lesions.level import LevelLesion
 from .optimiser import Effort, optimised
 from .resolving import Meshed
 from .selection import Selection
-from .uncertainty import Assessment
+from .uncertainty import Located
 
 # Each prediction is dear, so runs are short and trials give up early. Quadrature across a surface jitters the cost.
 _EFFORT = Effort(tolerance=0.5, peaks=1, patience=3, jitter=0.5, steps=6)
@@ -42,7 +42,7 @@ _BESIDE = 2
 class Shaping:
     """`best` is the best fit so far. `solved` is called after each solve, and may raise."""
 
-    def __init__(self, assessment: Assessment, experiment: Meshed, solved: Callable[[], None]) -> None:
+    def __init__(self, assessment: Located, experiment: Meshed, solved: Callable[[], None]) -> None:
         self._located, self._search, self._solved = assessment.fit, assessment.search, solved
         fit, search, surface = self._located, self._search, experiment.rig.surface
         contrast = search.seed(surface.vertices[0], 1).contrast

@@ -1,8 +1,10 @@
 """Error bars for a fit."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from .findings import Findings
 from .fit import Fit
 from .lesions.contrast import Contrast
 from .lesions.ellipsoid import EllipsoidLesion
+from .lesions.lesion import L, Lesion
 from .optimiser import optimised
 from .recording import Recording
 from .scan import Scan
@@ -47,9 +50,11 @@ _CLEAR, _FINER_SIZE, _FINER_REACH = 6, 0.4, 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class Assessment(ABC, Generic[L]):
+    """A fit, with the search that led to it."""
+
     search: Search[EllipsoidLesion]
-    fit: Fit[EllipsoidLesion]
+    fit: Fit[L]
     findings: Findings
 
     @property
@@ -67,7 +72,48 @@ class Assessment:
 
     @cached_property
     def scan(self) -> Scan:
+        return Scan(self.fit.experiment.signals(()), self.fit.whitening)
+
+    @property
+    @abstractmethod
+    def rival(self) -> tuple[Fit[EllipsoidLesion], Fit[EllipsoidLesion]] | None:
+        """The search's choice, and an explanation with another number of lesions that the data do not rule out."""
+
+    @property
+    @abstractmethod
+    def inclusions(self) -> list[Inclusion]:
+        """One for each lesion, with its error bars."""
+
+    def with_rivals(self, index: int, local: np.ndarray) -> np.ndarray:
+        """A centre's covariance, from that in half-widths which the cost's curvature gives.
+
+        A faint signal can have rival peaks far away, which that does not show.
+        """
+        fit, rig = self.fit, self.fit.experiment.rig
+        values, vectors = np.linalg.eigh(local)
+        local = vectors * np.clip(values, 0, 1) @ vectors.T * rig.surface.half_width**2
+        if (significance := fit.strengths[index] / fit.noise_scale) > _UNRIVALLED:
+            return local
+        others, offsets = fit.without(index), rig.candidates - fit.lesions[index].center
+        (scores,), _ = self.scan.scores(others.residual[None], others.directions)
+        logs = np.maximum(scores / fit.noise_scale, 0) ** 2 / 2
+        likelihood = np.exp(logs - max(logs.max(), significance**2 / 2))
+        rivals = np.sum(offsets @ np.linalg.pinv(local) * offsets, axis=1) > _RIVAL**2
+        return local + (offsets.T * (likelihood * rivals) @ offsets) / max(likelihood.sum(), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Located(Assessment[EllipsoidLesion]):
+    """The search's own fit."""
+
+    @cached_property
+    def scan(self) -> Scan:
         return self.search.scan(self.fit)
+
+    @property
+    def rival(self) -> tuple[Fit[EllipsoidLesion], Fit[EllipsoidLesion]] | None:
+        rival = self.search.rival(self.fit)
+        return None if rival is None else (self.fit, rival)
 
     @cached_property
     def _inverse(self) -> np.ndarray:
@@ -119,20 +165,6 @@ class Assessment:
         shifts *= np.sqrt(odds / (1 + odds))
         return shifts @ (spread + np.outer(change, change)) @ shifts.T
 
-    def _center_covariance(self, index: int, local: np.ndarray) -> np.ndarray:
-        """A faint signal can have rival peaks far away, which the curvature at the best one does not show."""
-        fit, rig = self.fit, self.fit.experiment.rig
-        values, vectors = np.linalg.eigh(local)
-        local = vectors * np.clip(values, 0, 1) @ vectors.T * rig.surface.half_width**2
-        if (significance := fit.strengths[index] / fit.noise_scale) > _UNRIVALLED:
-            return local
-        others, offsets = fit.without(index), rig.candidates - fit.lesions[index].center
-        (scores,), _ = self.scan.scores(others.residual[None], others.directions)
-        logs = np.maximum(scores / fit.noise_scale, 0) ** 2 / 2
-        likelihood = np.exp(logs - max(logs.max(), significance**2 / 2))
-        rivals = np.sum(offsets @ np.linalg.pinv(local) * offsets, axis=1) > _RIVAL**2
-        return local + (offsets.T * (likelihood * rivals) @ offsets) / max(likelihood.sum(), 1)
-
     @cached_property
     def inclusions(self) -> list[Inclusion]:
         return [self._inclusion(index) for index in range(len(self.fit.lesions))]
@@ -140,7 +172,7 @@ class Assessment:
     def _inclusion(self, index: int) -> Inclusion:
         fit, lesion, own = self.fit, self.fit.lesions[index], self.fit.slices[index]
         block, dim = self.covariance[own, own], len(lesion.center)
-        covariance = self._center_covariance(index, (block + self._from_contrasts[own, own])[:dim, :dim])
+        covariance = self.with_rivals(index, (block + self._from_contrasts[own, own])[:dim, :dim])
         covariance += fit.flaws.displacement**2 / dim * np.eye(dim)
         # A prediction errs mostly in the signal's strength, which the fit takes for a change of size.
         variance = max(block[dim, dim], 0) + (fit.prediction.contributions[index].error / dim) ** 2
@@ -191,5 +223,5 @@ def region_reach(covariance: np.ndarray) -> float:
     return math.sqrt(REGION_95[len(covariance)] * max(np.linalg.eigvalsh(covariance)[-1], 0))
 
 
-def is_resolved(lesion: EllipsoidLesion, contribution: Contribution) -> bool:
+def is_resolved(lesion: Lesion, contribution: Contribution) -> bool:
     return contribution.spacing <= _RESOLVED * max(lesion.depth, lesion.radius)

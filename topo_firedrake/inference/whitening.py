@@ -137,9 +137,8 @@ class ErrorBudget:
         alive, spread = self.repeats > 0, 1 / np.where(self.repeats > 0, self.repeats, 1)
         peaks = np.abs(potentials * alive).max(axis=1, keepdims=True)
         levels = np.maximum(np.abs(potentials), _QUIETEST * peaks)
-        floor = (
-            self.errors.discretisation.var(axis=1, keepdims=True) + self.further**2 + (_ROUNDING * peaks) ** 2 + TINY
-        )
+        own = self.errors.discretisation.var(axis=1, keepdims=True) + self.errors.scatter**2
+        floor = own + self.further**2 + (_ROUNDING * peaks) ** 2 + TINY
         if self.stated is None:
             relative, absolute = self._estimate(levels, peaks, residual, fitted)
         else:

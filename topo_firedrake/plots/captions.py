@@ -28,12 +28,26 @@ def notes(result: Result, field: Map | None) -> list[str]:
     return [" ".join(lines)] if lines else []
 
 
+def beat_note(result: Result, shown: int, has_traces: bool) -> str:
+    scene = result._scene
+    assert scene.beat is not None
+    is_fitted = result.inclusions and result.method != "gradient"
+    words = f"Isochrones show the {'fitted beat' if is_fitted else 'beat in healthy tissue'}"
+    if (count := len(scene.beat.activation)) > shown:
+        choice = "most telling" if has_traces or scene.measured is not None else "first"
+        words += f", for the {choice}{'' if shown == 1 else ' two'} of {count} sources"
+    return (
+        f"{words}. Traces show the most delayed electrodes, then one with little delay." if has_traces else f"{words}."
+    )
+
+
 def _scores(result: Result, field: Map, threshold: float) -> str:
     highest = field.values.max()
     if result.inclusions:
         if highest < threshold:
             return f"The map's highest score, {highest:.3g}, is below the threshold of {threshold:.3g}."
-        return "Colours score each place as the only inclusion; they show neither sizes nor a count."
+        colours = "Colours" if result._scene.beat is None else "The evidence's colours"
+        return f"{colours} score each place as the only inclusion; they show neither sizes nor a count."
     place = coordinates(field.points[field.values.argmax()], result._scene.surface.half_width)
     start = f"The highest score, {highest:.3g} at ({place}), is"
     if highest < threshold:

@@ -30,6 +30,8 @@ _GREYS, _STRONG, _SIGNED = (0.12, 0.7), (0.08, 0.58), (0.06, 0.3)
 _SHOWN = 0.97
 # Lengths that differ by less than this factor still get a scale.
 _LEAST_SPREAD = 1.01
+# The most steps between numbered isochrones; the part of the colour map for times, and the white that is mixed in.
+_ISOCHRONES, _TIMES, _PALER = 13, (0.1, 0.97), 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,16 @@ def length_scale(field: Map, label: str) -> Scale:
     levels = _levels(low, max(high, _LEAST_SPREAD * low), _BANDS)
     colours = colormaps["YlGnBu"](np.linspace(*_STRONG, len(levels) - 1))
     return Scale(label, levels, colours, round_numbers(levels[0], levels[-1], _NUMBERS), extend="max")
+
+
+def time_scale(field: Map) -> Scale:
+    """From red, the earliest, to blue, as is the custom for activation. Two bands lie between two ticks."""
+    times = field.values[np.isfinite(field.values)]
+    low, high = (times.min(), times.max()) if len(times) else (0, 0)
+    ticks = _levels(low, high if low < high else low + 1, _ISOCHRONES)
+    levels = np.sort(np.append(ticks, (ticks[1:] + ticks[:-1]) / 2))
+    colours = _PALER + (1 - _PALER) * colormaps["Spectral"](np.linspace(*_TIMES, len(levels) - 1))
+    return Scale("activation time", levels, colours, ticks.tolist())
 
 
 def _levels(low: float, high: float, bands: int) -> np.ndarray:

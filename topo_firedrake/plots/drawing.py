@@ -16,7 +16,7 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from ..formats.files import atomic
 from ..geometry.surface import Surface
-from ..model.results import Map
+from ..model.results import Map, Scene
 from .colours import THRESHOLD, Scale
 from .numerals import coordinates, number_axis
 from .slices import Slice
@@ -30,7 +30,7 @@ _WIDE = 2
 _SHORTEST_SIDE = 0.4
 # In points: the name of a 3D axis moves in by the room that is kept for numbers.
 _NAME_PAD = -12
-_TISSUE, _LEFT_OUT = "0.93", "#e66100"
+TISSUE, _LEFT_OUT = "0.93", "#e66100"
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -69,7 +69,7 @@ def slice_name(cut: Slice) -> str:
 def draw_tissue(ax: Axes, cut: Slice) -> PathPatch:
     """What the slice cuts, without its holes."""
     boundary = cut.boundary
-    tissue = PathPatch(filled(cut.curves), facecolor=_TISSUE, linewidth=0, zorder=0, gid="tissue")
+    tissue = PathPatch(filled(cut.curves), facecolor=TISSUE, linewidth=0, zorder=0, gid="tissue")
     ax.add_artist(tissue)
     ax.add_collection(LineCollection(list(boundary.corners), colors="0.3", linewidths=1, capstyle="round"))
     return tissue
@@ -92,6 +92,13 @@ def draw_map(ax: Axes, cut: Slice, field: Map, scale: Scale) -> None:
     if scale.threshold and values.min() < scale.threshold < values.max():
         contours(levels=[scale.threshold], colors=THRESHOLD, linewidths=1.2).set_clip_path(tissue)
         ax.plot([], [], color=THRESHOLD, linewidth=1.2, label="score at the threshold")
+
+
+def readings(scene: Scene) -> np.ndarray | None:
+    """NaN where a sample has none. One that a beat never reaches has no delay, but its trace is a reading."""
+    if scene.beat is None or not scene.beat.traces:
+        return scene.measured
+    return np.array([[np.nan if trace is None else 0 for trace in row] for row in scene.beat.traces])
 
 
 def draw_samples(ax: Axes, samples: np.ndarray, readings: np.ndarray | None = None) -> None:

@@ -1,7 +1,7 @@
 """Estimates and true inclusions: in a slice, inside the surface, and close up."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..model.shapes import Ball, Ellipsoid
 from .colours import ESTIMATE
 from .drawing import closed, draw_tissue, filled, show, slice_name
 from .slices import PLANES, Slice
+from .tags import draw_tags
 
 _TRUTH, _BAND = "black", "orange"
 # In degrees: a shape is seen from this far above and beside it, which shows its depth in the wall too.
@@ -28,8 +29,10 @@ _OUTLINE_POINTS, _REACH = 400, 1.4
 _SPECK = 0.015
 
 
-def draw_inclusions(ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape]) -> None:
-    """Over the tissue, which must have been drawn."""
+def draw_inclusions(
+    ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape], is_filled: bool = True
+) -> None:
+    """Over the tissue, which must have been drawn. Shapes may be left unfilled, to show a map within them."""
     tissue = next(patch for patch in ax.patches if patch.get_gid() == "tissue")
     for curve in _true_curves(cut, truth):
         (line,) = ax.plot(*curve, color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
@@ -39,7 +42,7 @@ def draw_inclusions(ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth
             _draw_cross(ax, found.center[cut.axes], "estimate")
             continue
         if found.band is not None:
-            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue)
+            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue, is_filled)
         else:
             curves = [] if (section := cut.ellipse(found.center, found.frame)) is None else [section]
         for curve in curves:
@@ -63,7 +66,9 @@ def _true_curves(cut: Slice, truth: Sequence[Shape]) -> Iterator[np.ndarray]:
             yield closed(np.where(is_hidden[:, None], np.nan, curve))
 
 
-def _draw_shape(ax: Axes, cut: Slice, surface: Surface, band: np.ndarray, tissue: Patch) -> list[np.ndarray]:
+def _draw_shape(
+    ax: Axes, cut: Slice, surface: Surface, band: np.ndarray, tissue: Patch, is_filled: bool
+) -> list[np.ndarray]:
     """Fill the shape's section and its band, and return the section's curves."""
     normals = np.zeros_like(surface.vertices)
     np.add.at(
@@ -74,7 +79,7 @@ def _draw_shape(ax: Axes, cut: Slice, surface: Surface, band: np.ndarray, tissue
         replace(cut, surface=Surface(surface.vertices + side * shifts, surface.facets)).curves for side in (-1, 0, 1)
     )
     for curves, colour, label in [
-        (own, ESTIMATE, ""),
+        (own if is_filled else [], ESTIMATE, ""),
         ([*outer, *(curve[::-1] for curve in inner)], _BAND, "95% band of the edge"),
     ]:
         if curves:
@@ -96,11 +101,23 @@ def _draw_cross(ax: Axes, point: np.ndarray, label: str) -> None:
     ax.plot(*point, "P", color=ESTIMATE, markersize=9, markeredgecolor="white", zorder=3, label=label)
 
 
-def draw_centres(ax: Axes3D, inclusions: Sequence[Inclusion], truth: Sequence[Shape]) -> None:
+def number_inclusions(ax: Axes, centres: Sequence[np.ndarray]) -> None:
+    if len(centres) > 1:
+        draw_tags(ax, centres, [str(number + 1) for number in range(len(centres))], ESTIMATE)
+
+
+def draw_centres(
+    ax: Axes,
+    inclusions: Sequence[Inclusion],
+    truth: Sequence[Shape],
+    placed: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> None:
+    """On 3D axes, or where they are `placed` on flat ones."""
     for shape in truth:
-        ax.plot(*shape.bounds.mean(axis=0), "o", color=_TRUTH, fillstyle="none", markersize=11, label="true centre")
+        centre = placed(shape.bounds.mean(axis=0))
+        ax.plot(*centre, "o", color=_TRUTH, fillstyle="none", markersize=11, label="true centre")
     for found in inclusions:
-        ax.plot(*found.center, "o", color=ESTIMATE, markersize=7, label="estimated centre")
+        ax.plot(*placed(found.center), "o", color=ESTIMATE, markersize=7, label="estimated centre")
 
 
 def draw_close_up(ax: Axes, surface: Surface, found: Inclusion, truth: Sequence[Shape], name: str) -> None:

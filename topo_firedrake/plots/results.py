@@ -6,18 +6,20 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from ..geometry.shape import Shape
-from ..model.results import Inclusion, Map, Result
+from ..model.results import Inclusion, Map, Result, Scene
 from . import captions
+from .beat import Beat, delay_scene, shown_beats
 from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
 from .convergence import draw_convergence
-from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, show, slice_name
-from .inclusions import draw_centres, draw_close_up, draw_inclusions, draw_surfaces
+from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, readings, show, slice_name
+from .inclusions import draw_centres, draw_close_up, draw_inclusions, draw_surfaces, number_inclusions
 from .page import Row, add_panel, finish_page, labelled, new_page
 from .signals import draw_signals, name_loops, source_entries
 from .slices import PLANES, Slice, in_tissue
-from .tags import draw_tags
+from .telling import delays
 
 # A panel's width in inches, and what draws it.
 Panel = tuple[float, Callable[[Axes], None]]
@@ -26,24 +28,75 @@ _START = "#7b3294"
 # In inches: the heights of a row, of a wide domain's and of the close-ups', and the widths of each kind of panel.
 _ROW, _WIDE_ROW, _CLOSE_UP_ROW = 4.4, 3.4, 3.2
 _PLAN, _WIDE_PLAN, _BODY, _SLICE, _SIGNALS, _SMALL = 5.8, 11.0, 4.6, 4.4, 4.8, 3.6
+# In inches: the height of a row with an activation map, and the width of the traces beside it.
+_BEAT_ROW, _TRACES = 5.0, 8.4
 _CLOSE_UPS_IN_ROW = 4
 # Slices through a curved shape pass this many radii within it.
 _INWARDS = 0.2
 
 
 def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
-    scene = result._scene
+    scene, beats = result._scene, list[Beat]()
+    if scene.beat is not None:
+        delay = delays(scene)
+        beats = shown_beats(result, delay)
+        scene = delay_scene(scene, delay, beats)
     # Shapes have left the scores behind.
     field = None if result.method == "shape" and result.inclusions else scene.evidence()
-    close_ups, beside = _close_ups(result, truth), _beside(result)
-    if len(close_ups) == 1:
+    close_ups, beside = _close_ups(result, truth), _beside(result, scene)
+    # The delays take the place of traces, unless a second map does.
+    above = [beside.pop()] if len(beats) == 1 and not beats[0].names and scene.measured is not None else []
+    if len(close_ups) <= 1 + len(above):
         close_ups, beside = [], close_ups + beside
-    rows = [*_rows(result, [width for width, _ in beside]), *_close_up_rows(len(close_ups))]
-    figure, places = new_page(rows)
-    if scene.surface.dim == 2:
+    rows = _joined(_beat_rows(scene, beats, above), _rows(result, [width for width, _ in beside]))
+    figure, places = new_page([*rows, *_close_up_rows(len(close_ups))])
+    first = [ax for beat in beats for ax in _draw_beat(figure, places, beat, above, truth, field)]
+    panels = _draw_findings(figure, places, result, truth, field, beside, close_ups)
+    notes = captions.notes(result, field)
+    if beats:
+        notes.append(captions.beat_note(result, len(beats), any(beat.names for beat in beats)))
+    legends = [labelled(first + panels), source_entries(scene.sources)]
+    finish_page(figure, captions.title(result), legends, notes, captions.warnings(result))
+    return figure
+
+
+def _draw_beat(
+    figure: Figure,
+    places: list[SubplotSpec],
+    beat: Beat,
+    above: Sequence[Panel],
+    truth: Sequence[Shape],
+    field: Map | None,
+) -> list[Axes]:
+    """It takes its places from the start of the list."""
+    maps, panels, origin = [places.pop(0)], [], np.zeros(2)
+    if beat.names:
+        panels += beat.draw_traces(figure, places.pop(0))
+    for _, draw in above:
+        panels.append(add_panel(figure, places.pop(0)))
+        draw(panels[-1])
+    if beat.result._scene.surface.dim == 3:
+        maps += [places.pop(0) for _ in PLANES]
+        origin = _origin(beat.result, field)[0]
+    return beat.draw_maps(figure, maps, truth, origin) + panels
+
+
+def _draw_findings(
+    figure: Figure,
+    places: Sequence[SubplotSpec],
+    result: Result,
+    truth: Sequence[Shape],
+    field: Map | None,
+    beside: list[Panel],
+    close_ups: list[Panel],
+) -> list[Axes]:
+    """The panels that every experiment has."""
+    if result._scene.surface.dim == 2:
         panels = [add_panel(figure, place) for place in places[: 1 + len(beside) + len(close_ups)]]
         maps, others = panels[:1], panels[1:]
         draw_plan(panels[0], result, truth, field)
+        if result._scene.beat is not None:
+            panels[0].set_title("outlines" if field is None else "evidence")
     else:
         body, count = figure.add_subplot(places[0], projection="3d"), len(beside) + len(PLANES) + len(close_ups)
         panels = [body, *(add_panel(figure, place) for place in places[1 : 1 + count])]
@@ -52,16 +105,12 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
         _draw_space(body, maps, result, truth, field)
     for ax, (_, draw) in zip(others, beside + close_ups, strict=True):
         draw(ax)
-    if len(result.inclusions) > 1:
-        numbers = [str(number + 1) for number in range(len(result.inclusions))]
-        draw_tags(panels[0], [found.center for found in result.inclusions], numbers, ESTIMATE)
+    number_inclusions(panels[0], [found.center for found in result.inclusions])
     if field is not None:
         bar = colour_bar(figure, evidence_scale(field), maps)
         if field.threshold and not result.inclusions:
             _draw_peak(bar, np.array([0.5, max(field.values.max(), 0)]))
-    legends = [labelled(panels), source_entries(scene.sources)]
-    finish_page(figure, captions.title(result), legends, captions.notes(result, field), captions.warnings(result))
-    return figure
+    return panels
 
 
 def _close_ups(result: Result, truth: Sequence[Shape]) -> list[Panel]:
@@ -73,12 +122,12 @@ def _close_ups(result: Result, truth: Sequence[Shape]) -> list[Panel]:
     ]
 
 
-def _beside(result: Result) -> list[Panel]:
+def _beside(result: Result, scene: Scene) -> list[Panel]:
     panels: list[Panel] = []
     if history := result.details.get("history"):
         panels.append((_SMALL, partial(draw_convergence, history=history)))
-    if result._scene.measured is not None:
-        panels.append((_SIGNALS, partial(draw_signals, scene=result._scene)))
+    if scene.measured is not None:
+        panels.append((_SIGNALS, partial(draw_signals, scene=scene)))
     return panels
 
 
@@ -92,6 +141,30 @@ def _rows(result: Result, beside: list[float]) -> list[Row]:
     return [(_ROW, [_PLAN, *beside])] if beside else [(_PLAN, [_PLAN])]
 
 
+def _beat_rows(scene: Scene, beats: Sequence[Beat], above: Sequence[Panel]) -> list[Row]:
+    """The maps come first, then the traces or what takes their place, and in 3D the slices."""
+    if not beats:
+        return []
+    beside, slices = [_TRACES] if beats[0].names else [width for width, _ in above], [_SLICE] * len(PLANES)
+    if scene.surface.dim == 3:
+        return [(_BEAT_ROW, [_PLAN, *beside]), (_ROW, slices)] if beside else [(_ROW, [_BODY, *slices])]
+    if is_wide(scene.surface):
+        return [(_WIDE_ROW, [_WIDE_PLAN]), (_ROW, beside)] if beside else [(_WIDE_ROW, [_WIDE_PLAN])]
+    return [(_BEAT_ROW, [_PLAN] * len(beats) + beside)]
+
+
+def _joined(beat: list[Row], findings: list[Row]) -> list[Row]:
+    """A plan with nothing beside it joins a beat's row. Otherwise it keeps the width of the map above it."""
+    height, (first, *others) = findings[0]
+    if not beat or first != _PLAN:
+        return beat + findings
+    ((top, widths),) = beat
+    if not others:
+        return [(top, [*widths, _PLAN])]
+    stretch = max(1, (sum(widths) - first) / sum(others))
+    return [*beat, (height, [first, *(stretch * width for width in others)])]
+
+
 def _close_up_rows(count: int) -> list[Row]:
     rows = -(-count // _CLOSE_UPS_IN_ROW)
     return [(_CLOSE_UP_ROW, [_SMALL] * -(-count // rows)) for _ in range(rows)]
@@ -101,7 +174,7 @@ def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | Non
     """A 2D domain with the field, the samples, the truth and the estimates."""
     scene = result._scene
     cut = Slice.plan(scene.surface)
-    draw_samples(ax, scene.samples, scene.measured)
+    draw_samples(ax, scene.samples, readings(scene))
     for curve in scene.start:
         ax.plot(*closed(curve), ":", color=_START, label="start, from the fit")
     _draw_slice(ax, cut, result, truth, field)
@@ -112,22 +185,26 @@ def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | Non
 def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Sequence[Shape], field: Map | None) -> None:
     """The surface, and three slices through the first inclusion, or else through the nearest miss."""
     scene = result._scene
-    draw_body(body, scene.surface, scene.samples, scene.measured)
+    draw_body(body, scene.surface, scene.samples, readings(scene))
     if field is None:
         draw_surfaces(body, result.inclusions, scene.surface)
     else:
         draw_centres(body, result.inclusions, truth)
         _draw_miss(body, result, field, [0, 1, 2])
-    if result.inclusions or field is None:
-        origin, where = _within(result.inclusions[0]), "through inclusion 1" if len(result.inclusions) > 1 else ""
-    elif field.threshold:
-        origin, where = field.points[field.values.argmax()], "through the highest score"
-    else:
-        origin, where = in_tissue(scene.surface, result.details["minimum"]["point"], field.points), "near the minimum"
+    origin, where = _origin(result, field)
     for ax, axes in zip(slices, PLANES, strict=True):
         cut = Slice(scene.surface, origin, axes)
         _draw_slice(ax, cut, result, truth, field)
         ax.set_title(f"slice at {slice_name(cut)}\n{where}".strip())
+
+
+def _origin(result: Result, field: Map | None) -> tuple[np.ndarray, str]:
+    """Where the slices meet, and that in words."""
+    if result.inclusions or field is None:
+        return _within(result.inclusions[0]), "through inclusion 1" if len(result.inclusions) > 1 else ""
+    if field.threshold:
+        return field.points[field.values.argmax()], "through the highest score"
+    return in_tissue(result._scene.surface, result.details["minimum"]["point"], field.points), "near the minimum"
 
 
 def _within(found: Inclusion) -> np.ndarray:

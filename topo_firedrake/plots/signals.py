@@ -12,6 +12,7 @@ from ..model.results import Scene
 from .numerals import number_axis
 from .page import Entries, drawable
 from .tags import draw_tags
+from .telling import has_fit
 
 # The colours of the sources that are named, and that of all further ones. Red is left to the estimates.
 _COLOURS, _OTHERS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9"), "0.7"
@@ -19,6 +20,8 @@ _COLOURS, _OTHERS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9"), "0.7"
 _LETTERS, _NAMED_LOOPS = 36, 6
 # The room between two loops, as a share of the length of all.
 _BETWEEN_LOOPS = 0.04
+# Up to so many delays have room for bolder dots.
+_FEW_DELAYS = 300
 
 
 def name_loops(ax: Axes, scene: Scene) -> None:
@@ -29,36 +32,41 @@ def name_loops(ax: Axes, scene: Scene) -> None:
 
 
 def source_entries(sources: Sequence[str]) -> Entries:
-    names = [f"source {_shortened(name)}" for name in sources[: len(_COLOURS)]]
+    names = [source_name(name) for name in sources[: len(_COLOURS)]]
     if further := len(sources) - len(names):
         names.append(f"{further} more")
     return [(Line2D([], [], marker="o", linestyle="", color=_colour(index)), name) for index, name in enumerate(names)]
 
 
-def _shortened(name: str) -> str:
+def source_name(name: str) -> str:
     """Cut in the middle, since names tend to differ at their ends."""
     name, half = drawable(name), (_LETTERS - 1) // 2
-    return name if len(name) <= _LETTERS else f"{name[:half]}…{name[-half:]}"
+    return f"source {name}" if len(name) <= _LETTERS else f"source {name[:half]}…{name[-half:]}"
 
 
 def draw_signals(ax: Axes, scene: Scene) -> None:
     """In 2D along the boundary; in 3D, where samples have no order, one against the other if anything was fitted."""
-    assert scene.measured is not None and scene.fitted is not None
-    size = float(np.nanmax(np.abs(scene.measured)))
+    assert scene.measured is not None
+    fitted = scene.fitted if scene.fitted is not None and has_fit(scene) else np.zeros_like(scene.measured)
+    size, quantity = float(np.abs(np.nan_to_num(scene.measured)).max()), "change" if scene.beat is None else "delay"
     if scene.surface.dim == 2:
-        _along_boundary(ax, sampled_loops(scene.surface, scene.samples), scene.measured, scene.fitted)
-    elif scene.fitted.any():
-        _dots(ax, scene.fitted, scene.measured)
+        _along_boundary(ax, sampled_loops(scene.surface, scene.samples), scene.measured, fitted)
+    elif fitted.any():
+        _dots(ax, fitted, scene.measured)
         ax.axline((0, 0), slope=1, color="0.4", linewidth=1)
-        number_axis(ax.xaxis, "fitted change", size)
+        number_axis(ax.xaxis, f"fitted {quantity}", size)
         ax.set_title("measured against fitted")
     else:
         _dots(ax, np.arange(len(scene.samples)), scene.measured)
         ax.set(xlabel="electrodes, side by side", xticks=[])
-    if not scene.fitted.any():
+    if not fitted.any():
         ax.axhline(0, color="0.3", linewidth=1)
-        ax.set_title("measured, with no inclusion to fit")
-    number_axis(ax.yaxis, f"change from {'the baseline' if scene.has_baseline else 'healthy tissue'}", size)
+        ax.set_title("measured" if scene.fitted is None else "measured, with no inclusion to fit")
+    if scene.beat is not None and scene.measured.size <= _FEW_DELAYS:
+        for dots in (line for line in ax.lines if line.get_marker() == "."):
+            dots.set(markersize=7, alpha=0.8)
+    reference = "the baseline" if scene.has_baseline else "healthy tissue"
+    number_axis(ax.yaxis, f"change from {reference}" if scene.beat is None else f"delay behind {reference}", size)
 
 
 def _colour(source: int) -> str:

@@ -59,12 +59,17 @@ class Slice:
         """The corners of the whole domain as seen from the normal, which show where in it the slice lies."""
         return np.array([self.surface.vertices.min(axis=0), self.surface.vertices.max(axis=0)])[:, self.axes]
 
-    def sampled(self, field: Map) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A 3D map on a lattice that covers the slice."""
+    def lattice(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points that cover a slice of a 3D domain: their two coordinates in it, and their places in space."""
         corners = self.boundary.vertices
         across, up = np.meshgrid(*np.linspace(corners.min(axis=0), corners.max(axis=0), _SLICE_POINTS).T)
         places = np.tile(self.origin, (across.size, 1))
         places[:, self.axes] = np.column_stack([across.ravel(), up.ravel()])
+        return across, up, places
+
+    def sampled(self, field: Map) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A 3D map on the lattice."""
+        across, up, places = self.lattice()
         sharp = field
         for _ in range(_SHARPENINGS if field.threshold else 0):  # or a peak above the threshold may show below it
             sharp = replace(field, values=sharp.values + field.values - sharp.at(field.points))

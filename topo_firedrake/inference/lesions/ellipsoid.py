@@ -62,10 +62,6 @@ class EllipsoidLesion(Lesion):
         return not len(self.stretch)
 
     @cached_property
-    def depth(self) -> float:
-        return float(self.surface.depth(self.center[None])[0])
-
-    @cached_property
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
         """The semi-axes, longest first, and their directions as rows."""
         if self.is_round:

@@ -2,9 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
+
+from ...geometry.surface import Surface
 
 
 class Prior(NamedTuple):
@@ -18,8 +21,13 @@ class Prior(NamedTuple):
 class Lesion(ABC):
     """Frozen. The methods that are not abstract offer alternatives to the selection; by default there are none."""
 
+    surface: Surface  # of the domain
     center: np.ndarray
     radius: float  # of a disc or ball of about its size
+
+    @cached_property
+    def depth(self) -> float:
+        return float(self.surface.depth(self.center[None])[0])
 
     @property
     @abstractmethod

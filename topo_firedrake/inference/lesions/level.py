@@ -210,7 +210,7 @@ class LevelLesion(Lesion):
 
     def halves(self) -> Iterator[list[Self]]:
         """Two balls along each axis of an ellipsoid in the interior. A free lesion can part by itself."""
-        if self.is_free or self.surface.depth(self.center[None])[0] < self.radius:
+        if self.is_free or self.depth < self.radius:
             return
         lengths, axes = np.linalg.eigh(self.frame)
         for length, axis in zip(lengths[::-1], axes.T[::-1], strict=True):
@@ -228,6 +228,8 @@ class LevelLesion(Lesion):
 
     def richer(self, *, is_rough: bool) -> list[Self]:
         """An ellipsoid would take another contrast for the corners that it lacks."""
+        if not len(self.stretch):
+            return [self.stretched()]
         return [replace(self, contrast=freed) for freed in self.contrast.richer() if self.is_free]
 
     def simpler(self) -> list[Self]:

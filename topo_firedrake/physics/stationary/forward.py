@@ -1,7 +1,6 @@
 """The forward problem on one mesh, solved by Newton's method through SNES."""
 
 from collections.abc import Mapping
-from copy import copy
 from functools import cached_property, partial
 
 import firedrake as fd
@@ -13,23 +12,21 @@ from ufl.core.expr import Expr
 from ... import limits
 from ...errors import ComputationError, InputError
 from ...fem.balance import balancing_constant
-from ...fem.formulas import fibre_conductivity, to_ufl
 from ...fem.meshes import Grid
 from ...fem.newton import Newton
 from ...fem.solvers import LinearSolver, least_level
 from ...geometry.simplices import SimplexMesh
-from ...model import checks
 from ...model.case import Case
 from ...model.tissue import Tissue
 from ...parallel import any_rank, total
+from ..loads import Loads
+from ..medium import Medium, diffusion
+from ..problem import Problem
 from . import forms
-from .loads import Loads
 from .sizing import screening_length, typical_potential
 
 # Past these many unknowns in 3D, Newton's few solves do not repay a factorisation of the whole space.
 _TWO_LEVEL_UNKNOWNS = 30_000
-# On tetrahedra the rule of this degree is symmetric, so the partition's ordering of the vertices does not show.
-_SYMMETRIC_RULE = 5
 # A source whose net is less than this share of its gross is balanced, and rounding must not choose the start's sign.
 _BALANCED = 1e-3
 # A source's integral errs by what Newton's method leaves, beside its quadrature's error.
@@ -42,44 +39,23 @@ _OF_SHAPE, _OF_SMOOTHING = 3, 0.1
 _WEAK = 1e-4
 # The sum of a load may be all error within this share for rounding, and this multiple of the quadrature's error.
 _ROUNDING, _DOUBTFUL = 1e-13, 3
-# Half the width of a smeared interface, in spacings of the nodes. Less, and the elements cannot follow
-# the current's kink; more, and corners blur.
-_SMEARING = 1.0
-_CONSTANTS = ("conductivity", "anisotropy", "reaction")
 
 
-class Forward:
-    """One compiled set of forms and one factorisation serve all of the case's sources in turn.
-
-    The inclusions are those that the mesh was built around; or, if `is_smeared`, those that `change` sets.
-    """
+class Forward(Problem):
+    """One compiled set of forms and one factorisation serve all of the case's sources in turn."""
 
     def __init__(
         self, case: Case, grid: Grid, options: Mapping[str, object] | None = None, *, is_smeared: bool = False
     ) -> None:
-        self.case, self.grid, self.space, self.options = case, grid, grid.space, options
-        tissue, mesh = case.tissue, grid.mesh
-        self._constants = {name: fd.Constant(getattr(tissue, name)) for name in _CONSTANTS}
-        outside, anisotropy, reaction = self._constants.values()
-        if not tissue.is_isotropic:
-            outside = fibre_conductivity(outside, anisotropy, self.fibre)
-        if is_smeared:
-            self.level = grid.function(np.array(-1.0))
-            inside = grid.by_cell(np.full(len(grid.simplices.cells), tissue.inside))
-            indicator = forms.smeared(self.level, fd.Constant(_SMEARING / grid.degree) * grid.sizes)
-            self.medium = forms.Medium(outside, inside, reaction, indicator, fd.grad(self.level))
-        else:
-            self.medium = forms.Medium(outside, fd.Constant(tissue.inside), reaction, grid.indicator())
-        dim, degree = case.domain.dim, 2 * grid.degree
-        self.dx = fd.dx(domain=mesh, degree=degree + 1 if dim == 2 else max(degree, _SYMMETRIC_RULE))
-        self._loads = Loads(case, grid)
+        super().__init__(case, grid, options, is_smeared=is_smeared)
+        dim, self._loads = case.domain.dim, Loads(case, grid)
         self.state = fd.Function(self.space)
 
         trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
         cubic = forms.reaction(self.medium, self.state, test, self.dx)
         self._reaction = get_assembler(fd.derivative(cubic, self.state))
         self._reaction_matrix = self._reaction.allocate()
-        self._diffusion = get_assembler(forms.diffusion(self.medium, trial, test, self.dx))
+        self._diffusion = get_assembler(diffusion(self.medium, trial, test, self.dx))
         self._diffusion_matrix = self._diffusion.assemble()
         self.stiffness = self._diffusion_matrix.petscmat
         self.jacobian = self.stiffness.duplicate(copy=True)
@@ -90,48 +66,15 @@ class Forward:
             stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
         self._newton = Newton(stepper, self._form_jacobian, is_rough=is_smeared)
 
-    def __enter__(self) -> "Forward":
-        return self
-
     def __exit__(self, *_: object) -> None:
-        """Free the factorisation now. Under MPI, PETSc would otherwise keep it until its next collection."""
         self._newton.snes.destroy()
         self._newton.solver.ksp.destroy()
         self.solver.ksp.destroy()
 
     def change(self, tissue: Tissue, level: np.ndarray, inside: np.ndarray | None) -> None:
-        """Other constants, and inclusions where the level at the nodes is positive. `inside` is their conductivity in
-        each of the simplices, if it is not the tissue's one value."""
-        checks.store(case := copy(self.case), tissue=tissue)
-        self.case, self.level.dat.data_wo[:] = case, level
-        for name, constant in self._constants.items():
-            constant.assign(getattr(tissue, name))
-        self.medium.inside.assign(tissue.inside if inside is None else self.grid.by_cell(inside))
+        super().change(tissue, level, inside)
         self._diffusion.assemble(tensor=self._diffusion_matrix)
         vars(self).pop("_reaction_weights", None)
-
-    @cached_property
-    def fibre(self) -> Expr:
-        fibre, domain = self.case.tissue.fibre, self.case.domain
-        assert fibre is not None
-        if isinstance(fibre, str) and isinstance(domain, SimplexMesh):
-            return self.grid.transferred(domain, fibre)
-        return fd.as_vector([to_ufl(component, self.grid.mesh) for component in fibre])
-
-    @cached_property
-    def cell_fibres(self) -> np.ndarray:
-        """The fibre in the middle of each of the simplices, on every rank; zero in isotropic tissue."""
-        grid = self.grid
-        fibres = np.zeros_like(grid.simplices.centroids)
-        if self.case.tissue.is_isotropic:
-            return fibres
-        field = fd.Function(fd.VectorFunctionSpace(grid.mesh, "DG", 0)).interpolate(self.fibre)
-        cells = field.cell_node_map().values[:, 0]
-        fibres[grid.cell_numbers[: len(cells)]] = field.dat.data_ro[cells]
-        return total(grid.comm, fibres)
-
-    def fibres_near(self, points: np.ndarray) -> np.ndarray:
-        return self.cell_fibres[self.grid.tree.query(points)[1]]
 
     def measure(self) -> float:
         """The area or volume of the mesh, curved cells included."""
@@ -143,11 +86,9 @@ class Forward:
         matrix.scale(1 / 3)
         return matrix
 
-    def residual_form(self, name: str, u: Expr, v: Expr, medium: forms.Medium | None = None) -> fd.Form:
+    def residual_form(self, name: str, u: Expr, v: Expr, medium: Medium | None = None) -> fd.Form:
         """The weak form for one source."""
-        medium = medium or self.medium
-        inner = forms.diffusion(medium, u, v, self.dx) + forms.reaction(medium, u, v, self.dx)
-        return inner - self._loads.form(name, v)
+        return forms.operator(medium or self.medium, u, v, self.dx) - self._loads.form(name, v)
 
     def load(self, name: str | None) -> np.ndarray:
         """This rank's part of a source's load vector."""

@@ -13,22 +13,23 @@ from ...fem.solvers import multiply
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
+from ...inference.experiment import ErrorFamilies, Prediction, Rig, Signals
 from ...inference.lesions.level import LevelLesion
+from ...inference.resolving import Fineness
 from ...model.case import Case
 from ...model.tissue import Tissue
+from ..levels import FAR, Levels
+from ..medium import diffusion
 from . import forms
 from .expansion import Expansion
 from .forward import Forward
 
 # By dimension, the fraction of a signal that is put down to its mesh, beyond what a shift of the surface takes up.
 _MESH_ERROR = {2: 5e-4, 3: 3e-3}
-# A lesion's surface is measured by the cells within this of its level 0.
-_BAND = 0.15
+# By dimension, a mesh reproduces each reading of a signal to about this fraction of the signal's spread.
+_SCATTER = {2: 2e-3, 3: 4e-3}
 # Below this contrast the lesion's own source raises its potential steeply, within the smeared layer too.
 _INSULATOR = 0.04
-# Below this level a node is far from any cell in which the tissues blend.
-_FAR = -2.0
 
 Builder = Callable[[Sequence[Spot]], AbstractContextManager[Forward]]
 
@@ -42,17 +43,17 @@ class _Solver:
         self._clear: dict[str, fd.Function] = {}  # with no lesion
         self._healthy: dict[Tissue, np.ndarray] = {}
         test, medium = fd.TestFunction(forward.space), forward.medium
-        diffusion = forms.diffusion(medium, forward.state, test, forward.dx)
-        form = diffusion + forms.reaction(medium, forward.state, test, forward.dx)
+        form = forms.operator(medium, forward.state, test, forward.dx)
         self._by_level = get_assembler(fd.derivative(form, forward.level))
         self._matrix = self._by_level.allocate()
         self._region = fd.Function(medium.inside.function_space())
-        self._by_contrast = fd.derivative(diffusion, medium.inside, self._region * medium.inside)
+        conduction = diffusion(medium, forward.state, test, forward.dx)
+        self._by_contrast = fd.derivative(conduction, medium.inside, self._region * medium.inside)
 
     def healthy(self, tissue: Tissue) -> np.ndarray:
         """On the same mesh, so that most of its error cancels in a signal."""
         if tissue not in self._healthy:
-            self.forward.change(tissue, np.full(len(self.forward.grid.nodes), _FAR), None)
+            self.forward.change(tissue, np.full(len(self.forward.grid.nodes), FAR), None)
             self._clear = {name: self.forward.solve(name, self._clear.get(name)) for name in self.sources}
             self._healthy[tissue] = np.array([self._read(state) for state in self._clear.values()])
         return self._healthy[tissue]
@@ -111,6 +112,10 @@ class FullEquations:
         assert self._solver is not None
         return self._solver.forward.grid.simplices
 
+    @property
+    def fineness(self) -> Fineness:
+        return Fineness(coarsening=1, scatter=_SCATTER[self.domain.dim])
+
     def insulation(self, lesion: LevelLesion) -> float:
         contrast = lesion.contrast.value or self.case.tissue.inside / self.constants["conductivity"]
         return max(1 - contrast / _INSULATOR, 0)
@@ -133,32 +138,10 @@ class FullEquations:
             return Prediction.of_none(self.healthy)
         solver = self._solver
         assert solver is not None
-        tissue, nodes = self.case.tissue.with_constants(self.constants), solver.forward.grid.nodes
-        healthy, levels = solver.healthy(tissue), np.array([lesion.level(nodes) for lesion in lesions])
-        owners, blocks = np.where(levels.max(axis=0) > _FAR, levels.argmax(axis=0), -1), []
-        for index, lesion in enumerate(lesions):
-            own = lesion.slopes(nodes[owners == index])
-            blocks.append(np.zeros((len(nodes), own.shape[1]), order="F"))
-            blocks[-1][owners == index] = own
-        contrasts, inside, regions = [lesion.contrast.value for lesion in lesions], None, []
-        if any(contrasts):
-            nearest = np.argmax([lesion.level(self.mesh.centroids) for lesion in lesions], axis=0)
-            inside = np.array([own * tissue.conductivity if own else tissue.inside for own in contrasts])[nearest]
-            regions = [nearest == index for index, own in enumerate(contrasts) if own]
-        solver.forward.change(tissue, np.maximum(levels.max(axis=0), _FAR), inside)
-        slopes = np.hstack(blocks)
-        readings, derivatives = zip(*(solver.solve(name, slopes, regions) for name in self.rig.sources), strict=True)
+        tissue = self.case.tissue.with_constants(self.constants)
+        healthy, levels = solver.healthy(tissue), Levels(lesions, tissue, solver.forward.grid.nodes, self.mesh)
+        solver.forward.change(tissue, levels.level, levels.inside)
+        slopes, sources = np.hstack(levels.slopes), self.rig.sources
+        readings, derivatives = zip(*(solver.solve(name, slopes, levels.regions) for name in sources), strict=True)
         signal, columns = np.array(readings) - healthy, np.array(derivatives).transpose(2, 0, 1)
-        *by_shape, by_contrast = np.split(columns, np.cumsum([block.shape[1] for block in blocks]))
-        contributions, jacobian, remaining = [], [], iter(by_contrast)
-        for lesion, block in zip(lesions, by_shape, strict=True):
-            own = signal if len(lesions) == 1 else block[lesion.dim] / self._growth(lesion)
-            contributions.append(Contribution(own, _MESH_ERROR[lesion.dim]))
-            jacobian += [*block, *(next(remaining) for _ in lesion.contrast.scales)]
-        return Prediction(signal, np.array(jacobian), contributions)
-
-    def _growth(self, lesion: LevelLesion) -> float:
-        """d log measure / d log radius of its part in the domain. A lesion's own signal goes with that measure."""
-        levels, volumes = lesion.level(self.mesh.centroids), self.mesh.volumes
-        inside, band = volumes[levels > 0].sum(), volumes[np.abs(levels) < _BAND].sum()
-        return float(band / (2 * _BAND) / inside) if inside and band else lesion.dim
+        return levels.prediction(signal, columns, _MESH_ERROR[self.domain.dim])

@@ -5,7 +5,7 @@ from typing import cast
 
 from ...geometry.sizing import Spot
 from ...inference.doubts import Doubts
-from ...inference.uncertainty import Assessment
+from ...inference.uncertainty import Located
 from ...model.case import Case
 from .expansion import Expansion
 
@@ -27,7 +27,7 @@ class Plan:
     refinements: int = 0
     calibrations: int = 0
 
-    def improved(self, assessment: Assessment, degree: int, unknowns: int) -> "Plan | None":
+    def improved(self, assessment: Located, degree: int, unknowns: int) -> "Plan | None":
         """After this assessment, on a mesh of this degree and size; None if nothing is to gain."""
         plan, expansion = self._refined(assessment, degree, unknowns), cast(Expansion, assessment.fit.experiment)
         if expansion.staleness > _STALE and self.calibrations < _MOST_CALIBRATIONS:
@@ -35,7 +35,7 @@ class Plan:
             plan = replace(plan, case=case, calibrations=self.calibrations + 1)
         return None if plan is self else plan
 
-    def _refined(self, assessment: Assessment, degree: int, unknowns: int) -> "Plan":
+    def _refined(self, assessment: Located, degree: int, unknowns: int) -> "Plan":
         case, refinements = self.case, self.refinements + 1
         if refinements > _MOST_REFINEMENTS or case.mesh.size is not None:
             return self

@@ -12,20 +12,17 @@ from ...fem.formulas import fibre_conductivity
 from ...fem.sampling import probe
 from ...fem.solvers import LinearSolver, multiply
 from ...geometry.cosines import Cosines
-from ...geometry.stencils import Stencil
+from ...geometry.stencils import STEP, Stencil
 from ...inference.experiment import Patchiness
 from ...parallel import total
-from . import forms
+from ..medium import Medium, diffusion
+from ..patchiness import as_patchiness, cosines_in
 from .forward import Forward
 from .sensitivities import Sensitivities
 from .series import Series, powers
 
-# Slopes along the boundary are taken over this fraction of the domain's half-width, as electrodes are misplaced.
-_STEP = 0.01
-# Cosines of patchy tissue, by dimension. What finer ones do to the readings looks like misplaced electrodes.
-_COSINES = {2: 120, 3: 240}
-# The correlation lengths among which the data choose, in half-widths; and the cosines that are held at a time.
-_LENGTHS, _BLOCK = np.array([1, 1 / 2, 1 / 4, 1 / 8]), 40
+# Cosines of patchy tissue that are held at a time.
+_BLOCK = 40
 # Those that carry the Neumann functions into another tissue.
 _SMOOTH_COSINES = {2: 24, 3: 40}
 
@@ -36,7 +33,7 @@ Terms = dict[tuple[int, int], np.ndarray]
 class Responses:
     def __init__(self, forward: Forward, samples: np.ndarray) -> None:
         domain, grid = forward.case.domain, forward.grid
-        self.forward, self.stencil = forward, Stencil(samples, grid.simplices.surface, _STEP * domain.half_width)
+        self.forward, self.stencil = forward, Stencil(samples, grid.simplices.surface, STEP * domain.half_width)
         self.around = probe(grid, np.vstack([samples, domain.project(self.stencil.points)]))
         self.mass = forward.mass()
 
@@ -47,8 +44,8 @@ class Responses:
         doubled = fibre_conductivity(
             fd.Constant(tissue.conductivity), fd.Constant(2 * tissue.anisotropy), forward.fibre
         )
-        medium = forms.Medium(doubled, forward.medium.inside, forward.medium.reaction, forward.medium.indicator)
-        matrix = fd.assemble(forms.diffusion(medium, fd.TrialFunction(space), fd.TestFunction(space), forward.dx))
+        medium = Medium(doubled, forward.medium.inside, forward.medium.reaction, forward.medium.indicator)
+        matrix = fd.assemble(diffusion(medium, fd.TrialFunction(space), fd.TestFunction(space), forward.dx))
         matrix.petscmat.axpy(-1, forward.stiffness)
         return matrix.petscmat
 
@@ -103,7 +100,7 @@ def patchiness(forward: Forward, sensitivities: Sequence[Sensitivities]) -> Call
     With the stiffness A and products at the nodes, the load is (A (φ U) + φ A U - U A φ) / 2.
     """
     stiffness, nodes, comm, mesh = forward.stiffness, forward.grid.nodes, forward.grid.comm, forward.grid.simplices
-    cosines = Cosines(mesh.bounds, _COSINES[mesh.dim])
+    cosines = cosines_in(mesh)
 
     @cache
     def compute() -> Patchiness:
@@ -116,8 +113,7 @@ def patchiness(forward: Forward, sensitivities: Sequence[Sensitivities]) -> Call
                 state = own.state[:, None] - own.healthy.mean()
                 loads = multiply(stiffness, fields * state) + fields * multiply(stiffness, state) - state * fluxes
                 signals[block, index] = own.on_samples(total(comm, _products(loads, own.neumann))) / -2
-        lengths = _LENGTHS * mesh.half_width
-        return Patchiness(signals, np.array([cosines.variances(length) for length in lengths]), lengths)
+        return as_patchiness(mesh, signals)
 
     return compute
 

@@ -7,17 +7,17 @@ import numpy as np
 from firedrake.assemble import get_assembler
 from ufl.core.expr import Expr
 
-from ...errors import InputError
-from ...fem.cells import Cells
-from ...fem.densities import density
-from ...fem.formulas import to_ufl
-from ...fem.meshes import Grid
-from ...geometry.sizing import roughness
-from ...model.case import Case
-from ...model.expressions import Expression
-from ...model.features import is_gentle
-from ...parallel import total
-from . import forms
+from ..errors import InputError
+from ..fem.cells import Cells
+from ..fem.densities import density
+from ..fem.formulas import to_ufl
+from ..fem.meshes import Grid
+from ..geometry.sizing import roughness
+from ..model.case import Case
+from ..model.expressions import Expression
+from ..model.features import is_gentle
+from ..parallel import total
+from . import medium
 
 # Sources are no polynomials, so their quadrature has this many degrees to spare, by dimension; in 3D each is dear.
 _SOURCE_DEGREES = {2: 4, 3: 2}
@@ -48,7 +48,7 @@ class Loads:
         self._gentle = [name for name in case.sources if name not in self._abrupt]
         self._sources = fd.as_vector([*(to_ufl(case.sources[name], grid.mesh) for name in self._gentle), 1.0])
         self._selector = fd.Constant(self._choice(None))
-        self._assembler = get_assembler(forms.load(fd.dot(self._selector, self._sources), self._test, self._dx))
+        self._assembler = get_assembler(medium.load(fd.dot(self._selector, self._sources), self._test, self._dx))
 
     def is_adaptive(self, name: str) -> bool:
         return name in self._abrupt
@@ -56,15 +56,15 @@ class Loads:
     def vector(self, name: str | None) -> np.ndarray:
         """This rank's part of the load of a source, or of the constant 1."""
         if name in self._abrupt:
-            return fd.assemble(forms.load(self._density(name)[0], self._test, self._dx)).dat.data_ro.copy()
+            return fd.assemble(medium.load(self._density(name)[0], self._test, self._dx)).dat.data_ro.copy()
         self._selector.assign(self._choice(name))
         return self._assembler.assemble().dat.data_ro.copy()
 
     def form(self, name: str, v: Expr) -> fd.Form:
         """∫ f v"""
         if name in self._abrupt:
-            return forms.load(self._density(name)[0], v, self._dx)
-        return forms.load(fd.dot(fd.Constant(self._choice(name)), self._sources), v, self._dx)
+            return medium.load(self._density(name)[0], v, self._dx)
+        return medium.load(fd.dot(fd.Constant(self._choice(name)), self._sources), v, self._dx)
 
     def error(self, name: str) -> float:
         """The quadrature's error in ∫ f, as a share of ∫ |f|."""
@@ -108,7 +108,7 @@ class Loads:
     def _error_of_ufl(self, name: str) -> float:
         """Only Firedrake can evaluate it, so a finer rule is the judge."""
         source, dx = fd.dot(fd.Constant(self._choice(name)), self._sources), self._dx
-        finer = fd.assemble(forms.load(source, self._test, dx(degree=self._degree + _CHECKING_DEGREES))).dat.data_ro
+        finer = fd.assemble(medium.load(source, self._test, dx(degree=self._degree + _CHECKING_DEGREES))).dat.data_ro
         load = self.vector(name)
         error, gross = total(self._grid.comm, np.array([np.abs(finer - load).sum(), np.abs(load).sum()]))
         return float(error / gross)

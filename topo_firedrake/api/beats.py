@@ -1,0 +1,198 @@
+"""What the commands do with a beat's recording."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..gradient.options import GradientOptions
+from ..inference.assumptions import Assumptions
+from ..inference.fit import Fit
+from ..inference.lesions.lesion import L
+from ..inference.locating import as_result, locate_in
+from ..inference.recording import match_samples
+from ..inference.refitting import Refitting
+from ..inference.resolution import map_resolution, typical_radius
+from ..inference.uncertainty import Located
+from ..model.case import Case
+from ..model.measurements import Measurements
+from ..model.placement import Notes, Placement
+from ..model.results import Resolution, Result, Verification
+from ..physics.beat.clocks import check_unit, starts
+from ..physics.beat.expansion import BeatExpansion
+from ..physics.beat.frames import Frames
+from ..physics.beat.readout import Readout, TimesReadout, TraceReadout
+from ..physics.beat.recorded import Recorded
+from ..physics.beat.sizing import beat_of, default_sizing, rise_time
+from .detector import with_notes
+from .runtime import Runtime
+
+if TYPE_CHECKING:
+    from ..gradient.beat import BeatGradient
+    from ..physics.beat.full import FullBeat
+    from ..physics.beat.preparation import HealthyBeats
+
+# Arrivals depend on the tissue so sharply that it always counts as uncertain by this fraction, unless the case knows.
+_TISSUE_TOLERANCE = 0.2
+# The healthy beats are solved again if a constant's logarithm is further than this from theirs, at most so often.
+_STALE, _MOST_CALIBRATIONS = 0.04, 4
+
+
+def readout_of(case: Case, data: Measurements) -> Readout:
+    with located(data.name):
+        if beat_of(case).has_traces:
+            return TraceReadout(Recorded(data, list(data.values), rise_time(case), case.noise))
+        return TimesReadout(data, case.noise)
+
+
+def assumptions_of(case: Case, readout: Readout) -> Assumptions:
+    unknown = [name for name in ("conductivity", "reaction") if case.tolerances.of(name) is None]
+    tolerances = replace(case.tolerances, reference=False, **dict.fromkeys(unknown, _TISSUE_TOLERANCE))  # type: ignore[arg-type]
+    return Assumptions.of(case.tissue, readout.noise, tolerances)
+
+
+def healthy_beats(placement: Placement, layout: Measurements, sources: Sequence[str], runtime: Runtime) -> "HealthyBeats":
+    case = placement.case
+    with runtime.beat(case, default_sizing(case)) as forward:
+        from ..physics.beat.preparation import HealthyBeats
+
+        return HealthyBeats.of(forward, sources, layout.points_in(case.domain.dim), placement.points)
+
+
+@dataclass(frozen=True, eq=False)
+class FoundBeat:
+    """What the expansion finds in a recording. `warnings` come from reading it."""
+
+    runtime: Runtime
+    beats: "HealthyBeats"
+    readout: Readout
+    assessment: Located
+    notes: Notes
+    warnings: Sequence[str]
+    onsets: np.ndarray  # as far as they are known before the last fit
+
+    @classmethod
+    def of(
+        cls,
+        case: Case,
+        runtime: Runtime,
+        data: Measurements,
+        warnings: Sequence[str],
+        baseline: Measurements | None,
+        count: int | None,
+        rate: float,
+    ) -> "FoundBeat":
+        readout = readout_of(case, data)
+        placement, assumptions = Placement.of(case, readout.layout), assumptions_of(case, readout)
+        beats = healthy_beats(placement, readout.layout, readout.sources, runtime)
+        with located(data.name):
+            check_unit(readout.arrivals, beats.arrivals)
+        has_onset = case.tolerances.of("onset") != 0
+        readout.clock = has_onset * starts(readout.arrivals - beats.arrivals, beats.travel)
+        healthy = None if baseline is None else _healthy(readout, beats, baseline, has_onset)
+        stated = {name: getattr(case.tissue, name) for name in beats.constants}
+        for remaining in reversed(range(_MOST_CALIBRATIONS + 1)):
+            expansion = beats.expansion(readout).with_constants(stated)
+            assessment = locate_in(expansion, readout.measurements(), healthy, assumptions, count, rate)
+            calibrated = cast(BeatExpansion, assessment.fit.experiment)
+            if not remaining or max(map(abs, calibrated.logs.values())) < _STALE:
+                break
+            again = replace(placement.case, tissue=case.tissue.with_constants(calibrated.constants))
+            beats = healthy_beats(replace(placement, case=again), readout.layout, readout.sources, runtime)
+        onsets = readout.clock + _onsets(readout, assessment.search.stated.before.onset)
+        return cls(runtime, beats, readout, assessment, placement.notes, warnings, onsets)
+
+    @property
+    def found(self) -> Result:
+        return with_notes(as_result(self.assessment), self.notes, self.warnings)
+
+    def reported(self, result: Result, fit: Fit[L]) -> Result:
+        from ..physics.beat.reporting import reported
+
+        onsets = self.onsets + _onsets(self.readout, fit.flaws.onset)
+        return reported(result, fit, self.beats, self.readout, onsets)
+
+    @contextmanager
+    def full_equations(self) -> Iterator["FullBeat"]:
+        from ..physics.beat.full import FullBeat
+
+        case, expansion = self.beats.case, cast(BeatExpansion, self.assessment.search.stated.experiment)
+        sizing = default_sizing(case)
+        with ExitStack() as kept:
+            yield FullBeat(
+                expansion, self.beats, lambda spots: self.runtime.beat(case, sizing.with_spots(spots), is_smeared=True), kept
+            )
+
+    def located(self) -> Result:
+        if not self.assessment.fit.lesions:
+            return self.reported(self.found, self.assessment.fit)
+        shown = self.runtime.progress(self.beats.case)
+
+        def solved() -> None:
+            assert refitting.best is not None
+            shown.mention(f"{len(refitting.best.lesions)} lesion(s), misfit {refitting.best.misfit:.3f} × noise")
+
+        with self.full_equations() as experiment:
+            refitting = Refitting(self.assessment, experiment, solved)
+            assessment = refitting.assessed()
+            return self.reported(with_notes(as_result(assessment), self.notes, self.warnings), assessment.fit)
+
+
+def resolution_of_beat(
+    case: Case, runtime: Runtime, given: Measurements, sources: Sequence[str], radius: float | None, rate: float
+) -> Resolution:
+    """The readout is that of the healthy beat's own recording."""
+    frames = Frames.of(beat_of(case), given, case.domain.dim)
+    beats = healthy_beats(Placement.of(case, frames.layout), frames.layout, sources, runtime)
+    values = frames.read([run.traces[0] for run in beats.runs], beats.step)
+    readout = readout_of(case, replace(frames.rows, values=dict(zip(sources, values, strict=True))))
+    expansion, assumptions = beats.expansion(readout), assumptions_of(case, readout)
+    return map_resolution(expansion, readout.layout, assumptions, radius or typical_radius(beats.rig), rate)
+
+
+@contextmanager
+def _gradient(
+    case: Case, runtime: Runtime, data: Measurements, options: GradientOptions
+) -> Iterator[tuple["BeatGradient", Measurements, Notes]]:
+    """The method, with the samples that it takes in place of data."""
+    readout = readout_of(case, data)
+    placement = Placement.of(case, readout.layout)
+    with runtime.beat(placement.case, default_sizing(case)) as forward:
+        from ..gradient.beat import BeatGradient
+
+        placed = Measurements(placement.points, dict(zip(data.values, readout.arrivals, strict=True)), name=data.name)
+        yield BeatGradient(forward, options, readout, placement.points), placed, placement.notes
+
+
+def gradient_of_beat(
+    case: Case, runtime: Runtime, data: Measurements, warnings: Sequence[str], options: GradientOptions
+) -> Result:
+    with _gradient(case, runtime, data, options) as (method, placed, notes):
+        return with_notes(method.locate(placed, runtime.progress(case)), notes, warnings)
+
+
+def check_beat(case: Case, runtime: Runtime, data: Measurements) -> Verification:
+    with _gradient(case, runtime, data, GradientOptions()) as (method, placed, _):
+        from ..gradient.beat_verification import verify_beat
+
+        shown = runtime.progress(case)
+        return verify_beat(method, method.run(placed, shown)[0], shown)
+
+
+def _healthy(readout: Readout, beats: "HealthyBeats", baseline: Measurements, has_onset: bool) -> Measurements:
+    """The baseline's readings, on the data's clock."""
+    with located(baseline.name):
+        readings = readout.of_baseline(baseline, match_samples(beats.rig, baseline._layout()[0]))
+        delays = readout.delays(readout.flat(readings - readout.recorded_readings()))
+        if np.isnan(delays).all():
+            raise InputError("the baseline lacks the data's readings; record it at the same electrodes")
+        check_unit(readout.arrivals + delays, beats.arrivals)
+    readings = readings - has_onset * starts(delays, beats.travel)[:, None, None] * readout.lags
+    return readout.measurements(readings, baseline.name)._as_read(None, baseline._warnings)
+
+
+def _onsets(readout: Readout, effect: np.ndarray | float) -> np.ndarray:
+    return np.nan_to_num(np.fmax.reduce(readout.delays(np.asarray(effect)), axis=1))

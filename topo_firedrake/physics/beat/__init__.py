@@ -1,0 +1,1 @@
+"""A paced beat: the monodomain equation, read as potentials over time or as activation times."""

@@ -1,0 +1,117 @@
+"""The beat for small lesions, which only delay the front. It finds them, and the full equations then place them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry.points import ball_measure
+from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
+from ...inference.lesions.ellipsoid import EllipsoidLesion
+from ...model.tissue import Tissue
+from .readout import Readout
+
+# The step of the differences that give the Jacobian.
+_STEP = 1e-6
+# The share by which a lesion's signal errs: the front also changes its shape, and bends around a large one.
+_ERROR = 0.25
+# Candidates count for a lesion as if it were blurred by this share of their spacing, and up to this many standard
+# deviations further than the nearest one.
+_BLUR, _REACH = 0.6, 6
+# A front gets around a lesion more easily than through so many small ones. By dimension, that halves the signal at a
+# radius of this many widths of the front.
+_SATURATING = {2: 5.0, 3: 6.0}
+
+
+@dataclass(frozen=True, eq=False)
+class DelaySignals:
+    delays: np.ndarray  # by source, candidate and sample
+    readout: Readout
+
+    def _by_trace(self, values: np.ndarray, power: int) -> np.ndarray:
+        lags = self.readout.lags
+        return np.sum(values.reshape(-1, *lags.shape) * lags**power, axis=2).swapaxes(0, 1)
+
+    def products(self, vectors: np.ndarray) -> np.ndarray:
+        return np.sum(self._by_trace(vectors, 1) @ self.delays.swapaxes(1, 2), axis=0)
+
+    def energies(self, weights: np.ndarray) -> np.ndarray:
+        return np.einsum("se,sce,sce->c", self._by_trace(weights, 2)[:, 0], self.delays, self.delays)
+
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        return self.readout.delayed(self.delays[:, indices].swapaxes(0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class BeatExpansion:
+    """An `Experiment` for ellipsoid lesions. Its arrays are for the `solved` tissue, and whole on each rank."""
+
+    rig: Rig
+    shadows: DelaySignals
+    solved: Tissue
+    readings: np.ndarray
+    families: ErrorFamilies
+    width: float  # of the front
+    constants: Mapping[str, float]
+
+    def with_constants(self, constants: Mapping[str, float]) -> "BeatExpansion":
+        return self if constants == self.constants else replace(self, constants=constants)
+
+    @cached_property
+    def logs(self) -> dict[str, float]:
+        """How far each constant is from the solved one."""
+        return {name: math.log(value / getattr(self.solved, name)) for name, value in self.constants.items()}
+
+    @cached_property
+    def _quickening(self) -> float:
+        """The logarithm of the front's speed, over that in the solved tissue."""
+        return (self.logs["conductivity"] + self.logs["reaction"]) / 2
+
+    @cached_property
+    def healthy(self) -> np.ndarray:
+        """Readings are nearly linear in the time of travel."""
+        share = -math.expm1(-self._quickening) / self._quickening if self._quickening else 1
+        return self.readings + share * sum(log * self.families.constants[name] for name, log in self.logs.items())
+
+    @cached_property
+    def errors(self) -> ErrorFamilies:
+        slopes = {name: math.exp(-self._quickening) * own for name, own in self.families.constants.items()}
+        return replace(self.families, constants=slopes)
+
+    def signals(self, lesions: Sequence[EllipsoidLesion]) -> Signals:
+        return self.shadows
+
+    @cached_property
+    def _blur(self) -> float:
+        surface = self.rig.surface
+        return _BLUR * (surface.enclosed_measure / len(self.rig.candidates)) ** (1 / surface.dim)
+
+    def predict(self, lesions: Sequence[EllipsoidLesion]) -> Prediction:
+        if not lesions:
+            return Prediction.of_none(self.healthy)
+        signals = [self.shadows.readout.delayed(self._delays(lesion)) for lesion in lesions]
+        jacobian = np.concatenate([(own[1:] - own[0]) / _STEP for own in signals])
+        return Prediction(sum(own[0] for own in signals), jacobian, [Contribution(own[0], _ERROR) for own in signals])
+
+    def _delays(self, lesion: EllipsoidLesion) -> np.ndarray:
+        """Its own, and then with each parameter nudged: the candidates', under a Gaussian with its moments."""
+        dim, (centers, radii, shapes, contrasts) = len(lesion.center), lesion.nudged(_STEP)
+        frames = radii[:, None, None] * (np.eye(dim) if shapes is None else shapes)
+        inverses = np.linalg.inv(frames @ frames / (dim + 2) + self._blur**2 * np.eye(dim))
+        offsets = self.rig.candidates - lesion.center
+        squares = np.sum(offsets @ inverses[0] * offsets, axis=1)
+        near = np.flatnonzero(squares < squares.min() + _REACH**2)
+        offsets = self.rig.candidates[near] - centers[:, None]
+        weights = np.exp((squares.min() - np.sum(offsets @ inverses * offsets, axis=2)) / 2)
+        sizes = ball_measure(1, dim) * radii**dim / (1 + (radii / (_SATURATING[dim] * self.width)) ** 2)
+        if contrasts is not None:
+            sizes *= _strength(contrasts, dim) / _strength(self.solved.inside / self.solved.conductivity, dim)
+        weights *= (sizes / weights.sum(axis=1))[:, None]
+        return (weights @ self.shadows.delays[:, near]).swapaxes(0, 1)
+
+
+def _strength(contrast: np.ndarray | float, dim: int) -> np.ndarray | float:
+    """What a small lesion adds to the delay far behind it: 1 for the lost reaction, and its polarization."""
+    return 1 + dim * (1 - contrast) / (dim - 1 + contrast)

@@ -1,0 +1,140 @@
+"""The beat's equations on one mesh. Firedrake assembles them on all ranks, and each rank then steps whole beats."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from finat.quadrature import make_quadrature
+from firedrake.assemble import FormAssembler, get_assembler
+from scipy.sparse import csr_matrix, vstack
+
+from ...fem.meshes import Grid
+from ...fem.sampling import probe, tabulate
+from ...fem.whole import SerialSolver, whole_matrix, whole_probe
+from ...model.case import Case
+from ...parallel import joined
+from ..loads import Loads
+from ..medium import diffusion
+from ..problem import Problem
+from . import forms
+from .sizing import beat_of, kinetics_of
+from .stepping import LEAD, Changes, Quadrature, System
+
+# The derivatives of A and of ∫ c χ u v by one parameter.
+Change = tuple[csr_matrix, csr_matrix]
+# Entries of two matrices that differ by less than this share of the largest are the same.
+_ROUNDING = 1e-12
+
+
+class BeatForward(Problem):
+    def __init__(
+        self, case: Case, grid: Grid, options: Mapping[str, object] | None = None, *, is_smeared: bool = False
+    ) -> None:
+        super().__init__(case, grid, options, is_smeared=is_smeared)
+        self.kinetics, self.loads = kinetics_of(case), Loads(case, grid)
+        trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
+        self.mass = whole_matrix(fd.assemble(forms.capacity(trial, test, self.dx)).petscmat)
+        self._forms = diffusion(self.medium, trial, test, self.dx), forms.reaction(self.medium, trial, test, self.dx)
+        self._stiffness, self._excitable = (_Assembler(form) for form in self._forms)
+        self._loads: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return joined(self.grid.comm, self.grid.nodes)
+
+    def own(self, values: np.ndarray) -> np.ndarray:
+        """This rank's part of values at all the nodes."""
+        return values[..., slice(*self.space.dof_dset.layout_vec.getOwnershipRange())]
+
+    def load(self, name: str) -> np.ndarray:
+        """Collective."""
+        if name not in self._loads:
+            self._loads[name] = joined(self.grid.comm, self.loads.vector(name))
+        return self._loads[name]
+
+    def sampling(self, points: np.ndarray, *, gradients: bool = False) -> csr_matrix:
+        return whole_probe(probe(self.grid, points, gradients=gradients))
+
+    @contextmanager
+    def system(self, step: float) -> Iterator[System]:
+        """For the tissue and the inclusions as they are now. Collective, though stepping it is not."""
+        case, reaction = self.case, self.case.tissue.reaction
+        inert = _pruned(reaction * self.mass - self._excitable(), reaction * self.mass)
+        with SerialSolver(LEAD / step * self.mass + self._stiffness(), case.domain.dim, self.options) as solve:
+            duration, quadrature = beat_of(case).duration, self._quadrature()
+            yield System(self.kinetics, step, duration, reaction, self.mass, inert, quadrature, solve)
+
+    def _quadrature(self) -> Quadrature:
+        cells, basis, assembler, points = self._rule
+        return Quadrature(cells, basis, joined(self.grid.comm, assembler.assemble().dat.data_ro[points]))
+
+    @cached_property
+    def _rule(self) -> tuple[np.ndarray, np.ndarray, FormAssembler, np.ndarray]:
+        """The nodes of all cells, the basis at the rule's points, what gives their weights, and this rank's points."""
+        space, mesh = self.space, self.grid.mesh
+        element = fd.FiniteElement("Quadrature", mesh.ufl_cell(), self.rule_degree, quad_scheme="default")
+        points = fd.FunctionSpace(mesh, element)
+        reference = make_quadrature(space.finat_element.cell, self.rule_degree).point_set.points
+        cells = joined(mesh.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values]).astype(np.intp)
+        weights = get_assembler(forms.reaction(self.medium, 1, fd.TestFunction(points), self.dx))
+        basis = np.ascontiguousarray(tabulate(space, np.asarray(reference), 0)[:, 0].T)
+        return cells, basis, weights, points.cell_node_map().values
+
+    def by_constants(self) -> dict[str, Change]:
+        """By the logarithm of each, in healthy tissue."""
+        stiffness, nothing = self._stiffness(), csr_matrix(self.mass.shape)
+        changes = {"conductivity": (stiffness, nothing), "reaction": (nothing, self._excitable())}
+        if not self.case.tissue.is_isotropic:
+            self._constants["anisotropy"].assign(2 * self.case.tissue.anisotropy)
+            changes["anisotropy"] = self._stiffness() - stiffness, nothing
+            self._constants["anisotropy"].assign(self.case.tissue.anisotropy)
+        return changes
+
+    def by_level(self, slope: np.ndarray) -> Change:
+        """By a parameter that changes the level so, at this rank's nodes."""
+        direction, conduction, reaction = self._by_level
+        direction.dat.data_wo[:] = slope
+        return conduction(), reaction()
+
+    def by_contrast(self, region: np.ndarray) -> Change:
+        """By the logarithm of the lesions' conductivity in these of the simplices."""
+        direction, conduction = self._by_contrast
+        direction.assign(self.grid.by_cell(region))
+        return conduction(), csr_matrix(self.mass.shape)
+
+    @cached_property
+    def _by_level(self) -> tuple[fd.Function, "_Assembler", "_Assembler"]:
+        direction = fd.Function(self.space)
+        conduction, reaction = (_Assembler(fd.derivative(form, self.level, direction)) for form in self._forms)
+        return direction, conduction, reaction
+
+    @cached_property
+    def _by_contrast(self) -> tuple[fd.Function, "_Assembler"]:
+        inside = self.medium.inside
+        direction = fd.Function(inside.function_space())
+        return direction, _Assembler(fd.derivative(self._forms[0], inside, direction * inside))
+
+
+class _Assembler:
+    """A bilinear form's whole matrix, without its zeros, as often as its coefficients change."""
+
+    def __init__(self, form: fd.Form) -> None:
+        self._assembler = get_assembler(form)
+        self._matrix = None
+
+    def __call__(self) -> csr_matrix:
+        self._matrix = self._assembler.assemble(tensor=self._matrix)
+        assert self._matrix is not None
+        return whole_matrix(self._matrix.petscmat)
+
+
+def stacked(changes: Sequence[Change]) -> Changes | None:
+    return Changes(*(vstack(own, format="csr") for own in zip(*changes, strict=True))) if changes else None
+
+
+def _pruned(difference: csr_matrix, whole: csr_matrix) -> csr_matrix:
+    difference.data[np.abs(difference.data) < _ROUNDING * np.abs(whole.data).max()] = 0
+    difference.eliminate_zeros()
+    return difference

@@ -1,0 +1,197 @@
+"""What is compared between a beat and its recording: a few readings for each trace, or its activation time.
+
+A front is steep, so frames depend on a delay far from linearly. A trace is therefore first moved onto the recorded
+one, and that delay enters its readings linearly. Where the two agree, these are plain weighted sums of the frames.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...inference.experiment import Effect
+from ...limits import TINY
+from ...model.case import Noise
+from ...model.measurements import Measurements
+from .recorded import Recorded
+from .traces import arrivals, cubic_weights, sampled
+from .upstrokes import AFTER, BEFORE, FUNCTIONS, Upstroke
+
+# A model's trace is taken at places this many widths apart, between which cubics err by 1e-5.
+_SPACING = 0.25
+_PLACES = np.arange(-BEFORE - _SPACING, AFTER + 3 * _SPACING, _SPACING)
+# The step of the differences that take a trace's derivatives to those of its readings, as a change of the potential.
+_STEP = 1e-6
+# The largest standard deviations of the gains, and of the offsets of potentials.
+_LARGEST_GAINS, _LARGEST_OFFSETS = 0.2, 0.2
+
+
+class Readout(ABC):
+    """Arrays are by source, a trace's reading, and sample. The estimator takes the first two as its sources.
+
+    `clock` is the time at which each beat is taken to start.
+    """
+
+    layout: Measurements
+    sources: Sequence[str]
+    arrivals: np.ndarray  # by source and sample; NaN where none was recorded
+    lags: np.ndarray  # the readings' derivative by a delay
+    noise: Noise | None  # of the readings, if the case states it
+    tail: float  # for how long after its arrival a trace is read
+    clock: np.ndarray
+
+    @abstractmethod
+    def _read(self, source: int, traces: np.ndarray, step: float) -> np.ndarray:
+        """For traces by variant, sample and step."""
+
+    @abstractmethod
+    def recorded_readings(self) -> np.ndarray:
+        """The readings; NaN where there are none."""
+
+    @abstractmethod
+    def of_baseline(self, baseline: Measurements, samples: np.ndarray) -> np.ndarray:
+        """Its readings at the rig's samples. Each of its distinct places is one of these `samples`, or -1."""
+
+    @abstractmethod
+    def effects(self, travel: float) -> Mapping[str, Effect]:
+        """Of the electrodes' flaws. A front takes `travel` to cross the tissue."""
+
+    def warnings(self) -> list[str]:
+        return []
+
+    @property
+    def rows(self) -> list[str]:
+        """No source's name has a comma."""
+        return [f"{name},{row}" if row else name for name in self.sources for row in range(self.lags.shape[1])]
+
+    def flat(self, readings: np.ndarray) -> np.ndarray:
+        return readings.reshape(*readings.shape[:-3], len(self.rows), readings.shape[-1])
+
+    def measurements(self, readings: np.ndarray | None = None, name: str | None = None) -> Measurements:
+        """For the estimator: of the recording, or else these readings."""
+        values = dict(zip(self.rows, self.flat(self.recorded_readings() if readings is None else readings), strict=True))
+        data = replace(self.layout, values=values, name=name or self.layout.name)
+        return data._as_read(self.layout._lines if name is None else None, ())
+
+    def read(self, traces: Sequence[np.ndarray], step: float) -> np.ndarray:
+        """The flat readings and then their derivatives, from each source's traces and their derivatives."""
+        readings = []
+        for source, own in enumerate(traces):
+            nudges = _STEP / (np.abs(own[1:]).max(axis=(1, 2), keepdims=True) + TINY)
+            variants = self._read(source, np.concatenate([own[:1], own[0] + nudges * own[1:]]), step)
+            readings.append(np.concatenate([variants[:1], (variants[1:] - variants[0]) / nudges]))
+        return self.flat(np.stack(readings, axis=1))
+
+    def delayed(self, delays: np.ndarray) -> np.ndarray:
+        """The flat signal of delays by source and sample."""
+        return self.flat(delays[..., None, :] * self.lags)
+
+    def delays(self, signal: np.ndarray) -> np.ndarray:
+        """The delay that comes nearest to a flat signal; NaN where it is unknown."""
+        signal = np.broadcast_to(signal, self.flat(self.lags).shape).reshape(self.lags.shape)
+        lags = np.where(np.isnan(signal), 0, self.lags)
+        squares = np.sum(lags**2, axis=1)
+        return np.sum(np.nan_to_num(signal) * lags, axis=1) / np.where(squares > 0, squares, np.nan)
+
+
+class TimesReadout(Readout):
+    """For activation times. Repeated rows stay apart, for the estimator to average."""
+
+    def __init__(self, data: Measurements, noise: Noise | None) -> None:
+        self._data, self.sources, self.noise, self.tail = data, list(data.values), noise, 0.0
+        self.layout, places = data._layout()
+        self.arrivals = _by_sample(data.table(self.sources), places, len(self.layout.points))
+        self.lags, self.clock = np.ones_like(self.arrivals)[:, None], np.zeros(len(self.sources))
+
+    def _read(self, source: int, traces: np.ndarray, step: float) -> np.ndarray:
+        return arrivals(traces, step)[:, None] + self.clock[source]
+
+    def recorded_readings(self) -> np.ndarray:
+        return self.arrivals[:, None]
+
+    def measurements(self, readings: np.ndarray | None = None, name: str | None = None) -> Measurements:
+        return self._data if readings is None else super().measurements(readings, name)
+
+    def of_baseline(self, baseline: Measurements, samples: np.ndarray) -> np.ndarray:
+        table = np.array([baseline.values.get(name, np.full(len(baseline.points), np.nan)) for name in self.sources])
+        return _by_sample(table, samples[baseline._layout()[1]], len(self.layout.points))[:, None]
+
+    def effects(self, travel: float) -> Mapping[str, Effect]:
+        """An electrode may be late in all beats. With one beat that is noise."""
+        late = Effect(self.flat(self.lags)[None], _LARGEST_OFFSETS * travel, is_local=True)
+        return {"offsets apart": late} if len(self.sources) > 1 else {}
+
+
+class TraceReadout(Readout):
+    def __init__(self, recorded: Recorded) -> None:
+        self.recorded, self.layout, self.sources = recorded, recorded.layout, recorded.sources
+        self.arrivals, self.clock = recorded.arrivals, np.zeros(len(self.sources))
+        self.noise = None if recorded.stated is None else Noise(absolute=recorded.noise)
+        self._baseline_warnings: list[str] = []
+        shape = len(self.sources), FUNCTIONS, len(self.layout.points)
+        self.lags, self._gains, self._offsets = np.zeros((3, *shape))
+        self._readings = np.full(shape, np.nan)
+        self._kernels, self._times = np.zeros((*shape, len(_PLACES))), np.zeros((*self.arrivals.shape, len(_PLACES)))
+        for source, sample in np.argwhere(~np.isnan(self.arrivals)):
+            self._add(source, sample, self._upstroke(source, sample))
+        self.tail = float(np.median(self._times[~np.isnan(self.arrivals), -1]))
+
+    def _upstroke(self, source: int, sample: int) -> Upstroke:
+        upstroke = self.recorded.upstrokes[source][sample]
+        assert upstroke is not None
+        return upstroke
+
+    def _add(self, source: int, sample: int, upstroke: Upstroke) -> None:
+        rows, times, own = upstroke.rows, upstroke.times, (source, slice(upstroke.count), sample)
+        self._readings[own], self.lags[own] = rows @ upstroke.values, -rows @ upstroke.slopes(times)
+        self._gains[own], self._offsets[own] = rows @ upstroke.smooth(times), rows.sum(axis=1)
+        indices, weights = cubic_weights(((times - upstroke.middle) / upstroke.width - _PLACES[0]) / _SPACING)
+        indices = np.clip(indices, 0, len(_PLACES) - 1).ravel()
+        self._kernels[own] = [np.bincount(indices, (row[:, None] * weights).ravel(), len(_PLACES)) for row in rows]
+        self._times[source, sample] = upstroke.middle - upstroke.arrival + upstroke.width * _PLACES
+
+    def _read(self, source: int, traces: np.ndarray, step: float) -> np.ndarray:
+        arrived = arrivals(traces, step)
+        moved = sampled(traces, step, arrived[..., None] + self._times[source])
+        delays = np.nan_to_num(arrived + self.clock[source] - self.arrivals[source])
+        return np.einsum("rsp,vsp->vrs", self._kernels[source], moved) + delays[:, None] * self.lags[source]
+
+    def recorded_readings(self) -> np.ndarray:
+        return self._readings
+
+    def of_baseline(self, baseline: Measurements, samples: np.ndarray) -> np.ndarray:
+        healthy, readings = replace(self.recorded, data=baseline), np.full_like(self._readings, np.nan)
+        for source, row in np.argwhere(~np.isnan(healthy.arrivals + self.arrivals[:, samples]) & (samples >= 0)):
+            ours, theirs, sample = self._upstroke(source, samples[row]), healthy.upstrokes[source][row], samples[row]
+            assert theirs is not None
+            # Described by the same functions as ours, it loses nothing that the readings would see.
+            delay, (times, values) = theirs.arrival - ours.arrival, healthy.traces[source][row]
+            whole = Upstroke(times, values, np.interp(times, theirs.times, theirs.weights), 0, 0)
+            moved = whole.around(ours.middle + delay, ours.width).smooth(theirs.arrival + self._times[source, sample])
+            own = source, slice(ours.count), sample
+            readings[own] = self._kernels[own] @ moved + delay * self.lags[own]
+        self._baseline_warnings = healthy.warnings()
+        return readings
+
+    def effects(self, travel: float) -> Mapping[str, Effect]:
+        gains, offsets = self.flat(self._gains)[None], self.flat(self._offsets)[None]
+        return {
+            "gains alike": Effect(gains, _LARGEST_GAINS),
+            "gains apart": Effect(gains, _LARGEST_GAINS, is_local=True),
+            "offsets alike": Effect(offsets, _LARGEST_OFFSETS),
+            "offsets apart": Effect(offsets, _LARGEST_OFFSETS, is_local=True),
+        }
+
+    def warnings(self) -> list[str]:
+        return [*self.recorded.warnings(), *self._baseline_warnings]
+
+
+def _by_sample(table: np.ndarray, samples: np.ndarray, count: int) -> np.ndarray:
+    """The mean of each sample's rows, for each source; NaN if it has none."""
+    means = np.full((len(table), count), np.nan)
+    for own, values in zip(means, table, strict=True):
+        used = (samples >= 0) & ~np.isnan(values)
+        counts = np.bincount(samples[used], minlength=count)
+        np.divide(np.bincount(samples[used], values[used], count), counts, out=own, where=counts > 0)
+    return means

@@ -1,0 +1,156 @@
+"""A beat's recording, trace by trace: on the model's scale, with its noise, and with each upstroke found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ...inference.findings import electrode_names
+from ...inference.recording import electrode_in
+from ...model.case import Noise
+from ...model.measurements import Measurements
+from .upstrokes import AFTER, Upstroke, noise_of, rough_arrival
+
+# A trace's rest and plateau are these quantiles of it, and the recording's plateau this one of the traces'.
+_REST, _PLATEAU, _OF_TRACES = 0.05, 0.98, 0.75
+# Potentials are in another unit if they span more than the first, or rest further from 0 than the second share of
+# their span, which is at least the third multiple of the noise.
+_WIDEST_SPAN, _OFF_REST, _ABOVE_NOISE = 1.5, 0.3, 10
+# A trace counts for less if it is this many times noisier than the typical one, and than the second number.
+_NOISIER, _QUIET = 1.6, 1e-3
+# Relative noise counts as at least that at this potential, or the frames at rest would rule the fit.
+_LEAST_POTENTIAL = 0.2
+# An upstroke needs this many functions for its time to be told from its height.
+_FEWEST_FUNCTIONS = 2
+# Frames further apart than this many rise times miss the upstrokes.
+_LONGEST_GAP = 5
+# Fewer upstrokes than this share of the traces, or than this number, mean that the recording missed the beat.
+_FEWEST_SHARE, _FEWEST = 0.25, 3
+
+Series = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """Lists are by source and sample. `rise` is the front's rise time by the case, and `stated` the case's noise."""
+
+    data: Measurements
+    sources: Sequence[str]
+    rise: float
+    stated: Noise | None
+
+    @cached_property
+    def layout(self) -> Measurements:
+        return self._places[0]
+
+    @cached_property
+    def _places(self) -> tuple[Measurements, np.ndarray]:
+        return self.data._layout()
+
+    @cached_property
+    def _given(self) -> list[list[Series]]:
+        """In order of time. Frames that are repeated are averaged."""
+        times, places, traces = self.data.times, self._places[1], []
+        assert times is not None
+        order = np.lexsort([times, places])
+        for name in self.sources:
+            values = self.data.values.get(name, np.full(len(times), np.nan))
+            rows = order[~np.isnan(values[order])]
+            is_new = np.append(True, (np.diff(times[rows]) > 0) | (np.diff(places[rows]) > 0))[: len(rows)]
+            frames, first = np.cumsum(is_new) - 1, rows[is_new]
+            means = np.bincount(frames, values[rows]) / np.bincount(frames)
+            ends = np.searchsorted(places[first], np.arange(1, len(self.layout.points)))
+            traces.append(list(zip(np.split(times[first], ends), np.split(means, ends), strict=True)))
+        return traces
+
+    @cached_property
+    def _noises(self) -> np.ndarray:
+        """Of each trace, in the data's unit."""
+        noises = np.array([[noise_of(*frames) for frames in own] for own in self._given])
+        return np.where(np.isnan(noises), 0 if np.isnan(noises).all() else np.nanmedian(noises), noises)
+
+    @cached_property
+    def scale(self) -> tuple[float, float]:
+        """What the data read at rest, and their rise to the plateau; 0 and 1 unless they are in another unit."""
+        traces = [values for own in self._given for _, values in own if len(values)]
+        rests, plateaus = np.array([np.quantile(values, [_REST, _PLATEAU]) for values in traces]).T
+        rest, span = float(np.median(rests)), float(np.quantile(plateaus - rests, _OF_TRACES))
+        is_offset = abs(rest) > _OFF_REST * span > _OFF_REST * _ABOVE_NOISE * np.median(self._noises)
+        return (rest, span) if span > _WIDEST_SPAN or is_offset else (0.0, 1.0)
+
+    @cached_property
+    def traces(self) -> list[list[Series]]:
+        """From 0 at rest to about 1."""
+        rest, span = self.scale
+        return [[(times, (values - rest) / span) for times, values in own] for own in self._given]
+
+    @cached_property
+    def noise(self) -> float:
+        """That of a typical frame in the middle of an upstroke."""
+        if self.stated is None:
+            return float(np.median(self._noises)) / self.scale[1]
+        return float(self._deviations(np.array(0.5)))
+
+    def _deviations(self, potentials: np.ndarray) -> np.ndarray:
+        assert self.stated is not None
+        rest, span = self.scale
+        levels = np.maximum(np.abs(potentials + rest / span), _LEAST_POTENTIAL)
+        return np.hypot(self.stated.relative * levels, self.stated.absolute / span)
+
+    @cached_property
+    def upstrokes(self) -> list[list[Upstroke | None]]:
+        self._check_frames()
+        noises = self._noises / self.scale[1]
+        found = [list(map(self._upstroke, own, row)) for own, row in zip(self.traces, noises, strict=True)]
+        for name, own, traces in zip(self.sources, found, self.traces, strict=True):
+            count, recorded = sum(it is not None for it in own), [times[-1] for times, _ in traces if len(times)]
+            if count < min(max(_FEWEST_SHARE * len(recorded), _FEWEST), len(recorded)):
+                raise InputError(
+                    f"only {count} of the {len(recorded)} traces of {name!r} rise through 0.5 before the recording "
+                    f"ends at t = {max(recorded):g}, so it ends before the front arrives, or the pacing started no "
+                    "beat. Record for longer, and give transmembrane potentials from 0 at rest to 1"
+                )
+        return found
+
+    def _upstroke(self, frames: Series, noise: float) -> Upstroke | None:
+        (times, values), usual = frames, _NOISIER * max(float(np.median(self._noises)) / self.scale[1], _QUIET)
+        if np.isnan(arrival := rough_arrival(times, values, noise)):
+            return None
+        weights = np.full(len(times), usual / _NOISIER / noise if noise > usual else 1.0)
+        if self.stated is not None and self.stated.relative:
+            weights *= self.noise / self._deviations((1 + np.tanh((times - arrival) / (2 * self.rise))) / 2)
+        upstroke = Upstroke.of(times, values, weights, arrival, self.rise, noise)
+        return upstroke if len(upstroke.times) and upstroke.count >= _FEWEST_FUNCTIONS else None
+
+    def _check_frames(self) -> None:
+        frames = [times for own in self._given for times, _ in own if len(times) > 1]
+        if not frames:
+            raise InputError('each electrode has one frame; for activation times set readings = "activation" in [beat]')
+        length, gap = np.median([(np.ptp(times), np.median(np.diff(times))) for times in frames], axis=0)
+        upstroke = f"an upstroke takes about {AFTER * self.rise:.2g} by [tissue] and [beat]"
+        if length < self.rise / 2:
+            raise InputError(f"the times look like another unit: the recording lasts {length:g}, but {upstroke}")
+        if gap > _LONGEST_GAP * self.rise:
+            raise InputError(f"the times look like another unit: the frames are {gap:g} apart, but {upstroke}")
+
+    @cached_property
+    def arrivals(self) -> np.ndarray:
+        return np.array([[np.nan if it is None else it.arrival for it in own] for own in self.upstrokes])
+
+    def warnings(self) -> list[str]:
+        (rest, span), name, found = self.scale, self.data.name, []
+        if (rest, span) != (0, 1):
+            found.append(
+                f"the potentials in {name} do not run from 0 to 1, so {rest:.3g} was taken as rest and "
+                f"{rest + span:.3g} as the plateau"
+            )
+        is_flat = np.isnan(self.arrivals) & np.array([[len(times) > 0 for times, _ in own] for own in self._given])
+        if len(flat := np.flatnonzero(is_flat.any(axis=0))):
+            found.append(
+                f"left out {is_flat.sum()} trace(s) with no upstroke in {name}, of "
+                f"{electrode_names([electrode_in(self.layout, row) for row in flat])}. The recording may end before the front "
+                "arrives there, or the electrodes are dead or lie on a large lesion"
+            )
+        return found

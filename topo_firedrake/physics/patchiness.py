@@ -1,0 +1,22 @@
+"""The smooth random fields that stand for patchy tissue."""
+
+import numpy as np
+
+from ..geometry.cosines import Cosines
+from ..geometry.simplices import SimplexMesh
+from ..inference.experiment import Patchiness
+
+# By dimension. What finer cosines do to the readings looks like misplaced electrodes.
+_COSINES = {2: 120, 3: 240}
+# The correlation lengths among which the data choose, in half-widths.
+_LENGTHS = np.array([1, 1 / 2, 1 / 4, 1 / 8])
+
+
+def cosines_in(mesh: SimplexMesh) -> Cosines:
+    return Cosines(mesh.bounds, _COSINES[mesh.dim])
+
+
+def as_patchiness(mesh: SimplexMesh, signals: np.ndarray) -> Patchiness:
+    """From the signal of each of the cosines."""
+    lengths, cosines = _LENGTHS * mesh.half_width, cosines_in(mesh)
+    return Patchiness(signals, np.array([cosines.variances(length) for length in lengths]), lengths)

@@ -42,7 +42,7 @@ _LIGHT, _SHADE = np.array([-0.35, 0.45, 0.82]), 0.3
 def draw_activation(ax: Axes, cut: Slice, field: Map, scale: Scale, result: Result, truth: Sequence[Shape]) -> None:
     """The isochrones in a slice, with the inclusions. Tissue that stays at rest stays grey."""
     tissue = draw_tissue(ax, cut)
-    draw_inclusions(ax, cut, result.inclusions, truth, is_filled=False)
+    draw_inclusions(ax, cut, result.inclusions, truth, is_on_colours=True)
     show(ax, cut, cut.box)
     if cut.surface.dim == 2:
         ax.margins(_MARGIN)

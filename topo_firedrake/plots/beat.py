@@ -1,5 +1,6 @@
 """The panels that a paced beat adds to the figure of a result."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from string import ascii_lowercase
@@ -16,7 +17,7 @@ from .activation import draw_activation, draw_plan_marks, draw_surface, view_nam
 from .colours import colour_bar, time_scale
 from .drawing import is_wide, slice_name
 from .page import add_panel
-from .signals import source_name
+from .signals import NAMED_SOURCES, source_name
 from .slices import PLANES, Slice
 from .telling import telling_samples, telling_sources
 from .traces import draw_traces
@@ -24,6 +25,8 @@ from .views import View
 
 # A body is seen from its chosen side, but turned by this much, so that a flat face does not hide the others.
 _ASKEW = np.array([0.3, -0.35, 0.3])
+# So many capitals fit above the narrowest map.
+_TITLE_LETTERS = 34
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Beat:
         scene, panels = self.result._scene, [add_panel(figure, place) for place in places]
         field = _beat(scene).activation[self.source]
         scale, (first, *slices) = time_scale(field), panels
-        title = f"activation by {source_name(_name(scene, self.source))}"
+        title = textwrap.fill(f"activation by {source_name(_name(scene, self.source))}", _TITLE_LETTERS)
         if scene.surface.dim == 2:
             draw_plan_marks(first, field, self.result, self.names)
             draw_activation(first, Slice.plan(scene.surface), field, scale, self.result, truth)
@@ -83,8 +86,9 @@ def shown_beats(result: Result, delay: np.ndarray) -> list[Beat]:
 
 
 def delay_scene(scene: Scene, delay: np.ndarray, beats: Sequence[Beat]) -> Scene:
-    """For the panel of delays. The sources that are shown come first, since only a few get a colour and a name."""
-    order = list(dict.fromkeys([*(beat.source for beat in beats), *range(len(delay))]))
+    """For the panel of delays. Only the first few sources get a colour and a name, so a later one with a map moves up."""
+    late = [beat.source for beat in beats if beat.source >= NAMED_SOURCES - len(beats)]
+    order = list(dict.fromkeys([*(late if len(delay) > NAMED_SOURCES else []), *range(len(delay))]))
     measured = delay if scene.measured is None else scene.measured
     if np.isnan(measured).all():
         return replace(scene, sources=(), measured=None, fitted=None)

@@ -28,17 +28,20 @@ def notes(result: Result, field: Map | None) -> list[str]:
     return [" ".join(lines)] if lines else []
 
 
-def beat_note(result: Result, shown: int, has_traces: bool) -> str:
+def beat_note(result: Result, maps: int, traces: int) -> str:
+    """For a figure with the activation maps of so many sources, and the traces of so many electrodes."""
     scene = result._scene
     assert scene.beat is not None
     is_fitted = result.inclusions and result.method != "gradient"
     words = f"Isochrones show the {'fitted beat' if is_fitted else 'beat in healthy tissue'}"
-    if (count := len(scene.beat.activation)) > shown:
-        choice = "most telling" if has_traces or scene.measured is not None else "first"
-        words += f", for the {choice}{'' if shown == 1 else ' two'} of {count} sources"
-    return (
-        f"{words}. Traces show the most delayed electrodes, then one with little delay." if has_traces else f"{words}."
-    )
+    if (count := len(scene.beat.activation)) > maps:
+        words += f", for {maps} of {count} sources"
+        if traces or scene.measured is not None:
+            words += f", chosen for {'its' if maps == 1 else 'their'} large delays"
+    if traces > 1:
+        delayed = "electrode" if traces == 2 else "electrodes"
+        words += f". Traces show the most delayed {delayed}, then one with little delay"
+    return f"{words}."
 
 
 def _scores(result: Result, field: Map, threshold: float) -> str:

@@ -30,9 +30,9 @@ _SPECK = 0.015
 
 
 def draw_inclusions(
-    ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape], is_filled: bool = True
+    ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape], is_on_colours: bool = False
 ) -> None:
-    """Over the tissue, which must have been drawn. Shapes may be left unfilled, to show a map within them."""
+    """Over the tissue, which must have been drawn. On colours that include red, outlines are on white, and unfilled."""
     tissue = next(patch for patch in ax.patches if patch.get_gid() == "tissue")
     for curve in _true_curves(cut, truth):
         (line,) = ax.plot(*curve, color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
@@ -42,10 +42,12 @@ def draw_inclusions(
             _draw_cross(ax, found.center[cut.axes], "estimate")
             continue
         if found.band is not None:
-            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue, is_filled)
+            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue, not is_on_colours)
         else:
             curves = [] if (section := cut.ellipse(found.center, found.frame)) is None else [section]
         for curve in curves:
+            if is_on_colours:
+                ax.plot(*closed(curve), color="white", linewidth=3.6, zorder=2.4)
             ax.plot(*closed(curve), "--", color=ESTIMATE, linewidth=1.6, zorder=3, label="estimate")
         if curves and found.radius < _SPECK * cut.surface.half_width:
             _draw_cross(ax, found.center[cut.axes], "")

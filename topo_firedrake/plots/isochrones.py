@@ -13,8 +13,10 @@ from .colours import Scale
 from .numerals import power_for, tick_text
 
 _LINE = "0.2"
-# As shares of the half-width: the room between two numbers; and from all else, the least and the room that is ample.
-_ROOM, _LEAST_CLEAR, _CLEAR = 0.17, 0.045, 0.14
+# As shares of the half-width: the room between a number and all else, at least and where it is ample.
+_LEAST_CLEAR, _CLEAR = 0.045, 0.14
+# Two numbers lie this share of the half-width apart for each digit, and short ones as far as those of three.
+_DIGIT_ROOM, _FEWEST_DIGITS = 0.057, 3
 
 Contours = Callable[..., ContourSet]
 Depth = Callable[[np.ndarray], np.ndarray]
@@ -37,13 +39,15 @@ def _number(ax: Axes, lines: ContourSet, depth: Depth, half_width: float) -> Non
     marks = np.vstack([np.empty((0, 2)), *(line.get_xydata() for line in ax.lines)])
     marks = marks[np.isfinite(marks).all(axis=1)]
     power, taken = power_for(np.abs(lines.levels).max()), np.empty((0, 2))
-    for level, pieces in zip(lines.levels, lines.allsegs, strict=True):
+    names = [tick_text(level, power) for level in lines.levels]
+    apart = _DIGIT_ROOM * half_width * max(_FEWEST_DIGITS, *map(len, names))
+    for name, pieces in zip(names, lines.allsegs, strict=True):
         if not (pieces := [piece for piece in pieces if len(piece) > 2]):
             continue
         points = np.vstack([piece[1:-1] for piece in pieces])
         tangents = np.vstack([piece[2:] - piece[:-2] for piece in pieces])
         room = _distances(points, marks)
-        is_free = (room > _LEAST_CLEAR * half_width) & (_distances(points, taken) > _ROOM * half_width)
+        is_free = (room > _LEAST_CLEAR * half_width) & (_distances(points, taken) > apart)
         clearance = np.minimum(depth(points), room) * is_free
         if clearance.max() <= 0:
             continue
@@ -51,7 +55,7 @@ def _number(ax: Axes, lines: ContourSet, depth: Depth, half_width: float) -> Non
         index = best[_distances(points[best], taken[-1:]).argmin() if len(taken) else clearance[best].argmax()]
         angle = (np.degrees(np.arctan2(*tangents[index, ::-1])) + 90) % 180 - 90
         x, y = points[index]
-        text = ax.text(x, y, tick_text(level, power), size=8, rotation=angle, ha="center", va="center", gid="isochrone")
+        text = ax.text(x, y, name, size=8, rotation=angle, ha="center", va="center", gid="isochrone")
         text.set(rotation_mode="anchor", in_layout=False, path_effects=[withStroke(linewidth=2.5, foreground="white")])
         taken = np.vstack([taken, points[index]])
 

@@ -39,6 +39,12 @@ def coordinates(values: np.ndarray | float, half_width: float) -> str:
     return ", ".join(f"{round(float(value), decimals) + 0.0:.12g}".replace("-", "−") for value in np.ravel(values))
 
 
+def fixed(value: float, precision: float) -> str:
+    """With the decimals that this precision needs, zeros too, so that two numbers compare at a glance."""
+    decimals = max(-math.floor(math.log10(precision)), 0)
+    return f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "−")
+
+
 def round_numbers(low: float, high: float, steps: int) -> list[float]:
     """Between these ends, with about this many steps."""
     found = np.array(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))

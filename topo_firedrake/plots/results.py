@@ -54,7 +54,7 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
     panels = _draw_findings(figure, places, result, truth, field, beside, close_ups)
     notes = captions.notes(result, field)
     if beats:
-        notes.append(captions.beat_note(result, len(beats), any(beat.names for beat in beats)))
+        notes.append(captions.beat_note(result, len(beats), len(beats[0].names)))
     legends = [labelled(first + panels), source_entries(scene.sources)]
     finish_page(figure, captions.title(result), legends, notes, captions.warnings(result))
     return figure

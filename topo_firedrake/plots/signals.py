@@ -16,6 +16,7 @@ from .telling import has_fit
 
 # The colours of the sources that are named, and that of all further ones. Red is left to the estimates.
 _COLOURS, _OTHERS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9"), "0.7"
+NAMED_SOURCES = len(_COLOURS)
 # What there is room for: the letters of a source's name, and loops with a name.
 _LETTERS, _NAMED_LOOPS = 36, 6
 # The room between two loops, as a share of the length of all.

@@ -9,7 +9,7 @@ from matplotlib.gridspec import SubplotSpec
 
 from ..model.results import Scene, Trace
 from .colours import ESTIMATE
-from .numerals import coordinates, number_axis
+from .numerals import fixed, number_axis
 from .telling import has_fit, is_blocked, lag, upstroke
 
 _MEASURED, _HEALTHY = "0.1", "#2171b5"
@@ -19,6 +19,8 @@ _MARGIN, _FEWEST_FRAMES = 0.8, 6
 _POTENTIALS = -0.08, 1.08
 # Frames from which dots would touch.
 _MANY_FRAMES = 60
+# A delay is given to this share of a close view: one from the fit, and one that is only read off the traces.
+_FINE, _ROUGH = 0.003, 0.03
 
 
 def draw_traces(figure: Figure, place: SubplotSpec, scene: Scene, source: int, names: Mapping[int, str]) -> list[Axes]:
@@ -32,7 +34,7 @@ def draw_traces(figure: Figure, place: SubplotSpec, scene: Scene, source: int, n
         ax, middle = figure.add_subplot(grid[index]), sum(windows[j]) / 2
         windows[j] = middle - width / 2, middle + width / 2
         _draw_trace(ax, trace, windows[j], has_fit(scene))
-        ax.set_title(f"{names[j]}: {_delay_text(scene, source, j, trace)}", fontsize="medium", loc="left")
+        ax.set_title(f"{names[j]}: {_delay_text(scene, source, j, trace, width)}", fontsize="medium", loc="left")
         if index % columns:
             ax.set(ylabel="", yticklabels=[])
         panels.append(ax)
@@ -81,15 +83,15 @@ def _name_curves(ax: Axes, is_fitted: bool) -> None:
         ax.annotate(name, (0, 1), (5, -2 - 12 * row), "axes fraction", "offset points", color=colour, size=9, va="top")
 
 
-def _delay_text(scene: Scene, source: int, sample: int, trace: Trace) -> str:
+def _delay_text(scene: Scene, source: int, sample: int, trace: Trace, width: float) -> str:
+    """On two lines if there is a fit, since one would reach the next panel in a unit such as seconds."""
     if is_blocked(trace):
         return "not activated"
     if scene.measured is None or scene.fitted is None:
         delay = lag(trace)
-        return "upstroke" if np.isnan(delay) else f"delay about {coordinates(delay, np.ptp(_window(trace)))}"
+        return "no delay measured" if np.isnan(delay) else f"delay about {fixed(delay, _ROUGH * width)}"
     measured, fitted = scene.measured[source, sample], scene.fitted[source, sample]
     if np.isnan(measured):
-        return "upstroke"
-    size = np.nanmax(np.abs(scene.measured[source])) or 1
-    words = f"delay {coordinates(measured, size)}"
-    return f"{words}, fitted {coordinates(fitted, size)}" if has_fit(scene) and np.isfinite(fitted) else words
+        return "no delay measured"
+    words = f"measured delay {fixed(measured, _FINE * width)}"
+    return f"{words}\nfitted delay {fixed(fitted, _FINE * width)}" if has_fit(scene) and np.isfinite(fitted) else words

@@ -8,7 +8,8 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from shapes import scores
+from scipy.stats.qmc import Halton
+from shapes import POINTS, scores
 
 import topo_firedrake as tf
 from topo_firedrake.geometry.points import equivalent_radius
@@ -111,15 +112,45 @@ def print_shapes(further: list[Path]) -> None:
         print_shaped(name, case, tf.simulate(case, noise=0.01, seed=1))
 
 
+def print_beat(folder: Path) -> None:
+    """Each true lesion is its part in the tissue."""
+    case, baseline = tf.read_case(folder / "case.toml"), next(folder.glob("baseline.csv"), None)
+    result, errors = tf.locate(case, folder / "data.csv", baseline=baseline), []
+    for truth in case.inclusions if result.inclusions else ():
+        (low, high), dim = truth.bounds, truth.dim
+        points = low + (high - low) * Halton(dim, seed=0).random(POINTS)
+        points = points[truth.contains(points) & case.domain.contains(points)]
+        center, radius = points.mean(axis=0), equivalent_radius(np.prod(high - low) * len(points) / POINTS, dim)
+        found = min(result.inclusions, key=lambda inclusion: math.dist(inclusion.center, center))
+        bar = np.trace(found.center_covariance) ** 0.5
+        errors.append((math.dist(found.center, center), bar, abs(found.radius / radius - 1)))
+    worst = "{:.2f}, {:.2f}|{:.1%}".format(*np.max(errors, axis=0)).split("|") if errors else ("", "")
+    print_row(folder.name, f"{len(result.inclusions)} of {len(case.inclusions)}", *worst, len(result.warnings))
+
+
+def print_beats(further: list[Path]) -> None:
+    print_head(
+        "Case", "Found", "Error of the centre, root of the covariance's trace", "Error of the radius", "Warnings"
+    )
+    for folder in [*sorted(CASES.glob("beat-*")), *further]:
+        print_beat(folder)
+    clean = tf.read_data(CASES / "beat-one" / "clean.csv")
+    error = np.abs(tf.simulate(CASES / "beat-one" / "case.toml", at=clean).values["first"] - clean.values["first"])
+    print(f"\n`simulate` differs from beat-one's reference by at most {error.max():.4f}.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="further cases to locate, with case.toml and data.csv")
     parser.add_argument("--shapes", action="store_true", help="print the tables of `shape` instead")
+    parser.add_argument("--beats", action="store_true", help="print the table of beats instead")
     options = parser.parse_args()
     further = options.folders
     del sys.argv[1:]  # Firedrake would hand them to PETSc
     if options.shapes:
         return print_shapes(further)
+    if options.beats:
+        return print_beats(further)
     print_head("Case", "Found", "Error of the centre", "Error of the radius")
     for folder in [*(folder for pattern in LOCATED for folder in sorted(CASES.glob(pattern))), *further]:
         for baseline in [None, *folder.glob("baseline.csv")]:

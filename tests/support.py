@@ -40,6 +40,19 @@ def unit_disc(*inclusions, **changes):
     return replace(tf.Case(tf.Disc(1.0), tf.Tissue(), SOURCES, inclusions), **changes)
 
 
+def small_beat(**changes):
+    case = tf.Case(
+        tf.Disc(11.0),
+        tf.Tissue(1, 0.1, 0.6),
+        {"left": "0.5*exp(-((x + 6)^2 + y^2)/36)"},
+        [tf.Disc(2.2, (4, 3))],
+        tf.Noise(absolute=0.01),
+        electrodes=tf.Electrodes(20),
+        beat=tf.Beat(0.15, 0.004, 4, end=75, interval=1),
+    )
+    return replace(case, **changes)
+
+
 @cache
 def detector(name):
     """The detector for a reference case's sources, electrodes and noise."""

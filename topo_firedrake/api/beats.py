@@ -54,7 +54,9 @@ def assumptions_of(case: Case, readout: Readout) -> Assumptions:
     return Assumptions.of(case.tissue, readout.noise, tolerances)
 
 
-def healthy_beats(placement: Placement, layout: Measurements, sources: Sequence[str], runtime: Runtime) -> "HealthyBeats":
+def healthy_beats(
+    placement: Placement, layout: Measurements, sources: Sequence[str], runtime: Runtime
+) -> "HealthyBeats":
     case = placement.case
     with runtime.beat(case, default_sizing(case)) as forward:
         from ..physics.beat.preparation import HealthyBeats
@@ -123,7 +125,10 @@ class FoundBeat:
         sizing = default_sizing(case)
         with ExitStack() as kept:
             yield FullBeat(
-                expansion, self.beats, lambda spots: self.runtime.beat(case, sizing.with_spots(spots), is_smeared=True), kept
+                expansion,
+                self.beats,
+                lambda spots: self.runtime.beat(case, sizing.with_spots(spots), is_smeared=True),
+                kept,
             )
 
     def located(self) -> Result:

@@ -53,7 +53,9 @@ def recover_shape(
             raise InputError("shapes need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
-    locator = Locator(Placement.of(case, data if case.beat is None else data._layout()[0]).case, runtime, baseline=baseline)
+    locator = Locator(
+        Placement.of(case, data if case.beat is None else data._layout()[0]).case, runtime, baseline=baseline
+    )
     with _interruptions() as interrupted:
         if case.beat is None:
             located, assessment = locator.fit(data, warnings)

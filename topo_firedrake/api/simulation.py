@@ -89,7 +89,10 @@ def simulate(
             at = case.electrodes.on(case.domain)
     layout, runtime = as_points(at, schema), Runtime(comm, solver_options, progress)
     if case.beat is None:
-        rows, values = Measurements(layout.points_in(case.domain.dim), {}, layout.electrodes), _potentials(case, layout, runtime)
+        rows, values = (
+            Measurements(layout.points_in(case.domain.dim), {}, layout.electrodes),
+            _potentials(case, layout, runtime),
+        )
     else:
         frames = Frames.of(case.beat, layout, case.domain.dim)
         rows, values = frames.rows, _beats(case, frames, runtime, None if fields is None else Path(fields))
@@ -118,13 +121,18 @@ def _beats(case: Case, frames: Frames, runtime: Runtime, folder: Path | None) ->
     return frames.read([run.traces[0] for run in runs], runs[0].step)
 
 
-def _written(forward: "BeatForward", points: np.ndarray, end: float | None, times: np.ndarray, folder: Path) -> list["Run"]:
+def _written(
+    forward: "BeatForward", points: np.ndarray, end: float | None, times: np.ndarray, folder: Path
+) -> list["Run"]:
     """The beats, each also as a series of frames; and a file of their activation times."""
     from ..fem.export import gathered
     from ..physics.beat.simulation import simulated
 
     mesh = gathered(forward.grid, {})
-    stems = [re.sub(r"[^\w-]+", "_", f"{number}-{name}")[:_LONGEST_STEM] for number, name in enumerate(forward.case.sources, 1)]
+    stems = [
+        re.sub(r"[^\w-]+", "_", f"{number}-{name}")[:_LONGEST_STEM]
+        for number, name in enumerate(forward.case.sources, 1)
+    ]
     files = [[folder / stem / f"{frame:06}.vtu" for frame in range(len(times))] for stem in stems]
 
     def write(source: int, frame: int, potential: np.ndarray) -> None:

@@ -73,7 +73,10 @@ def roughness(
 
 
 def rough_spots(
-    formulas: Iterable[Callable[[np.ndarray], np.ndarray]], mesh: SimplexMesh, degree: int, roughest: float | None = None
+    formulas: Iterable[Callable[[np.ndarray], np.ndarray]],
+    mesh: SimplexMesh,
+    degree: int,
+    roughest: float | None = None,
 ) -> list[Spot]:
     """Spots that halve the cells in which a formula is far from a polynomial, such as those under a narrow source."""
     rough = np.max([roughness(formula, mesh, degree) for formula in formulas], axis=0)

@@ -43,7 +43,8 @@ class BeatAdjoint:
         for number, (u, w) in _backwards(March(system, load), loads.shape[1] - 1):
             past, (ahead, partner) = np.tensordot(PAST / system.step, later, 1), np.tensordot(AHEAD, later, 1)
             by_u, by_w = (
-                growth * partner - quadrature.load(lambda u, w, v, n=n: kinetics.current_slopes(u, w)[n] * v, u, w, ahead)
+                growth * partner
+                - quadrature.load(lambda u, w, v, n=n: kinetics.current_slopes(u, w)[n] * v, u, w, ahead)
                 for n, growth in enumerate(kinetics.growth_slopes(u, w))
             )
             (adjoint,) = system.solve((system.mass @ past[0] + by_u + sampling.T @ loads[:, number])[None])

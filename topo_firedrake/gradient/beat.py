@@ -89,5 +89,7 @@ class BeatGradient(Method[BeatPart]):
     def locate(self, data: Measurements, progress: Progress) -> Result:
         result, readout = super().locate(data, progress), self._readout
         healthy = self._runs, self._clock[:, None] + np.zeros_like(readout.arrivals)
-        scene = replace(result._scene, sources=readout.sources, beat=scene_of(readout, self.forward.nodes, healthy, healthy))
+        scene = replace(
+            result._scene, sources=readout.sources, beat=scene_of(readout, self.forward.nodes, healthy, healthy)
+        )
         return replace(result, warnings=[*readout.warnings(), *result.warnings, _ROUGH], _scene=scene)

@@ -78,7 +78,10 @@ def _by_pyadjoint(forward: BeatForward, system: System, name: str, weights: np.n
     """The derivatives of Σ ∫ weight u over the steps, by the indicator and by a further source."""
     space, dx, kinetics, step = forward.space, forward.dx, forward.kinetics, fd.Constant(system.step)
     indicator, extra = fd.Function(forward.medium.indicator.function_space()), fd.Function(space)
-    medium, pulse = replace(forward.medium, indicator=indicator), fd.Function(fd.FunctionSpace(forward.grid.mesh, "R", 0))
+    medium, pulse = (
+        replace(forward.medium, indicator=indicator),
+        fd.Function(fd.FunctionSpace(forward.grid.mesh, "R", 0)),
+    )
     past = [(fd.Function(space), fd.Function(space)) for _ in range(ORDER)]
     u, w, trial, test = fd.Function(space), fd.Function(space), fd.TrialFunction(space), fd.TestFunction(space)
 
@@ -87,7 +90,9 @@ def _by_pyadjoint(forward: BeatForward, system: System, name: str, weights: np.n
 
     rate = (LEAD * trial - summed(PAST, [own[0] for own in past])) / step
     current = summed(AHEAD, [kinetics.current(*own) for own in past])
-    form = forms.capacity(rate, test, dx) + diffusion(medium, trial, test, dx) + forms.reaction(medium, current, test, dx)
+    form = (
+        forms.capacity(rate, test, dx) + diffusion(medium, trial, test, dx) + forms.reaction(medium, current, test, dx)
+    )
     form -= forward.loads.form(name, pulse * test) + load(extra, pulse * test, dx)
     recovery = summed(PAST, [own[1] for own in past]) + step * summed(AHEAD, [kinetics.growth(*own) for own in past])
     options = preset(space.dim(), u.comm.size, forward.case.domain.dim) | {"ksp_rtol": 1e-13}

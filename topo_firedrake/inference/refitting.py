@@ -108,7 +108,9 @@ class Refitted(Assessment[LevelLesion]):
     def _inclusion(self, index: int, body: Inclusion | None) -> Inclusion:
         """A lesion that reaches the wall is reported by its part in the tissue."""
         lesion, unit = self.fit.lesions[index], self.fit.experiment.rig.surface.half_width
-        whole = EllipsoidLesion(lesion.surface, lesion.center, lesion.radius, lesion.stretch, lesion.contrast).inclusion()
+        whole = EllipsoidLesion(
+            lesion.surface, lesion.center, lesion.radius, lesion.stretch, lesion.contrast
+        ).inclusion()
         if body is None:
             spread = unit**2 * np.eye(lesion.dim)
             return replace(whole, center_covariance=spread, radius_interval=(0.0, unit), significance=0.0)

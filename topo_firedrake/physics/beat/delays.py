@@ -57,7 +57,10 @@ class Delays:
         self._pacing, dx = fd.Function(forward.space), fd.dx(domain=grid.mesh, degree=2 * grid.degree)
         self._form = diffusion(forward.medium, trial, test, dx) + abs(self._pacing) * trial * test * dx
         self._form += drift(forward.medium, fd.Constant(self._rate), self._arrival, trial, test, dx)
-        self._samples, self._jets = whole_probe(probe(grid, samples)), whole_probe(probe(grid, candidates, gradients=True))
+        self._samples, self._jets = (
+            whole_probe(probe(grid, samples)),
+            whole_probe(probe(grid, candidates, gradients=True)),
+        )
         self._fine_jets, fibres = forward.sampling(candidates, gradients=True), forward.fibres_near(candidates)
         self._tensors = healthy_tensor(tissue.conductivity, tissue.anisotropy, alignment(fibres))
         self._polarizations = polarization_at(tissue, fibres)

@@ -128,7 +128,9 @@ class FullBeat:
         motions = [self._motions(it, own, levels.level) for it, own in zip(lesions, levels.slopes, strict=True)]
         slopes = np.hstack([own @ ways for own, (ways, _) in zip(levels.slopes, motions, strict=True)])
         readings, runs = solver.solve([*map(forward.by_level, slopes.T), *map(forward.by_contrast, levels.regions)])
-        derivatives = np.tensordot(block_diag(*(back for _, back in motions), np.eye(len(levels.regions))), readings[1:], 1)
+        derivatives = np.tensordot(
+            block_diag(*(back for _, back in motions), np.eye(len(levels.regions))), readings[1:], 1
+        )
         whole = levels.prediction(readings[0] - solver.bias - self.healthy, derivatives, _MESH_ERROR[self.domain.dim])
         return BeatPrediction(whole.signal, whole.jacobian, whole.contributions, runs, forward.nodes)
 

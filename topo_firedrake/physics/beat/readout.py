@@ -70,7 +70,9 @@ class Readout(ABC):
 
     def measurements(self, readings: np.ndarray | None = None, name: str | None = None) -> Measurements:
         """For the estimator: of the recording, or else these readings."""
-        values = dict(zip(self.rows, self.flat(self.recorded_readings() if readings is None else readings), strict=True))
+        values = dict(
+            zip(self.rows, self.flat(self.recorded_readings() if readings is None else readings), strict=True)
+        )
         data = replace(self.layout, values=values, name=name or self.layout.name)
         return data._as_read(self.layout._lines if name is None else None, ())
 

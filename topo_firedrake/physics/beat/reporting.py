@@ -52,7 +52,9 @@ def scene_of(readout: Readout, nodes: np.ndarray, fitted: Shifted, healthy: Shif
     return BeatScene(maps, traces)
 
 
-def _trace(sample: int, times: np.ndarray, values: np.ndarray, models: Sequence[tuple[Run, np.ndarray]]) -> Trace | None:
+def _trace(
+    sample: int, times: np.ndarray, values: np.ndarray, models: Sequence[tuple[Run, np.ndarray]]
+) -> Trace | None:
     if not len(times):
         return None
     curves = []

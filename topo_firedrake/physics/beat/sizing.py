@@ -107,6 +107,7 @@ def expected_error(case: Case, mesh: SimplexMesh, degree: int, step: float) -> f
     """Of the potential, at worst, on this mesh."""
     factor, power = _SPACE_ERRORS[min(degree, max(_SPACE_ERRORS))]
     spacings = mesh.sizes / (degree * front_width(case))
-    return factor * float(np.average(spacings**power, weights=mesh.volumes)) + _TIME_ERROR * (
-        step * case.tissue.reaction
-    ) ** 3
+    return (
+        factor * float(np.average(spacings**power, weights=mesh.volumes))
+        + _TIME_ERROR * (step * case.tissue.reaction) ** 3
+    )

@@ -53,7 +53,9 @@ def shapes(places: np.ndarray) -> np.ndarray:
     """A row for each function, and one more derivative, at places in widths from the middle."""
     step = (1 + np.tanh(places / 2)) / 2
     slope, odd = step * (1 - step), 1 - 2 * step
-    return np.array([step, slope, np.ones_like(step), slope * odd, slope * (1 - 6 * slope), slope * odd * (1 - 12 * slope)])
+    return np.array(
+        [step, slope, np.ones_like(step), slope * odd, slope * (1 - 6 * slope), slope * odd * (1 - 12 * slope)]
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,116 @@
+"""Paced beats from a recording to a lesion. The reference data come from another solver, and the rest from finer meshes."""
+
+from dataclasses import replace
+from functools import cache
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+import pytest
+from support import cli, error, files, is_covered, reference, small_beat, strict_json
+
+import topo_firedrake as tf
+
+
+@cache
+def recording(is_healthy=False):
+    case = small_beat(inclusions=()) if is_healthy else small_beat()
+    data = tf.simulate(case)
+    noisy = np.random.default_rng(int(is_healthy)).normal(data.values["left"], 0.01)
+    return replace(data, values={"left": noisy})
+
+
+def test_the_demo(capsys, tmp_path):
+    status, out, _ = cli(capsys, "demo", "beat", "--json", "-o", tmp_path)
+    (found,), result = strict_json(out)["inclusions"], strict_json(out)
+    assert (status, result["warnings"]) == (0, [])
+    assert np.hypot(*np.subtract(found["center"], (6, 9))) < 0.4
+    assert found["radius"] == pytest.approx(2.5, rel=0.05)
+    assert (tmp_path / "figure.png").exists()
+
+
+def test_healthy_tissue_is_calibrated_and_nothing_is_found():
+    result = tf.locate(*files("beat-healthy"))
+    assert (result.detected, result.warnings) == (False, [])
+    assert result.details["tissue"] == pytest.approx({"conductivity": 1.1, "reaction": 0.57}, rel=0.01)
+
+
+def test_activation_times_with_some_missing():
+    case, data = reference("beat-times")
+    data.values["second"][[3, 17]] = np.nan
+    (found,) = tf.locate(case, data).inclusions
+    assert error(found, case.inclusions[0]) < 1.5
+    assert found.radius == pytest.approx(2.5, rel=0.12)
+
+
+def test_millivolts_a_late_clock_gains_and_a_dead_electrode():
+    data, case = recording(), small_beat()
+    gains = np.random.default_rng(2).normal(1, 0.03, case.electrodes.count)
+    gains[5] = 0
+    values = 110 * gains.repeat(len(data.points) // len(gains)) * data.values["left"] - 85
+    result = tf.locate(replace(case, noise=None), replace(data, values={"left": values}, times=data.times + 1000))
+    (found,) = result.inclusions
+    assert is_covered(found, case.inclusions[0])
+    assert result.details["onsets"]["left"] == pytest.approx(1000, abs=1)
+    assert ["taken as rest" in result.warnings[0], "no upstroke" in result.warnings[1]] == [True, True]
+
+
+def test_shape_with_a_baseline():
+    case = small_beat()
+    result = tf.recover_shape(case, recording(), baseline=recording(is_healthy=True))
+    (found,) = result.inclusions
+    assert is_covered(found, case.inclusions[0])
+    assert found.area_interval[0] < case.inclusions[0].measure < found.area_interval[1]
+
+
+def test_the_adjoint_agrees_with_pyadjoints():
+    assert tf.check(small_beat(), recording()).passed
+
+
+def test_the_gradient_is_the_misfits_change_by_a_small_lesion():
+    data, place = recording(), np.array([1.0, 2.0])
+
+    def misfit(*inclusions):
+        errors = tf.simulate(small_beat(inclusions=inclusions), at=data).values["left"] - data.values["left"]
+        return np.sum(errors**2) / small_beat().electrodes.count / 2
+
+    result, small = tf.locate(small_beat(), data, method="gradient", weights="uniform"), tf.Disc(0.1, place)
+    assert result.fields["G"].at(place) == pytest.approx((misfit(small) - misfit()) / small.measure, rel=0.05)
+    assert "far from small" in result.warnings[-1]
+
+
+def test_resolution_is_poorest_behind_the_pacing():
+    maps = tf.resolution(small_beat(), recording())
+    behind, ahead = (np.linalg.norm(maps.points - place, axis=1).argmin() for place in [(-6, 0), (6, 0)])
+    assert maps.position_error[ahead] < maps.position_error[behind]
+    assert 0.05 < np.median(maps.detectable_radius) < 1
+
+
+def test_a_beat_is_written_for_paraview(tmp_path):
+    case = small_beat(beat=tf.Beat(0.15, 0.004, 4, end=60, interval=20), electrodes=tf.Electrodes(4))
+    data = tf.simulate(case, fields=tmp_path)
+    frames = [entry.attrib for entry in ElementTree.parse(tmp_path / "1-left.pvd").iter("DataSet")]
+    assert [float(frame["timestep"]) for frame in frames] == [0, 20, 40, 60]
+    frame = meshio.read(tmp_path / frames[2]["file"])
+    for point, value in zip(data.points[data.times == 40], data.values["left"][data.times == 40], strict=True):
+        nearest = np.linalg.norm(frame.points[:, :2] - point, axis=1).argmin()
+        assert frame.point_data["u"][nearest] == pytest.approx(value, abs=0.05)
+
+
+def test_a_weak_pacing_is_refused():
+    weak = small_beat(sources={"left": "0.02*exp(-((x + 6)^2 + y^2)/36)"})
+    for call in (lambda: tf.simulate(weak), lambda: tf.locate(weak, recording())):
+        with pytest.raises(tf.InputError, match="'left' is too weak to start a beat"):
+            call()
+
+
+def test_a_recording_that_ends_early_is_refused():
+    data = recording()
+    early = replace(data, values={"left": np.where(data.times < 6, data.values["left"], np.nan)})
+    with pytest.raises(tf.InputError, match="before the front arrives"):
+        tf.locate(small_beat(), early)
+
+
+def test_prepare_says_that_it_cannot_help():
+    with pytest.raises(tf.InputError, match="prepare cannot help with a beat"):
+        tf.prepare(small_beat(), recording())

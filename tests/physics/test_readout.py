@@ -1,0 +1,67 @@
+"""What is read from a beat's traces, on logistic upstrokes whose times are known."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from support import floats
+
+import topo_firedrake as tf
+from topo_firedrake.physics.beat.clocks import check_unit
+from topo_firedrake.physics.beat.readout import TraceReadout
+from topo_firedrake.physics.beat.recorded import Recorded
+from topo_firedrake.physics.beat.traces import sampled
+from topo_firedrake.physics.beat.upstrokes import noise_of
+
+RISE, ARRIVALS, TIMES = 4.0, np.array([40.0, 52.3, 61.7, 75.1]), np.arange(0.0, 120)
+
+
+def traces(times, delay=0.0):
+    return 1 / (1 + np.exp((ARRIVALS[:, None] + delay - times) / RISE))
+
+
+def recorded(values, times=TIMES):
+    points = tf.Disc(1.0).boundary_points(len(values)).repeat(len(times), axis=0)
+    data = tf.Measurements(points, {"beat": values.ravel()}, times=np.tile(times, len(values)))
+    return Recorded(data, ["beat"], RISE, None)
+
+
+@settings(max_examples=10)
+@given(floats(-25, 25))
+def test_readings_are_linear_in_a_delay_far_longer_than_the_upstroke(delay):
+    readout = TraceReadout(recorded(traces(TIMES)))
+    (model,) = readout.read([traces(np.arange(0, 160, 0.25), delay)[None]], 0.25)
+    assert readout.delays(model - readout.flat(readout.recorded_readings())) == pytest.approx(delay, abs=0.01)
+
+
+def test_uneven_frames_noise_and_a_spike_leave_the_arrivals():
+    random = np.random.default_rng(0)
+    times = np.sort(random.uniform(0, 120, 200))
+    values = random.normal(traces(times), 0.01)
+    values[:, 5] = 1.4
+    assert recorded(values, times).arrivals[0] == pytest.approx(ARRIVALS, abs=0.2)
+    assert noise_of(times, values[0]) == pytest.approx(0.01, rel=0.25)
+
+
+def test_millivolts_are_scaled_with_a_warning():
+    found = recorded(110 * traces(TIMES) - 85)
+    assert found.arrivals[0] == pytest.approx(ARRIVALS, abs=0.05)
+    assert "-85 was taken as rest" in found.warnings()[0]
+
+
+def test_a_flat_trace_is_left_out_with_a_warning():
+    found = recorded(traces(TIMES) * [[1], [1], [0], [1]])
+    assert np.isnan(found.arrivals[0]).tolist() == [False, False, True, False]
+    assert "left out 1 trace" in found.warnings()[0]
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e3])
+def test_times_in_another_unit_are_refused(factor):
+    with pytest.raises(tf.InputError, match="another unit"):
+        TraceReadout(recorded(traces(TIMES), factor * TIMES))
+    with pytest.raises(tf.InputError, match="another unit"):
+        check_unit(factor * ARRIVALS[None], ARRIVALS[None])
+
+
+def test_sampling_between_steps_is_exact_for_cubics():
+    times = np.array([0.7, 1.05, 3.3])
+    assert sampled(np.arange(0, 5, 0.5) ** 3, 0.5, times) == pytest.approx(times**3)

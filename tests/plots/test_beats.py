@@ -60,6 +60,8 @@ def test_no_text_overlaps_in_seconds_and_a_sources_name_stays_text():
     changes = {"measured": scene.measured / 1000, "fitted": scene.fitted / 1000, "beat": BeatScene(maps, traces)}
     figure = result_figure(changed(result, sources=[name], **changes), [])
     assert collisions(figure) == []
+    title = panel(figure, r"activation by source $\no markup$").title
+    assert not title.get_parse_math()
 
 
 def test_a_bodys_activation_times_show_on_its_surface_and_in_slices_through_the_lesion():

@@ -60,7 +60,7 @@ def draw_activation(ax: Axes, cut: Slice, field: Map, scale: Scale, result: Resu
         times = times_at(field, places).reshape(across.shape)
         contours, is_active = partial(QuadContourSet, ax, across, up, times), bool(np.isfinite(times).any())
     if np.isnan(field.values).any():
-        ax.fill([], [], facecolor=TISSUE, edgecolor="0.6", linewidth=0.5, label="not activated")
+        ax.fill([], [], facecolor=TISSUE, edgecolor="0.6", linewidth=0.5, label="not activated when the solve ends")
     if is_active:
         draw_bands(contours, scale, tissue)
         draw_isochrones(ax, contours, scale, tissue, partial(_depth, cut.boundary), cut.surface.half_width)
@@ -114,7 +114,7 @@ def _paint_surface(ax: Axes, view: View, field: Map, scale: Scale) -> None:
     ax.add_artist(tissue)
     ax.add_collection(LineCollection(list(view.outline()), colors="0.3", linewidths=1, capstyle="round"))
     box = bounding_box(corners.reshape(-1, 2))
-    across, up = np.meshgrid(*np.linspace(*box, _VIEW_POINTS).T)
+    across, up = np.meshgrid(*np.linspace(box[0], box[1], _VIEW_POINTS).T)
     places, step = np.column_stack([across.ravel(), up.ravel()]), np.ptp(box, axis=0).max() / _VIEW_POINTS
     points, facets = view.front(places)
     is_hit = np.isfinite(points[:, 0])

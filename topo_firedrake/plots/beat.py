@@ -86,7 +86,7 @@ def shown_beats(result: Result, delay: np.ndarray) -> list[Beat]:
 
 
 def delay_scene(scene: Scene, delay: np.ndarray, beats: Sequence[Beat]) -> Scene:
-    """For the panel of delays. Only the first few sources get a colour and a name, so a later one with a map moves up."""
+    """For the panel of delays. Only the first few sources are named there, so a later one with a map moves up."""
     late = [beat.source for beat in beats if beat.source >= NAMED_SOURCES - len(beats)]
     order = list(dict.fromkeys([*(late if len(delay) > NAMED_SOURCES else []), *range(len(delay))]))
     measured = delay if scene.measured is None else scene.measured

@@ -32,7 +32,7 @@ _SPECK = 0.015
 def draw_inclusions(
     ax: Axes, cut: Slice, inclusions: Sequence[Inclusion], truth: Sequence[Shape], is_on_colours: bool = False
 ) -> None:
-    """Over the tissue, which must have been drawn. On colours that include red, outlines are on white, and unfilled."""
+    """Over the tissue, which must have been drawn. Among warm colours, outlines lie on white, with no fill or band."""
     tissue = next(patch for patch in ax.patches if patch.get_gid() == "tissue")
     for curve in _true_curves(cut, truth):
         (line,) = ax.plot(*curve, color=_TRUTH, linewidth=1.6, zorder=2.5, label="true outline")
@@ -41,8 +41,10 @@ def draw_inclusions(
         if found.radius is None:
             _draw_cross(ax, found.center[cut.axes], "estimate")
             continue
-        if found.band is not None:
-            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue, not is_on_colours)
+        if found.band is not None and is_on_colours:
+            curves = replace(cut, surface=found.surface_mesh()).curves
+        elif found.band is not None:
+            curves = _draw_shape(ax, cut, found.surface_mesh(), found.band, tissue)
         else:
             curves = [] if (section := cut.ellipse(found.center, found.frame)) is None else [section]
         for curve in curves:
@@ -68,9 +70,7 @@ def _true_curves(cut: Slice, truth: Sequence[Shape]) -> Iterator[np.ndarray]:
             yield closed(np.where(is_hidden[:, None], np.nan, curve))
 
 
-def _draw_shape(
-    ax: Axes, cut: Slice, surface: Surface, band: np.ndarray, tissue: Patch, is_filled: bool
-) -> list[np.ndarray]:
+def _draw_shape(ax: Axes, cut: Slice, surface: Surface, band: np.ndarray, tissue: Patch) -> list[np.ndarray]:
     """Fill the shape's section and its band, and return the section's curves."""
     normals = np.zeros_like(surface.vertices)
     np.add.at(
@@ -81,7 +81,7 @@ def _draw_shape(
         replace(cut, surface=Surface(surface.vertices + side * shifts, surface.facets)).curves for side in (-1, 0, 1)
     )
     for curves, colour, label in [
-        (own if is_filled else [], ESTIMATE, ""),
+        (own, ESTIMATE, ""),
         ([*outer, *(curve[::-1] for curve in inner)], _BAND, "95% band of the edge"),
     ]:
         if curves:

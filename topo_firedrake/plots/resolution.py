@@ -41,10 +41,10 @@ def resolution_figure(resolution: Resolution) -> Figure:
             ax.set_title(field.name if surface.dim == 2 else f"slice at {slice_name(cut)}")
         colour_bar(figure, scale, row)
         panels += row
-    note = (
+    notes = [
         f"Paler is better. A detectable inclusion is found in {POWER:.0%} of recordings, at a false-alarm rate of "
-        f"{resolution.false_alarm_rate:g}. The position error is the root mean square, "
-        f"for an inclusion of radius {resolution.radius:.3g}."
-    )
-    finish_page(figure, "What these sources and electrodes can see", [labelled(panels)], [note])
+        f"{resolution.false_alarm_rate:g}.",
+        f"The position error is the root mean square, for an inclusion of radius {resolution.radius:.3g}.",
+    ]
+    finish_page(figure, "What these sources and electrodes can see", [labelled(panels)], notes)
     return figure

@@ -38,7 +38,7 @@ def _number(ax: Axes, lines: ContourSet, depth: Depth, half_width: float) -> Non
     """In a row where they can be. Matplotlib's own would also lie in holes and on the inclusions."""
     marks = np.vstack([np.empty((0, 2)), *(line.get_xydata() for line in ax.lines)])
     marks = marks[np.isfinite(marks).all(axis=1)]
-    power, taken = power_for(np.abs(lines.levels).max()), np.empty((0, 2))
+    power, taken = power_for(max(map(abs, lines.levels))), np.empty((0, 2))
     names = [tick_text(level, power) for level in lines.levels]
     apart = _DIGIT_ROOM * half_width * max(_FEWEST_DIGITS, *map(len, names))
     for name, pieces in zip(names, lines.allsegs, strict=True):

@@ -1,4 +1,4 @@
-"""Error bars of `locate` over random lesions and pacing sites in a disc, as a Markdown table. Run it with scripts/python.
+"""Error bars of `locate` over random lesions and pacing sites, as a Markdown table. Run it with scripts/python.
 
 Under mpiexec the ranks share out the trials. Recordings are solved on finer meshes that follow the true lesions.
 """

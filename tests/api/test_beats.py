@@ -1,4 +1,4 @@
-"""Paced beats from a recording to a lesion. The reference data come from another solver, and the rest from finer meshes."""
+"""Paced beats from a recording to a lesion. The data come from another solver, or from finer meshes."""
 
 from dataclasses import replace
 from functools import cache
@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
+from firedrake import PointEvaluator
 from support import cli, error, files, is_covered, reference, small_beat, strict_json
 
 import topo_firedrake as tf
@@ -75,7 +76,8 @@ def test_the_gradient_is_the_misfits_change_by_a_small_lesion():
         return np.sum(errors**2) / small_beat().electrodes.count / 2
 
     result, small = tf.locate(small_beat(), data, method="gradient", weights="uniform"), tf.Disc(0.1, place)
-    assert result.fields["G"].at(place) == pytest.approx((misfit(small) - misfit()) / small.measure, rel=0.05)
+    (gradient,) = PointEvaluator(result.fields["G"].function_space().mesh(), [place]).evaluate(result.fields["G"])
+    assert gradient == pytest.approx((misfit(small) - misfit()) / small.measure, rel=0.05)
     assert "far from small" in result.warnings[-1]
 
 

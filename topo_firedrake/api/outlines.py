@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 
 from .. import limits
@@ -12,6 +12,7 @@ from ..formats.files import PathLike
 from ..geometry.simplices import SimplexMesh
 from ..inference.outlining import Outlining, Stopped
 from ..inference.refitting import Refitting
+from ..inference.resolving import Meshed
 from ..inference.shaping import Shaping
 from ..model import checks
 from ..model.case import Case
@@ -56,6 +57,7 @@ def recover_shape(
     locator = Locator(
         Placement.of(case, data if case.beat is None else data._layout()[0]).case, runtime, baseline=baseline
     )
+    full: AbstractContextManager[Meshed]
     with _interruptions() as interrupted:
         if case.beat is None:
             located, assessment = locator.fit(data, warnings)
@@ -66,7 +68,9 @@ def recover_shape(
         shown = runtime.progress(case)
 
         def reported(result: Result, run: Outlining) -> Result:
-            return result if beat is None else beat.reported(result, run.shaping.best or assessment.fit)
+            if beat is None:
+                return result
+            return beat.reported(result, best) if (best := run.shaping.best) else beat.reported(result, assessment.fit)
 
         def report(run: Outlining) -> None:
             solves, count = len(run.history), len(run.shaping.best.lesions) if run.shaping.best else 0

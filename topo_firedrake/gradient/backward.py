@@ -1,6 +1,6 @@
 """A beat's adjoint, derived by hand from the steps in `physics/beat/stepping.py`.
 
-W and its partner z for the recovery variable run backwards, with the same weights, and W̄ = Σ AHEAD W of the later steps:
+W and its partner z for the recovery run backwards, with the same weights, and W̄ = Σ AHEAD W of the later steps:
 
     M (LEAD W - Σ PAST W) / dt + A W = ∂J/∂u - ∫ c χ I_u W̄ v + R_u z̄
       (LEAD z - Σ PAST z) / dt       =       - ∫ c χ I_w W̄ v + R_w z̄

@@ -34,7 +34,7 @@ _GENTLER = 0.1
 def verify_beat(method: BeatGradient, terms: Sequence[BeatPart], progress: Progress) -> Verification:
     """Compare the derivatives of J, by each source and by a relaxed indicator.
 
-    J weighs the samples' potentials by the strongest stretch of the data's misfit, on which an adjoint depends linearly.
+    J weighs the samples' potentials by the strongest stretch of the misfit, on which an adjoint depends linearly.
     """
     forward, grid, medium = method.forward, method.grid, method.forward.medium
     cells, riesz = medium.indicator.function_space(), projection(forward)

@@ -121,8 +121,8 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class BeatScene:
-    """By source: the fitted activation times in the tissue, on the data's clock and NaN where it stays at rest; and each
-    sample's trace, or None if it has none. Activation times alone have no traces."""
+    """By source: the fitted activation times in the tissue, on the data's clock and NaN where it stays at rest; and
+    each sample's trace, or None if it has none. Activation times alone have no traces."""
 
     activation: Sequence[Map]
     traces: Sequence[Sequence[Trace | None]] = ()

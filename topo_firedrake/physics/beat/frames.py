@@ -47,5 +47,5 @@ class Frames:
         """By source and row, from each source's traces at the layout's samples."""
         if self.rows.times is not None:
             return np.array([sampled(own, step, self.rows.times, self.places) for own in traces])
-        times = np.array([np.where(own.max(axis=1) >= ACTIVATED, arrivals(own, step), np.nan) for own in traces])
+        times = np.array([np.where(own.max(axis=1) >= ACTIVATED, arrivals(own, step, 1), np.nan) for own in traces])
         return np.where(times > (self.end or np.inf), np.nan, times)[:, self.places]

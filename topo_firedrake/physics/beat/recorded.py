@@ -27,7 +27,7 @@ _FEWEST_FUNCTIONS = 2
 # Frames further apart than this many rise times miss the upstrokes.
 _LONGEST_GAP = 5
 # Fewer upstrokes than this share of the traces, or than this number, mean that the recording missed the beat.
-_FEWEST_SHARE, _FEWEST = 0.25, 3
+_FEWEST_SHARE, _FEWEST = 0.5, 3
 
 Series = tuple[np.ndarray, np.ndarray]
 
@@ -110,7 +110,7 @@ class Recorded:
                 raise InputError(
                     f"only {count} of the {len(recorded)} traces of {name!r} rise through 0.5 before the recording "
                     f"ends at t = {max(recorded):g}, so it ends before the front arrives, or the pacing started no "
-                    "beat. Record for longer, and give transmembrane potentials from 0 at rest to 1"
+                    "beat. Record for longer, remove dead electrodes, and give potentials from 0 at rest to 1"
                 )
         return found
 
@@ -147,10 +147,9 @@ class Recorded:
                 f"{rest + span:.3g} as the plateau"
             )
         is_flat = np.isnan(self.arrivals) & np.array([[len(times) > 0 for times, _ in own] for own in self._given])
-        if len(flat := np.flatnonzero(is_flat.any(axis=0))):
+        if flat := [electrode_in(self.layout, int(row)) for row in np.flatnonzero(is_flat.any(axis=0))]:
             found.append(
-                f"left out {is_flat.sum()} trace(s) with no upstroke in {name}, of "
-                f"{electrode_names([electrode_in(self.layout, row) for row in flat])}. The recording may end before the front "
-                "arrives there, or the electrodes are dead or lie on a large lesion"
+                f"left out {is_flat.sum()} trace(s) with no upstroke in {name}, of {electrode_names(flat)}. The "
+                "recording may end before the front arrives there, or the electrodes are dead or lie on a large lesion"
             )
         return found

@@ -20,6 +20,8 @@ _BLOCK = 16
 # A beat is over once nothing has been activated for this many rise times, and nothing is about to be: no potential at
 # rest so far is above this share of the threshold.
 _PATIENCE, _QUIET = 3, 0.5
+# A trace is followed for at least this many rise times after its arrival, or it would pass for one that stays low.
+_RISEN = 1.5
 # A potential this far from its range has blown up.
 _UNSTABLE = 1e3
 # A front that has activated less than this share of the nodes has died out.
@@ -89,7 +91,7 @@ def _marched(march: March, sampling: csr_matrix, span: Span, rise: float, watch:
         time, quiet = march.number * system.step, _QUIET * system.kinetics.threshold
         is_over = time > last_node + _PATIENCE * rise and not np.any(march.state[0, 0, resting] > quiet)
         is_done = is_over or not (waiting.any() or (span.is_whole and resting.any()))
-        if time >= span.most or (is_done and time >= max(span.least, last_sample + span.tail)):
+        if time >= span.most or (is_done and time >= max(span.least, last_sample + max(span.tail, _RISEN * rise))):
             break
         limits.require_at_most(march.number, limits.STEPS, "time steps", "check the units of [tissue] and [beat]")
         state = march.advance()[0]
@@ -115,6 +117,6 @@ def require_front(name: str, run: Run) -> None:
     share = np.mean(~np.isnan(run.activation))
     if run.is_over and share < _SPREAD:
         raise InputError(
-            f"the pacing {name!r} is too weak to start a beat: it activates {share:.0%} of the tissue. Make it stronger "
-            "or wider, or [beat] duration longer; and check that [beat] recovery leaves a front the time to travel"
+            f"the pacing {name!r} is too weak to start a beat: it activates {share:.0%} of the tissue. Make it "
+            "stronger or wider, or [beat] duration longer, and check that [beat] recovery is small"
         )

@@ -9,9 +9,9 @@ from ...model.beat import ACTIVATED
 _OF_PEAK = 0.8
 
 
-def arrivals(traces: np.ndarray, step: float) -> np.ndarray:
+def arrivals(traces: np.ndarray, step: float, of_peak: float = _OF_PEAK) -> np.ndarray:
     """When each first rises through the level of activation."""
-    level = np.minimum(ACTIVATED, _OF_PEAK * traces.max(axis=-1, keepdims=True))
+    level = np.minimum(ACTIVATED, of_peak * traces.max(axis=-1, keepdims=True))
     after = np.maximum((traces >= level).argmax(axis=-1, keepdims=True), 1)
     low, high = (np.take_along_axis(traces, index, -1) for index in (after - 1, after))
     return step * (after - np.clip((high - level) / (high - low + TINY), 0, 1))[..., 0]

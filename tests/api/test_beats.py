@@ -22,7 +22,7 @@ def recording(is_healthy=False):
 
 
 def test_the_demo(capsys, tmp_path):
-    status, out, _ = cli(capsys, "demo", "beat", "--json", "-o", tmp_path)
+    status, out, _ = cli(capsys, "demo", "--experiment", "beat", "--json", "-o", tmp_path)
     (found,), result = strict_json(out)["inclusions"], strict_json(out)
     assert (status, result["warnings"]) == (0, [])
     assert np.hypot(*np.subtract(found["center"], (6, 9))) < 0.4
@@ -54,6 +54,21 @@ def test_millivolts_a_late_clock_gains_and_a_dead_electrode():
     assert is_covered(found, case.inclusions[0])
     assert result.details["onsets"]["left"] == pytest.approx(1000, abs=1)
     assert ["taken as rest" in result.warnings[0], "no upstroke" in result.warnings[1]] == [True, True]
+
+
+def test_wrong_kinetics_are_no_lesion():
+    case, data = reference("beat-healthy")
+    result = tf.locate(replace(case, beat=replace(case.beat, threshold=0.12, recovery=0.008)), data)
+    assert not result.detected
+    assert result.details["flaws"]["kinetics"] > 0.1
+
+
+def test_electrodes_on_a_lesion_are_not_loose():
+    case = small_beat(inclusions=[tf.Disc(3.5, (6, 7.5))])
+    result = tf.locate(case, tf.simulate(case, noise=0.02, seed=0))
+    (found,) = result.inclusions
+    assert (found.wall, result.details["left_out"]) == ("reaches", [])
+    assert found.center == pytest.approx([5.4, 6.7], abs=0.5)
 
 
 def test_shape_with_a_baseline():

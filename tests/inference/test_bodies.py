@@ -13,6 +13,7 @@ from topo_firedrake.inference.bodies import _WIDENING, Bodies
 from topo_firedrake.inference.experiment import Contribution, Prediction
 from topo_firedrake.inference.fit import Fit
 from topo_firedrake.inference.lesions.level import LevelLesion
+from topo_firedrake.inference.resolving import Fineness
 from topo_firedrake.inference.whitening import Whitening
 
 
@@ -24,7 +25,7 @@ def bodies(mesh, *balls, noise=0.01):
     whitening = Whitening(noise**2 * ones, ones, 0 * ones, 0 * ones, tf.Noise(), False, ones > 0, np.empty((0, 1, 40)))
     prediction = Prediction(ones, np.eye(count, 40)[:, None], [Contribution(ones, 0)] * len(lesions))
     rig = SimpleNamespace(neighbours=np.roll(np.arange(40), 1))
-    experiment = SimpleNamespace(mesh=mesh, domain=mesh, rig=rig, insulation=lambda _: 0)
+    experiment = SimpleNamespace(mesh=mesh, domain=mesh, rig=rig, insulation=lambda _: 0, fineness=Fineness(1, 0))
     return Bodies(Fit(experiment, ones, whitening, prediction, lesions))
 
 

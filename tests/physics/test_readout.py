@@ -10,7 +10,7 @@ from topo_firedrake.physics.beat.clocks import check_unit
 from topo_firedrake.physics.beat.readout import TraceReadout
 from topo_firedrake.physics.beat.recorded import Recorded
 from topo_firedrake.physics.beat.traces import sampled
-from topo_firedrake.physics.beat.upstrokes import noise_of
+from topo_firedrake.physics.beat.upstrokes import jitters
 
 RISE, ARRIVALS, TIMES = 4.0, np.array([40.0, 52.3, 61.7, 75.1]), np.arange(0.0, 120)
 
@@ -39,7 +39,21 @@ def test_uneven_frames_noise_and_a_spike_leave_the_arrivals():
     values = random.normal(traces(times), 0.01)
     values[:, 5] = 1.4
     assert recorded(values, times).arrivals[0] == pytest.approx(ARRIVALS, abs=0.2)
-    assert noise_of(times, values[0]) == pytest.approx(0.01, rel=0.25)
+    assert np.median(jitters(times, values[0])[0]) == pytest.approx(0.01, rel=0.25)
+
+
+def test_an_upstroke_under_the_pacing_is_timed_among_its_frames():
+    pulsed = np.sin(np.pi / 2 * np.minimum(TIMES / 4, 1)) ** 2 * (1 - 0.55 * np.exp(-TIMES / 12))
+    assert recorded(np.tile(pulsed, (4, 1))).arrivals[0] == pytest.approx(3.2, abs=1.5)
+
+
+def test_noise_that_grows_with_the_potential_leaves_the_readings_equally_noisy():
+    clean, random = np.tile(traces(TIMES), (16, 1)), np.random.default_rng(0)
+    readings = TraceReadout(recorded(clean * random.normal(1, 0.02, clean.shape)))
+    (exact,) = readings.read([np.tile(traces(TIMES), (16, 1))[None]], 1)
+    errors = (readings.flat(readings.recorded_readings()) - exact) / readings.recorded.noise
+    assert 0.7 < errors.std() < 1.1
+    assert np.abs(errors).max() < 4
 
 
 def test_millivolts_are_scaled_with_a_warning():

@@ -132,8 +132,6 @@ class FoundBeat:
             )
 
     def located(self) -> Result:
-        if not self.assessment.fit.lesions:
-            return self.reported(self.found, self.assessment.fit)
         shown = self.runtime.progress(self.beats.case)
 
         def solved() -> None:
@@ -142,7 +140,8 @@ class FoundBeat:
 
         with self.full_equations() as experiment:
             refitting = Refitting(self.assessment, experiment, solved)
-            assessment = refitting.assessed()
+            if (assessment := refitting.assessed()) is None:
+                return self.reported(self.found, self.assessment.fit)
             return self.reported(with_notes(as_result(assessment), self.notes, self.warnings), assessment.fit)
 
 
@@ -190,13 +189,14 @@ def check_beat(case: Case, runtime: Runtime, data: Measurements) -> Verification
 def _healthy(readout: Readout, beats: "HealthyBeats", baseline: Measurements, has_onset: bool) -> Measurements:
     """The baseline's readings, on the data's clock."""
     with located(baseline.name):
-        readings = readout.of_baseline(baseline, match_samples(beats.rig, baseline._layout()[0]))
+        samples = match_samples(beats.rig, layout := baseline._layout()[0])
+        readings = readout.of_baseline(baseline, samples)
         delays = readout.delays(readout.flat(readings - readout.recorded_readings()))
         if np.isnan(delays).all():
             raise InputError("the baseline lacks the data's readings; record it at the same electrodes")
         check_unit(readout.arrivals + delays, beats.arrivals)
     readings = readings - has_onset * starts(delays, beats.travel)[:, None, None] * readout.lags
-    return readout.measurements(readings, baseline.name)._as_read(None, baseline._warnings)
+    return readout.at(layout, np.where(samples >= 0, readings[..., samples], np.nan))
 
 
 def _onsets(readout: Readout, effect: np.ndarray | float) -> np.ndarray:

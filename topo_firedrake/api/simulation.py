@@ -101,7 +101,8 @@ def simulate(
 
 
 def _potentials(case: Case, layout: Measurements, runtime: Runtime) -> np.ndarray:
-    placement, shown = Placement.of(case, layout), runtime.progress(case)  # this starts Firedrake
+    placement, shown = Placement.of(case, layout), runtime.progress(case)
+    runtime.comm(case)  # this starts Firedrake on these ranks alone
     from ..physics.stationary.simulation import simulated
 
     return simulated(placement.case, placement.points, runtime.forward, shown)

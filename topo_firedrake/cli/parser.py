@@ -110,8 +110,8 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     sub = command("demo", "locate an inclusion in packaged data, and draw it", "--method --json")
-    text = "the data: stationary or beat (default: stationary)"
-    sub.add_argument("experiment", metavar="EXPERIMENT", nargs="?", choices=_DEMOS, default=_DEMOS[0], help=text)
+    text = "the kind of data (default: stationary)"
+    sub.add_argument("--experiment", choices=_DEMOS, default=_DEMOS[0], help=text)
     _output(sub, _FOLDER, default="topo-firedrake-demo")
 
     sub = command("simulate", "compute boundary data for the case's inclusions", "case --at --noise --fields --petsc")

@@ -20,6 +20,7 @@ _WALLS: Mapping[str | None, str] = {
 _FLAWS = {
     "patchiness": "tissue that varies by {}%",
     "sources": "sources off by {}%",
+    "kinetics": "kinetics off by {}%",
     "gains": "gains off by {}%",
     "places": "places off by {}",
     "offsets": "offsets of {}",
@@ -71,7 +72,7 @@ def _flaws(sizes: Mapping[str, float]) -> list[str]:
 
 
 def _percent(fraction: float, sign: str = "") -> str:
-    return f"{100 * fraction:{sign}.2g}"
+    return f"{100 * fraction:{sign}.{2 if abs(fraction) < 0.995 else 3}g}"
 
 
 def _calibration(found: Result) -> list[str]:

@@ -43,6 +43,7 @@ _Z = math.sqrt(REGION_95[1])
 @dataclass(frozen=True, eq=False)
 class Bodies:
     fit: Fit[LevelLesion]
+    unseen: np.ndarray | float = 0.0  # a covariance of its parameters, beside that which the fit shows
 
     def levels(self, points: np.ndarray) -> np.ndarray:
         return np.array([lesion.level(points) for lesion in self.fit.lesions])
@@ -100,7 +101,7 @@ class Bodies:
         seen = inverse @ fit.jacobian / fit.likelihood.scale**2
         determined = max(float(np.vdot(seen, fit.jacobian)), 1)
         systematic = fit.signal_error**2 + unexplained(fit) ** 2
-        return inverse + systematic / determined * seen @ seen.T
+        return inverse + self.unseen + systematic / determined * seen @ seen.T
 
     def _motions(self, points: np.ndarray) -> np.ndarray:
         """How far the surface moves outwards at these of its points, with each parameter."""

@@ -36,6 +36,7 @@ FLAWS = frozenset(
         "reference",
         "loose",
         "onset",
+        "kinetics",
     ]
 )
 # Each pass solves again at the last one's tissue, places and loose electrodes. Three or four are the rule.

@@ -138,7 +138,8 @@ class Doubts(Generic[L]):
             cause = "It looks like a region that conducts better than the rest; a baseline recording would cancel it"
         else:
             cause = "Check the geometry, the sources, the fibres and the units, or give a baseline recording"
-        if all(map(assessment.search.doubting.is_free, FLAWS)):
+        possible = FLAWS if fit.experiment.errors.effects is None else FLAWS - {"reference"}
+        if all(map(assessment.search.doubting.is_free, possible)):
             return cause
         return f"{cause}. Flaws that were ruled out may be the reason: see [tolerances] and --exact, and prepare again"
 

@@ -13,6 +13,8 @@ from .lesions.lesion import L
 from .recording import Recording
 
 _SIZED = ("patchiness", "sources", "gains", "places", "offsets", "reference")
+# These are listed only where they show, since only some experiments have them.
+_RARE = ("kinetics",)
 # A flaw of more than this many stated tolerances is more than chance: one of many draws, or a single one.
 _BEYOND_SPREAD, _BEYOND_DRAW = 2, 3
 # A constant that is off by this factor, or another flaw beyond these sizes, is more likely a mistake in the case.
@@ -44,7 +46,7 @@ class Findings:
     def of(cls, stated: Calibration[L], fit: Fit[L], before: "Findings | None" = None) -> "Findings":
         flaws, recording = fit.flaws, stated.recording
         errors = flaws.errors
-        sizes = {name: size for name, size in flaws.sizes.items() if name in _SIZED}
+        sizes = {name: size for name, size in flaws.sizes.items() if name in _SIZED + _RARE}
         reference = (
             _reference(recording, fit, stated.experiment.healthy) if before is None and "reference" in sizes else None
         )
@@ -71,7 +73,7 @@ class Findings:
             "tissue_error": {
                 name: self.error(name) * value for name, value in self.constants.items() if self.error(name)
             },
-            "flaws": {name: first.sizes.get(name, 0.0) for name in _SIZED},
+            "flaws": dict.fromkeys(_SIZED, 0.0) | dict(first.sizes),
             "reference": first.reference,
             "left_out": [*(self.before.loose if self.before else ()), *self.loose],
         }

@@ -53,8 +53,8 @@ class Outlining:
 
     def run(self) -> Result:
         try:
-            if self.shaping.start:
-                self.shaping.free(self.shaping.ellipsoids())
+            if self.shaping.is_promising and (fit := self.shaping.ellipsoids()).lesions:
+                self.shaping.free(fit)
         except Stopped as reason:
             return self.result(str(reason))
         return self.result(None)

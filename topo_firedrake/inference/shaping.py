@@ -62,6 +62,10 @@ class Shaping:
         self._free = Selection(lambda *at: ball(*at).freed(), self._effort(_FINEST, _LARGEST_TOLERANCE), rate, most)
         self.conditions = Conditions(assessment, experiment, self._proposed, self._adopt)
 
+    @property
+    def is_promising(self) -> bool:
+        return bool(self.start)
+
     def _effort(self, finest: float, largest: float) -> Effort:
         length = float(np.linalg.norm(self._located.whitening(self._located.measured)))
         return replace(_EFFORT, tolerance=min(_EFFORT.tolerance + (finest * length) ** 2, largest))

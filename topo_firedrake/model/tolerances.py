@@ -31,6 +31,7 @@ class Tolerances:
     reference: bool | str | None = None
     loose: bool | None = None
     onset: float | None = None
+    kinetics: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):

@@ -18,6 +18,7 @@ from ufl.core.expr import Expr
 
 from ...fem.sampling import probe
 from ...fem.whole import whole_matrix, whole_probe
+from ...geometry.polynomials import monomials
 from ...parallel import joined
 from ..medium import Medium, diffusion
 from ..patchiness import cosines_in
@@ -39,10 +40,12 @@ def drift(medium: Medium, rate: Expr, arrival: Expr, delay: Expr, v: Expr, dx: M
 
 @dataclass(frozen=True, eq=False)
 class Shadows:
-    """One beat's delays at the samples: from a disc or ball of unit measure at each candidate, and from each cosine."""
+    """One beat's delays at the samples: from a disc or ball of unit measure at each candidate, from each cosine,
+    and from a pacing that acts late by a unit of time, times a polynomial in units of its size."""
 
     candidates: np.ndarray
     cosines: np.ndarray
+    pacing: np.ndarray
 
 
 class Delays:
@@ -64,21 +67,31 @@ class Delays:
         self._fine_jets, fibres = forward.sampling(candidates, gradients=True), forward.fibres_near(candidates)
         self._tensors = healthy_tensor(tissue.conductivity, tissue.anisotropy, alignment(fibres))
         self._polarizations = polarization_at(tissue, fibres)
-        mass = whole_matrix(fd.assemble(trial * test * dx).petscmat)
-        self._patches = -(mass @ cosines_in(grid.simplices).at(joined(grid.comm, grid.nodes))).T / 2
+        mass, self._nodes = whole_matrix(fd.assemble(trial * test * dx).petscmat), joined(grid.comm, grid.nodes)
+        self._patches = -(mass @ cosines_in(grid.simplices).at(self._nodes)).T / 2
 
     def shadows(self, name: str, activation: np.ndarray) -> Shadows:
         """For the healthy beat with these activation times at the nodes."""
         forward, count = self._forward, len(self._tensors)
         self._arrival.dat.data_wo[:] = forward.own(activation)
         self._pacing.dat.data_wo[:] = forward.own(forward.load(name) / forward.mass.diagonal()) * self._share
-        factor = splu(whole_matrix(fd.assemble(self._form).petscmat).T.tocsc(), permc_spec="MMD_AT_PLUS_A")
+        matrix = whole_matrix(fd.assemble(self._form).petscmat)
+        factor, late = (
+            splu(matrix.T.tocsc(), permc_spec="MMD_AT_PLUS_A"),
+            self._late(matrix @ np.ones(len(self._nodes))),
+        )
         loads = self._loads((self._fine_jets @ activation).reshape(count, -1)[:, 1:])
         by_block = []
         for start in range(0, self._samples.shape[0], _BLOCK):
             reach = factor.solve(self._samples[start : start + _BLOCK].T.toarray())
-            by_block.append((loads @ reach, self._patches @ reach))
+            by_block.append((loads @ reach, self._patches @ reach, late @ reach))
         return Shadows(*map(np.hstack, zip(*by_block, strict=True)))
+
+    def _late(self, weights: np.ndarray) -> np.ndarray:
+        """The loads of a pacing that is misplaced, or of another size or shape. `weights` are its ∫ |f| v."""
+        offsets = self._nodes - weights @ self._nodes / weights.sum()
+        size = np.sqrt(np.abs(weights) @ np.mean(offsets**2, axis=1) / np.abs(weights).sum())
+        return weights * monomials(offsets / size, 2).T
 
     @property
     def _share(self) -> float:

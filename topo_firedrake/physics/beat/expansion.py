@@ -93,7 +93,9 @@ class BeatExpansion:
             return Prediction.of_none(self.healthy)
         signals = [self.shadows.readout.delayed(self._delays(lesion)) for lesion in lesions]
         jacobian = np.concatenate([(own[1:] - own[0]) / _STEP for own in signals])
-        return Prediction(np.sum([own[0] for own in signals], axis=0), jacobian, [Contribution(own[0], _ERROR) for own in signals])
+        return Prediction(
+            np.sum([own[0] for own in signals], axis=0), jacobian, [Contribution(own[0], _ERROR) for own in signals]
+        )
 
     def _delays(self, lesion: EllipsoidLesion) -> np.ndarray:
         """Its own, and then with each parameter nudged: the candidates', under a Gaussian with its moments."""

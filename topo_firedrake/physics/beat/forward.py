@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from functools import cached_property
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -19,13 +21,20 @@ from ..loads import Loads
 from ..medium import diffusion
 from ..problem import Problem
 from . import forms
+from .kinetics import NUDGE
 from .sizing import beat_of, kinetics_of
 from .stepping import LEAD, Changes, Quadrature, System
 
-# The derivatives of A and of ∫ c χ u v by one parameter.
-Change = tuple[csr_matrix, csr_matrix]
 # Entries of two matrices that differ by less than this share of the largest are the same.
 _ROUNDING = 1e-12
+
+
+class Change(NamedTuple):
+    """The derivatives of A and of ∫ c χ u v by one parameter, which may be the logarithm of one of the `kinetics`."""
+
+    conduction: csr_matrix
+    reaction: csr_matrix
+    kinetics: str | None = None
 
 
 class BeatForward(Problem):
@@ -85,24 +94,32 @@ class BeatForward(Problem):
     def by_constants(self) -> dict[str, Change]:
         """By the logarithm of each, in healthy tissue."""
         stiffness, nothing = self._stiffness(), csr_matrix(self.mass.shape)
-        changes = {"conductivity": (stiffness, nothing), "reaction": (nothing, self._excitable())}
+        changes = {"conductivity": Change(stiffness, nothing), "reaction": Change(nothing, self._excitable())}
         if not self.case.tissue.is_isotropic:
             self._constants["anisotropy"].assign(2 * self.case.tissue.anisotropy)
-            changes["anisotropy"] = self._stiffness() - stiffness, nothing
+            changes["anisotropy"] = Change(self._stiffness() - stiffness, nothing)
             self._constants["anisotropy"].assign(self.case.tissue.anisotropy)
+        return changes
+
+    def by_kinetics(self) -> list[Change]:
+        """By the logarithm of each of their constants, in healthy tissue that changes to keep the same front."""
+        stiffness, excitable, changes = self._stiffness(), self._excitable(), []
+        for name in (field.name for field in fields(self.kinetics)):
+            width, speed = np.log(np.divide(self.kinetics.nudged(name).front(1, 1), self.kinetics.front(1, 1))) / NUDGE
+            changes.append(Change(-(speed + width) * stiffness, (width - speed) * excitable, name))
         return changes
 
     def by_level(self, slope: np.ndarray) -> Change:
         """By a parameter that changes the level so, at this rank's nodes."""
         direction, conduction, reaction = self._by_level
         direction.dat.data_wo[:] = slope
-        return conduction(), reaction()
+        return Change(conduction(), reaction())
 
     def by_contrast(self, region: np.ndarray) -> Change:
         """By the logarithm of the lesions' conductivity in these of the simplices."""
         direction, conduction = self._by_contrast
         direction.assign(self.grid.by_cell(region))
-        return conduction(), csr_matrix(self.mass.shape)
+        return Change(conduction(), csr_matrix(self.mass.shape))
 
     @cached_property
     def _by_level(self) -> tuple[fd.Function, "_Assembler", "_Assembler"]:
@@ -131,7 +148,10 @@ class _Assembler:
 
 
 def stacked(changes: Sequence[Change]) -> Changes | None:
-    return Changes(*(vstack(own, format="csr") for own in zip(*changes, strict=True))) if changes else None
+    if not changes:
+        return None
+    conduction, reaction, kinetics = zip(*changes, strict=True)
+    return Changes(vstack(conduction, format="csr"), vstack(reaction, format="csr"), kinetics)
 
 
 def _pruned(difference: csr_matrix, whole: csr_matrix) -> csr_matrix:

@@ -6,7 +6,7 @@ The formulas are plain arithmetic, so they serve arrays and UFL alike. Rest is u
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ufl.core.expr import Expr
 
 Field = TypeVar("Field", np.ndarray, "Expr")
+# The relative step of the differences by a constant.
+NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,14 @@ class Kinetics:
 
     def growth_slopes(self, u: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         return self.recovery * (1 + self.threshold - 2 * u), -self.recovery
+
+    def slopes_by(self, name: str, u: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of I and R, by the logarithm of one of these constants."""
+        nudged = self.nudged(name)
+        return (nudged.current(u, w) - self.current(u, w)) / NUDGE, (nudged.growth(u, w) - self.growth(u, w)) / NUDGE
+
+    def nudged(self, name: str) -> "Kinetics":
+        return replace(self, **{name: getattr(self, name) * (1 + NUDGE)})
 
     def front(self, conductivity: float, reaction: float) -> tuple[float, float]:
         """The width δ and the speed v of a plane front, u = 1 / (1 + exp((x - v t) / δ)), if recovery is slow."""

@@ -16,7 +16,7 @@ from .expansion import BeatExpansion, DelaySignals
 from .forward import BeatForward
 from .readout import Readout
 from .running import Run, Span, require_front, run_beats
-from .sizing import expected_error, front_width, rise_time, time_step
+from .sizing import beat_of, expected_error, front_width, rise_time, time_step
 from .traces import arrivals
 from .upstrokes import AFTER
 
@@ -24,6 +24,12 @@ from .upstrokes import AFTER
 _LONGER = 1.5
 # The potential's largest error is that of a delay of this many rise times, at a typical sample.
 _AS_DELAY = 2
+# A trace under the pacing shows the pulse, not a front, and counts as off by this many rise times.
+_PACED = 0.05
+# A pacing that is off by its own size is late by about this many rise times on one side.
+_LATE = 5
+# The largest standard deviations of that share, and of the logarithms of the kinetics' constants.
+_LARGEST_PACING, _LARGEST_KINETICS = 0.5, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class HealthyBeats:
     mesh: SimplexMesh
     nodes: np.ndarray
     rig: Rig
-    constants: Sequence[str]  # by which the runs have derivatives
+    constants: Sequence[str]  # by which the runs have derivatives, before those by the kinetics
     runs: Sequence[Run]
     shadows: Sequence[Shadows]
     slowness: np.ndarray  # along each tangent of the boundary, by source and sample
@@ -46,7 +52,9 @@ class HealthyBeats:
         case, grid, mesh = forward.case, forward.grid, forward.grid.simplices
         step, changes = time_step(case), forward.by_constants()
         span = Span(tail=_LONGER * AFTER * rise_time(case), is_whole=True)
-        runs = run_beats(forward, sources, forward.sampling(placed), step, span, list(changes.values()))
+        runs = run_beats(
+            forward, sources, forward.sampling(placed), step, span, [*changes.values(), *forward.by_kinetics()]
+        )
         for name, run in zip(sources, runs, strict=True):
             require_front(name, run)
         candidates, depths = candidates_in(case.domain if isinstance(case.domain, SimplexMesh) else mesh)
@@ -74,19 +82,26 @@ class HealthyBeats:
         return max(float(np.nanmax(run.activation)) for run in self.runs)
 
     def expansion(self, readout: Readout) -> BeatExpansion:
-        readings, *slopes = readout.read([run.traces for run in self.runs], self.step)
+        traces = [run.traces for run in self.runs]
+        (readings,), slopes, kinetics = np.split(readout.read(traces, self.step), [1, 1 + len(self.constants)])
         each, tissue = readout.delayed(np.eye(len(self.runs))[:, :, None]), self.case.tissue
-        onsets = {"onset": Effect(each.sum(axis=0, keepdims=True), self.travel)}
-        onsets |= {"onset each": Effect(each, self.travel)} if len(each) > 1 else {}
+        effects = {"onset": Effect(each.sum(axis=0, keepdims=True), self.travel)}
+        effects |= {"onset each": Effect(each, self.travel)} if len(each) > 1 else {}
+        effects["kinetics"] = Effect(kinetics, _LARGEST_KINETICS)
+        pacings = np.einsum("spm,st->sptm", [own.pacing for own in self.shadows], np.eye(len(each)))
+        effects["sources"] = Effect(
+            readout.delayed(_LATE * rise_time(self.case) * np.concatenate(pacings)), _LARGEST_PACING
+        )
         patchiness = as_patchiness(self.mesh, readout.delayed(np.stack([own.cosines for own in self.shadows], axis=1)))
+        is_paced = self.arrivals < 2 * beat_of(self.case).duration
         families = ErrorFamilies(
             discretisation=self.error * readout.delayed(self.arrivals / self.travel),
             offsets=np.zeros(len(readings)),
             constants=dict(zip(self.constants, slopes, strict=True)),
             slopes=readout.delayed(self.slowness),
             patchiness=lambda: patchiness,
-            effects={**onsets, **readout.effects(self.travel)},
-            scatter=self.error * readout.flat(readout.lags),
+            effects={**effects, **readout.effects(self.travel)},
+            scatter=readout.delayed(np.where(is_paced, _PACED * rise_time(self.case), 0) + self.error),
         )
         rig = replace(self.rig, sources=readout.rows)
         signals = DelaySignals(np.array([own.candidates for own in self.shadows]), readout)

@@ -68,13 +68,13 @@ class Readout(ABC):
     def flat(self, readings: np.ndarray) -> np.ndarray:
         return readings.reshape(*readings.shape[:-3], len(self.rows), readings.shape[-1])
 
-    def measurements(self, readings: np.ndarray | None = None, name: str | None = None) -> Measurements:
-        """For the estimator: of the recording, or else these readings."""
-        values = dict(
-            zip(self.rows, self.flat(self.recorded_readings() if readings is None else readings), strict=True)
-        )
-        data = replace(self.layout, values=values, name=name or self.layout.name)
-        return data._as_read(self.layout._lines if name is None else None, ())
+    def measurements(self) -> Measurements:
+        """The recording, for the estimator."""
+        return self.at(self.layout, self.recorded_readings())
+
+    def at(self, layout: Measurements, readings: np.ndarray) -> Measurements:
+        values = dict(zip(self.rows, self.flat(readings), strict=True))
+        return replace(layout, values=values)._as_read(layout._lines, layout._warnings)
 
     def read(self, traces: Sequence[np.ndarray], step: float) -> np.ndarray:
         """The flat readings and then their derivatives, from each source's traces and their derivatives."""
@@ -112,8 +112,8 @@ class TimesReadout(Readout):
     def recorded_readings(self) -> np.ndarray:
         return self.arrivals[:, None]
 
-    def measurements(self, readings: np.ndarray | None = None, name: str | None = None) -> Measurements:
-        return self._data if readings is None else super().measurements(readings, name)
+    def measurements(self) -> Measurements:
+        return self._data
 
     def of_baseline(self, baseline: Measurements, samples: np.ndarray) -> np.ndarray:
         table = np.array([baseline.values.get(name, np.full(len(baseline.points), np.nan)) for name in self.sources])

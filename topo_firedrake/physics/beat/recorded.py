@@ -9,9 +9,10 @@ import numpy as np
 from ...errors import InputError
 from ...inference.findings import electrode_names
 from ...inference.recording import electrode_in
+from ...model.beat import ACTIVATED
 from ...model.case import Noise
 from ...model.measurements import Measurements
-from .upstrokes import AFTER, Upstroke, noise_of, rough_arrival
+from .upstrokes import AFTER, Upstroke, jitters, rough_arrival
 
 # A trace's rest and plateau are these quantiles of it, and the recording's plateau this one of the traces'.
 _REST, _PLATEAU, _OF_TRACES = 0.05, 0.98, 0.75
@@ -22,6 +23,8 @@ _WIDEST_SPAN, _OFF_REST, _ABOVE_NOISE = 1.5, 0.3, 10
 _NOISIER, _QUIET = 1.6, 1e-3
 # Relative noise counts as at least that at this potential, or the frames at rest would rule the fit.
 _LEAST_POTENTIAL = 0.2
+# The noise depends on the potential if so many frames at rest and on the plateau differ by this factor in it.
+_FEWEST_JITTERS, _UNEVEN = 200, 1.3
 # An upstroke needs this many functions for its time to be told from its height.
 _FEWEST_FUNCTIONS = 2
 # Frames further apart than this many rise times miss the upstrokes.
@@ -30,6 +33,10 @@ _LONGEST_GAP = 5
 _FEWEST_SHARE, _FEWEST = 0.5, 3
 
 Series = tuple[np.ndarray, np.ndarray]
+
+
+def _median(values: np.ndarray, default: float) -> float:
+    return float(np.median(values)) if len(values) else default
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +73,12 @@ class Recorded:
         return traces
 
     @cached_property
-    def _noises(self) -> np.ndarray:
-        """Of each trace, in the data's unit."""
-        noises = np.array([[noise_of(*frames) for frames in own] for own in self._given])
-        return np.where(np.isnan(noises), 0 if np.isnan(noises).all() else np.nanmedian(noises), noises)
+    def _jitters(self) -> list[list[Series]]:
+        return [[jitters(*frames) for frames in own] for own in self._given]
+
+    @cached_property
+    def _all_jitters(self) -> np.ndarray:
+        return np.hstack([np.array(pair) for own in self._jitters for pair in own])
 
     @cached_property
     def scale(self) -> tuple[float, float]:
@@ -77,7 +86,7 @@ class Recorded:
         traces = [values for own in self._given for _, values in own if len(values)]
         rests, plateaus = np.array([np.quantile(values, [_REST, _PLATEAU]) for values in traces]).T
         rest, span = float(np.median(rests)), float(np.quantile(plateaus - rests, _OF_TRACES))
-        is_offset = abs(rest) > _OFF_REST * span > _OFF_REST * _ABOVE_NOISE * np.median(self._noises)
+        is_offset = abs(rest) > _OFF_REST * span > _OFF_REST * _ABOVE_NOISE * _median(self._all_jitters[0], 0)
         return (rest, span) if span > _WIDEST_SPAN or is_offset else (0.0, 1.0)
 
     @cached_property
@@ -89,9 +98,38 @@ class Recorded:
     @cached_property
     def noise(self) -> float:
         """That of a typical frame in the middle of an upstroke."""
-        if self.stated is None:
-            return float(np.median(self._noises)) / self.scale[1]
-        return float(self._deviations(np.array(0.5)))
+        return float(np.median(self._noises) if self.stated is None else self._deviations(np.array(ACTIVATED)))
+
+    @cached_property
+    def _noises(self) -> np.ndarray:
+        """The same for each trace, as its frames show it."""
+        noises = [[self._noise_of(*pair) for pair in own] for own in self._jitters]
+        return np.nan_to_num(noises, nan=0 if np.isnan(noises).all() else np.nanmedian(noises))
+
+    def _noise_of(self, sizes: np.ndarray, potentials: np.ndarray) -> float:
+        """By the noisier frames: the quiet ones may be quieter than they are taken to be."""
+        rest, span = self.scale
+        pattern = self._pattern((potentials - rest) / span)
+        return _median((sizes / pattern)[pattern >= 1], np.nan) / span
+
+    @cached_property
+    def _growth(self) -> float:
+        """The noise on the plateau over that at rest, if the frames show that they differ."""
+        (sizes, potentials), (rest, span) = self._all_jitters, self.scale
+        low, high = (sizes[np.abs((potentials - rest) / span - end) < _LEAST_POTENTIAL] for end in (0, 1))
+        if min(len(low), len(high)) < _FEWEST_JITTERS:
+            return 1.0
+        growth = (np.median(high) + _QUIET * span) / (np.median(low) + _QUIET * span)
+        return 1.0 if 1 / _UNEVEN < growth < _UNEVEN else float(np.clip(growth, _LEAST_POTENTIAL, 1 / _LEAST_POTENTIAL))
+
+    def _pattern(self, potentials: np.ndarray) -> np.ndarray:
+        """The noise at these potentials, over that in the middle of an upstroke."""
+        at = np.append(potentials, ACTIVATED)
+        if self.stated is not None and self.stated.relative:
+            sizes = self._deviations(at)
+        else:
+            sizes = np.sqrt(1 + (self._growth**2 - 1) * np.clip(at, 0, 1) ** 2)
+        return sizes[:-1] / sizes[-1]
 
     def _deviations(self, potentials: np.ndarray) -> np.ndarray:
         assert self.stated is not None
@@ -102,8 +140,7 @@ class Recorded:
     @cached_property
     def upstrokes(self) -> list[list[Upstroke | None]]:
         self._check_frames()
-        noises = self._noises / self.scale[1]
-        found = [list(map(self._upstroke, own, row)) for own, row in zip(self.traces, noises, strict=True)]
+        found = [list(map(self._upstroke, own, row)) for own, row in zip(self.traces, self._noises, strict=True)]
         for name, own, traces in zip(self.sources, found, self.traces, strict=True):
             count, recorded = sum(it is not None for it in own), [times[-1] for times, _ in traces if len(times)]
             if count < min(max(_FEWEST_SHARE * len(recorded), _FEWEST), len(recorded)):
@@ -115,12 +152,11 @@ class Recorded:
         return found
 
     def _upstroke(self, frames: Series, noise: float) -> Upstroke | None:
-        (times, values), usual = frames, _NOISIER * max(float(np.median(self._noises)) / self.scale[1], _QUIET)
+        (times, values), usual = frames, _NOISIER * max(float(np.median(self._noises)), _QUIET)
         if np.isnan(arrival := rough_arrival(times, values, noise)):
             return None
         weights = np.full(len(times), usual / _NOISIER / noise if noise > usual else 1.0)
-        if self.stated is not None and self.stated.relative:
-            weights *= self.noise / self._deviations((1 + np.tanh((times - arrival) / (2 * self.rise))) / 2)
+        weights /= self._pattern((1 + np.tanh((times - arrival) / (2 * self.rise))) / 2)
         upstroke = Upstroke.of(times, values, weights, arrival, self.rise, noise)
         return upstroke if len(upstroke.times) and upstroke.count >= _FEWEST_FUNCTIONS else None
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from ...inference.fit import Fit
 from ...inference.lesions.lesion import L
+from ...model import checks
 from ...model.results import BeatScene, Map, Result, Trace
 from .clocks import typical
 from .full import BeatPrediction
 from .preparation import HealthyBeats
 from .readout import Readout, TraceReadout
 from .running import Run
+from .sizing import beat_of
 from .traces import arrivals, sampled
 
 # Each source's beat, and what takes each of its samples to the data's clock.
@@ -40,7 +42,21 @@ def reported(result: Result, fit: Fit[L], beats: HealthyBeats, readout: Readout,
             details["noise"] = {"relative": 0.0, "absolute": noise, "estimated": True}
     beat = scene_of(readout, nodes, (runs, shifts), (beats.runs, healthy))
     scene = replace(result._scene, sources=readout.sources, measured=measured, fitted=fitted, beat=beat)
-    return replace(result, details=details, warnings=[*readout.warnings(), *result.warnings], _scene=scene)
+    return replace(
+        result, details=details, warnings=[*readout.warnings(), *result.warnings, *_paced(result, beats)], _scene=scene
+    )
+
+
+def _paced(result: Result, beats: HealthyBeats) -> list[str]:
+    """Warnings of inclusions that no front crosses, since they lie where every beat starts."""
+    latest, warnings = np.fmax.reduce([run.activation for run in beats.runs]), []
+    for found in result.inclusions:
+        if latest[np.linalg.norm(beats.nodes - found.center, axis=1).argmin()] < beat_of(beats.case).duration:
+            warnings.append(
+                f"the inclusion at {checks.point_text(found.center, 3)} lies under the pacing, where a wrong source or "
+                "[beat] looks the same; check those, and pace from another site"
+            )
+    return warnings
 
 
 def scene_of(readout: Readout, nodes: np.ndarray, fitted: Shifted, healthy: Shifted) -> BeatScene:

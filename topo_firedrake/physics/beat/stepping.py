@@ -8,7 +8,7 @@ The pulse starts smoothly, so rest serves as the past.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 
@@ -67,10 +67,11 @@ class System:
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """The derivatives of A and of ∫ c χ u v by some parameters, each stacked."""
+    """The derivatives of A and of ∫ c χ u v by some parameters, each stacked; and each one's of the kinetics."""
 
     conduction: csr_matrix
     reaction: csr_matrix
+    kinetics: Sequence[str | None]
 
 
 class March:
@@ -83,7 +84,7 @@ class March:
     def __init__(self, system: System, load: np.ndarray, changes: Changes | None = None) -> None:
         self.system, self.load, self.number, self._changes = system, load, 0, changes
         self.tangents = 0 if changes is None else changes.conduction.shape[0] // len(load)
-        self._changed = None if changes is None else np.unique(changes.conduction.indices)
+        self._changed = None if changes is None else np.union1d(changes.conduction.indices, changes.reaction.indices)
         # In rings of the last steps: the states and then their rates, and the loads that need no mass matrix.
         self._past, self._loads = np.zeros((2 * ORDER, 2, 1, len(load))), np.zeros((ORDER, 1, len(load)))
         rolled = [np.roll(np.array([PAST / system.step, AHEAD])[:, ::-1], slot + 1, axis=1) for slot in range(ORDER)]
@@ -132,6 +133,11 @@ class March:
         currents, growths = (
             a * by_u + b * by_w for a, b in (kinetics.current_slopes(u, w), kinetics.growth_slopes(u, w))
         )
+        for row, name in enumerate(self._changes.kinetics):
+            if name is not None:
+                current, growth = kinetics.slopes_by(name, u, w)
+                currents[row] += current
+                growths[row] += growth
         rates[0, 1:], rates[1, 1:] = -system.reaction * currents, growths
         forced = self._changes.conduction @ u + self._changes.reaction @ kinetics.current(u, w)
         loads[1:] = (system.inert @ currents.T).T - forced.reshape(by_u.shape)

@@ -27,14 +27,14 @@ _DISTINCT = 0.03
 _ORDER, _MEDIAN = 4, 0.6745
 
 
-def noise_of(times: np.ndarray, values: np.ndarray) -> float:
-    """Its standard deviation, by divided differences; NaN with too few frames."""
+def jitters(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers whose median is the noise's standard deviation, by divided differences; and the potential at each."""
     if len(times) <= 2 * _ORDER:
-        return math.nan
+        return np.empty(0), np.empty(0)
     near, read = (np.lib.stride_tricks.sliding_window_view(own, _ORDER + 1) for own in (times, values))
     gaps = (near[:, :, None] - near[:, None]) / (near[:, -1] - near[:, 0])[:, None, None]
     weights = 1 / np.prod(gaps + np.eye(_ORDER + 1), axis=2)
-    return float(np.median(np.abs(np.sum(weights * read, axis=1)) / np.linalg.norm(weights, axis=1))) / _MEDIAN
+    return np.abs(np.sum(weights * read, axis=1)) / np.linalg.norm(weights, axis=1) / _MEDIAN, read.mean(axis=1)
 
 
 def rough_arrival(times: np.ndarray, values: np.ndarray, noise: float) -> float:
@@ -67,6 +67,7 @@ class Upstroke:
     weights: np.ndarray
     middle: float
     width: float
+    crossing: float | None = None  # the frames' own arrival, if no smooth curve describes them, as under the pacing
 
     @classmethod
     def of(
@@ -84,7 +85,10 @@ class Upstroke:
             fitted += np.clip(np.linalg.solve(rows @ rows.T + np.diag(stiffness**2), descent), -1, 1)
             log = fitted[3] = np.clip(fitted[3], -math.log(_WIDEST), math.log(_WIDEST))
             upstroke = whole.around(arrival + fitted[2] * width, width * math.exp(log))
-        return upstroke
+        if len(upstroke.times) and abs(upstroke.middle - arrival) < width:
+            is_smooth = np.abs(upstroke.smooth(upstroke.times) - upstroke.values).mean() < noise + _UNLIKE / 2
+            return upstroke if is_smooth else replace(upstroke, crossing=arrival)
+        return replace(whole.around(arrival, width), crossing=arrival)
 
     def around(self, middle: float, width: float) -> "Upstroke":
         near = slice(*np.searchsorted(self.times, [middle - BEFORE * width, middle + AFTER * width]))
@@ -120,8 +124,10 @@ class Upstroke:
 
     @cached_property
     def arrival(self) -> float:
-        """When the smooth curve passes the level of activation, within two widths of its middle."""
-        times = self.middle + self.width * np.linspace(-2, 2, 33)
+        """When the smooth curve passes the level of activation, among its frames and near its middle."""
+        if self.crossing is not None:
+            return self.crossing
+        times = np.clip(self.middle + self.width * np.linspace(-2, 2, 33), *self.times[[0, -1]])
         return float(np.interp(ACTIVATED, np.maximum.accumulate(self.smooth(times)), times))
 
     @cached_property

@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from .model.holes import Holed
     from .model.measurements import Measurements
     from .model.results import Inclusion, Result
-    from .model.shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
+    from .model.shapes import Ball, Cylinder, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
     from .model.tissue import Tissue
     from .model.tolerances import Tolerances
+    from .model.voltages import Voltages
 
 __version__ = "1.0.0"
 
@@ -34,8 +35,8 @@ __all__ = [  # noqa: RUF022 (by kind)
     "locate", "recover_shape", "simulate", "solve", "prepare", "resolution", "check",
     "read_case", "read_data", "read_mesh", "write_data", "save",
     "Case", "Tissue", "Beat", "Noise", "Tolerances", "MeshOptions", "Electrodes",
-    "Measurements", "Detector", "Result", "Inclusion",
-    "Disc", "Ellipse", "Polygon", "Ball", "Ellipsoid", "Ventricle", "Holed", "Region",
+    "Measurements", "Voltages", "Detector", "Result", "Inclusion",
+    "Disc", "Ellipse", "Polygon", "Ball", "Ellipsoid", "Cylinder", "Ventricle", "Holed", "Region",
     "InputError", "ComputationError",
 ]  # fmt: skip
 
@@ -56,9 +57,10 @@ _HOMES = {
     "model.holes": "Holed",
     "model.measurements": "Measurements",
     "model.results": "Inclusion Result",
-    "model.shapes": "Ball Disc Ellipse Ellipsoid Polygon Ventricle",
+    "model.shapes": "Ball Cylinder Disc Ellipse Ellipsoid Polygon Ventricle",
     "model.tissue": "Tissue",
     "model.tolerances": "Tolerances",
+    "model.voltages": "Voltages",
 }
 
 

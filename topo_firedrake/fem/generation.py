@@ -17,7 +17,7 @@ from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, oriented
 from ..geometry.sizing import GRADING, Sizing
 from ..model.holes import Holed
-from ..model.shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
+from ..model.shapes import Ball, Cylinder, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
 
 INCLUSION = "inclusion"
 # Decimals kept of the geometry, and digits of a cell size: fewer than a change of unit or origin leaves intact.
@@ -158,6 +158,8 @@ def _body(shape: Shape, scaling: Scaling, seam: int = 0) -> occ.TopoDS_Shape:
             corners = [occ.Pnt(*scaling.point(vertex), 0) for vertex in shape.vertices]
             edges = [occ.Segment(a, b) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)]
             return occ.Face(occ.Wire(edges))
+        case Cylinder():
+            return occ.Cylinder(scaling.point((0, 0, 0)), occ.Z, scaling.length(shape.radius), scaling.length(shape.height))
         case Ventricle():
             outer, inner = (_spheroid(*map(scaling.length, axes)) for axes in (shape.outer, shape.inner))
             reach = 2 * scaling.length(max(shape.outer))

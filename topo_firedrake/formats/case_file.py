@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from ..model.beat import Beat
 from ..model.case import Case, MeshOptions, Noise, Region
 from ..model.electrodes import Electrodes
 from ..model.holes import Holed
-from ..model.shapes import Ball, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
+from ..model.shapes import Ball, Cylinder, Disc, Ellipse, Ellipsoid, Polygon, Ventricle
 from ..model.tissue import Tissue
 from ..model.tolerances import Tolerances
 from .files import PathLike, decode, read_bytes
@@ -23,7 +24,7 @@ from .meshes.reading import read_mesh
 FORMAT = 1
 T = TypeVar("T")
 _SHAPES: dict[str, type[Shape]] = {"disc": Disc, "ellipse": Ellipse, "polygon": Polygon, "ball": Ball}
-_DOMAINS: dict[str, type[Shape]] = {**_SHAPES, "ventricle": Ventricle}
+_DOMAINS: dict[str, type[Shape]] = {**_SHAPES, "ventricle": Ventricle, "cylinder": Cylinder}
 _INCLUSIONS: dict[str, type[Shape | Region]] = {**_SHAPES, "ellipsoid": Ellipsoid, "region": Region}
 _OPTIONAL_TABLES: dict[str, type] = {
     "beat": Beat,
@@ -40,17 +41,19 @@ def read_case(path: PathLike) -> Case:
         top = _parse(decode(read_bytes(Path(path), limits.CASE_BYTES)))
         if top.get("format", FORMAT) != FORMAT or isinstance(top.get("format"), bool):
             raise InputError(f"format = {top['format']!r:.20} is not known; this version reads format = {FORMAT}")
-        required = ["format", "domain", "tissue", "sources"]
-        _check_keys(top, [*required, "inclusions", *_OPTIONAL_TABLES], required)
+        required = ["format", "domain", "tissue"]
+        _check_keys(top, [*required, "sources", "inclusions", *_OPTIONAL_TABLES], required)
         with located("[tissue]"):
             tissue = _build(Tissue, top["tissue"], ["conductivity", "inclusion_conductivity", "reaction"])
+        if tissue.reaction:
+            _check_keys(top, top, ["sources"])
         optional: dict[str, Any] = {}
         for name, kind in _OPTIONAL_TABLES.items():
             if name in top:
                 with located(f"[{name}]"):
                     optional[name] = _build(kind, top[name])
         if (electrodes := optional.get("electrodes")) and electrodes.file:
-            optional["electrodes"] = Electrodes(file=Path(path).absolute().parent / electrodes.file)
+            optional["electrodes"] = replace(electrodes, file=Path(path).absolute().parent / electrodes.file)
         if top.get("noise") == {}:
             del optional["noise"]
         if not isinstance(top.get("inclusions", []), list):
@@ -61,7 +64,7 @@ def read_case(path: PathLike) -> Case:
                 inclusions.append(_shape(_table(table), _INCLUSIONS, ["center"]))
         with located("[domain]"):
             domain = _domain(_table(top["domain"]), Path(path).parent)
-        return Case(domain, tissue, top["sources"], inclusions, **optional)
+        return Case(domain, tissue, top.get("sources", {}), inclusions, **optional)
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -73,11 +73,12 @@ class Case:
 
     `inclusions` is the truth. It feeds `simulate` and the figures, and never an estimate.
     With a `beat` the sources are pacings; without, the potential is stationary.
+    With no sources and no reaction, currents are driven through the electrodes.
     """
 
     domain: "Shape | MeshGeometry"
     tissue: Tissue
-    sources: Mapping[str, Formula]
+    sources: Mapping[str, Formula] = field(default_factory=dict)
     inclusions: Sequence[Shape | Region] = ()
     noise: Noise | None = None
     mesh: MeshOptions = field(default_factory=MeshOptions)
@@ -86,8 +87,9 @@ class Case:
     beat: Beat | None = None
 
     def __post_init__(self) -> None:
+        self._check_experiment()
         with located("[sources]"):
-            checks.store(self, sources=_parsed_sources(self.sources))
+            checks.store(self, sources={} if self.has_currents else _parsed_sources(self.sources))
             if self.beat is not None and (taken := [name for name in self.sources if name.lower() in ("t", "time")]):
                 raise InputError(f"{taken[0]!r} heads a beat's times; give the source another name")
         checks.store(self, inclusions=tuple(self.inclusions))
@@ -105,6 +107,27 @@ class Case:
         with located("[mesh]"):
             self._check_mesh()
         self._check_inclusions(inside)
+
+    def _check_experiment(self) -> None:
+        electrodes = self.electrodes
+        if self.has_currents and (self.sources or self.beat is not None):
+            raise InputError(
+                "[tissue]: reaction must be positive with [sources] or [beat]; 0 is for currents that are driven "
+                "through the electrodes"
+            )
+        if self.has_currents and electrodes.width is None:
+            raise InputError("[electrodes]: with reaction = 0 the electrodes carry current, so give their width")
+        if self.has_currents and electrodes.samples > 1:
+            raise InputError("[electrodes]: an electrode that carries current has one potential; remove samples")
+        if not self.has_currents and (electrodes.width or electrodes.contact):
+            raise InputError(
+                "[electrodes]: width and contact are for electrodes that carry current; for those, set reaction = 0 "
+                "and remove [sources]"
+            )
+
+    @property
+    def has_currents(self) -> bool:
+        return self.tissue.reaction == 0
 
     @property
     def native_mesh(self) -> "MeshGeometry | None":

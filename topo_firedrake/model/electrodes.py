@@ -27,6 +27,7 @@ class Electrodes:
 
     With `samples` above 1 each is a patch, and the patches together span the fraction `coverage` of the boundary.
     `file` instead names a table of labels and positions, which data may then leave out.
+    Electrodes that carry current have a `width`, in 3D their diameter, and perhaps a known `contact` impedance.
     """
 
     count: int = 256
@@ -34,6 +35,8 @@ class Electrodes:
     coverage: float = 0.25
     surface: str = "all"
     file: str | os.PathLike[str] | None = None
+    width: float | None = None
+    contact: float | None = None
 
     def __post_init__(self) -> None:
         checks.whole("count", self.count, 1, limits.SAMPLES)
@@ -43,10 +46,13 @@ class Electrodes:
             raise InputError(f"coverage must be a fraction below 1, not {self.coverage}")
         if self.surface not in _PARTS:
             raise InputError(f"surface must be one of {', '.join(_PARTS)}, not {self.surface!r:.40}")
+        for name in ("width", "contact"):
+            if getattr(self, name) is not None:
+                checks.store(self, **{name: checks.positive(name, getattr(self, name))})
         if self.file is not None:
             if not isinstance(self.file, str | os.PathLike) or not os.fspath(self.file):
                 raise InputError('file must be a path in quotes, as in file = "electrodes.csv"')
-            if replace(self, file=None) != Electrodes():
+            if replace(self, file=None, width=None, contact=None) != Electrodes():
                 raise InputError("the file places the electrodes; remove count, samples, coverage and surface")
 
     def _spread(self, domain: Shape, count: int) -> np.ndarray:

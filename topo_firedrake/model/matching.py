@@ -115,6 +115,10 @@ class Matcher:
             )
         return rows
 
+    def rows_of(self, labels: Iterable[str]) -> np.ndarray:
+        """Each one's row of the layout, or -1."""
+        return np.array([self._row(label) for label in labels], int)
+
     def _row(self, label: str) -> int:
         """The row with this label, or else with the only one that differs in case, spacing or zeros; or -1."""
         spellings = [label] if label in self._rows else self._spellings.get(_plain(label), [])

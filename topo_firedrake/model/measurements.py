@@ -38,10 +38,10 @@ class Measurements:
     _warnings: Sequence[str] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
-        points = _numbers("points", self.points)
+        points = real_numbers("points", self.points)
         if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
             raise InputError(f"points must have one row per sample and 2 or 3 columns, not the shape {points.shape}")
-        times = None if self.times is None else _numbers("times", self.times)
+        times = None if self.times is None else real_numbers("times", self.times)
         if times is None:
             limits.require_at_most(len(points), limits.SAMPLES, "samples", "average neighbouring ones")
         else:
@@ -50,7 +50,7 @@ class Measurements:
             raise InputError(f"sample {np.isnan(points).any(axis=1).argmax() + 1} has no position; remove it")
         if not isinstance(self.values, Mapping):
             raise InputError("values must map each source's name to its readings, as in {'f1': array}")
-        values = {str(name): _numbers(f"the values of {name!r}", column) for name, column in self.values.items()}
+        values = {str(name): real_numbers(f"the values of {name!r}", column) for name, column in self.values.items()}
         electrodes = None if self.electrodes is None else np.asarray(self.electrodes).astype(str)
         for name, column in [*values.items(), ("electrodes", electrodes), ("times", times)]:
             if column is not None and column.shape != (len(points),):
@@ -83,7 +83,7 @@ class Measurements:
         return self.points[:, :dim]
 
 
-def _numbers(what: str, values: ArrayLike) -> np.ndarray:
+def real_numbers(what: str, values: ArrayLike) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError

@@ -129,12 +129,25 @@ class BeatScene:
 
 
 @dataclass(frozen=True, eq=False)
+class CurrentsScene:
+    """The electrodes' labels and width, and which of them the data use; and the change of each voltage per unit of
+    current, by drive and by measuring pair, with NaN where there is none."""
+
+    labels: Sequence[str]
+    width: float
+    is_used: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     """What a figure shows beside the estimates.
 
     `evidence` computes the map behind them when called. `measured` and `fitted` have one row per source.
     `mesh_fields` gathers the mesh's fields when called; under MPI all ranks must call it.
     For a `beat`, `measured` and `fitted` are how much later than in healthy tissue each sample is activated.
+    With `currents`, the samples are the electrodes, and there are no sources or signals.
     """
 
     surface: Surface
@@ -149,6 +162,7 @@ class Scene:
     has_baseline: bool = False
     numbers: Callable[[np.ndarray], np.ndarray] | None = None  # of the inclusions at some points, on the wall too
     beat: BeatScene | None = None
+    currents: CurrentsScene | None = None
 
 
 @dataclass(frozen=True, eq=False)

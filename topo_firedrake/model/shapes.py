@@ -199,6 +199,47 @@ class Polygon(Shape):
 
 
 @dataclass(frozen=True)
+class Cylinder(Shape):
+    """Around the z axis, from z = 0."""
+
+    radius: float
+    height: float
+
+    def __post_init__(self) -> None:
+        checks.store(self, radius=checks.positive("radius", self.radius), height=checks.positive("height", self.height))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.array([[-self.radius, -self.radius, 0], [self.radius, self.radius, self.height]])
+
+    @property
+    def measure(self) -> float:
+        return math.pi * self.radius**2 * self.height
+
+    @property
+    def area(self) -> float:
+        return 2 * math.pi * self.radius * (self.radius + self.height)
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        r, z = np.minimum(np.hypot(*points.T[:2]), self.radius), np.clip(points[:, 2], 0, self.height)
+        to_side = self.radius - r < np.minimum(z, self.height - z)
+        r, z = np.where(to_side, self.radius, r), np.where(to_side, z, self.height * (2 * z > self.height))
+        angles = np.arctan2(points[:, 1], points[:, 0])
+        return np.column_stack([r * np.cos(angles), r * np.sin(angles), z])
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return (np.hypot(*points.T[:2]) < self.radius) & (points[:, 2] > 0) & (points[:, 2] < self.height)
+
+    def boundary_points(self, count: int) -> np.ndarray:
+        """A spiral from the middle of the floor to that of the lid. Areas are counted as heights of the side."""
+        index, cap = np.arange(count), self.radius / 2
+        swept = (index + 0.5) / count * (self.height + 2 * cap)
+        r = self.radius * np.sqrt(np.minimum(np.minimum(swept, swept[::-1]) / cap, 1))
+        angles = GOLDEN_ANGLE * index
+        return np.column_stack([r * np.cos(angles), r * np.sin(angles), np.clip(swept - cap, 0, self.height)])
+
+
+@dataclass(frozen=True)
 class Ventricle(Shape):
     """The wall between two spheroids around the z axis (short and long semi-axis), cut off above z = base."""
 

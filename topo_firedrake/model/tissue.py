@@ -38,7 +38,8 @@ class Tissue:
             )
         for name in ("conductivity", "inclusion_conductivity", "reaction", "anisotropy"):
             if name != "inclusion_conductivity" or not isinstance(inside, str):
-                checks.store(self, **{name: checks.positive(name, getattr(self, name))})
+                check = checks.non_negative if name == "reaction" else checks.positive
+                checks.store(self, **{name: check(name, getattr(self, name))})
         if self.anisotropy != 1 and self.fibre is None:
             raise InputError("anisotropy needs a direction; add fibre, as a list of expressions or a field's name")
         with located("fibre"):
@@ -58,7 +59,5 @@ class Tissue:
         return TYPICAL_CONTRAST * self.conductivity if isinstance(stated, str) else stated
 
     def with_constants(self, constants: Mapping[str, float]) -> "Tissue":
-        anisotropy = constants.get("anisotropy", self.anisotropy)
-        return replace(
-            self, conductivity=constants["conductivity"], reaction=constants["reaction"], anisotropy=anisotropy
-        )
+        reaction, anisotropy = constants.get("reaction", self.reaction), constants.get("anisotropy", self.anisotropy)
+        return replace(self, conductivity=constants["conductivity"], reaction=reaction, anisotropy=anisotropy)

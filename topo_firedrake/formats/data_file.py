@@ -2,9 +2,10 @@
 
 import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import overload
 
 import numpy as np
 
@@ -13,11 +14,34 @@ from ..model.beat import Beat
 from ..model.expressions import COORDINATES
 from ..model.measurements import Measurements, find_column, split_unit, time_columns
 from ..model.timing import NO_TIMES
+from ..model.voltages import Voltages
 from .files import PathLike
+from .tables.currents import UnexpectedCurrentsError
 from .tables.frames import LEAD, Frames
 from .tables.reading import read_table
 from .tables.table import Schema, Table, own_names, stated_times, suggests_labels
 from .tables.writing import write_table
+from .voltage_file import read_any_voltages, write_voltages
+
+
+@overload
+def read_data(
+    path: PathLike,
+    sources: Sequence[str],
+    *,
+    electrodes: Measurements | PathLike | None = None,
+    beat: Beat | None = None,
+) -> Measurements: ...
+
+
+@overload
+def read_data(
+    path: PathLike,
+    sources: None = None,
+    *,
+    electrodes: Measurements | PathLike | None = None,
+    beat: Beat | None = None,
+) -> Measurements | Voltages: ...
 
 
 def read_data(
@@ -26,12 +50,13 @@ def read_data(
     *,
     electrodes: Measurements | PathLike | None = None,
     beat: Beat | None = None,
-) -> Measurements:
+) -> Measurements | Voltages:
     """Read a table from text, .xlsx, .mat, .npy or .npz. The path may choose within the file, as run.mat:V:rows does.
 
     With `sources`, their columns must be there and the others are ignored; a matrix has them all, in this order.
     Without, every numeric column is kept. `electrodes` has the positions, if the table does not.
     With a case's `beat`, potentials may also come as leads by frames, or with a column per electrode.
+    With the path alone, a table of electrode currents, which has the columns a, b, m and n, gives `Voltages`.
     """
     schema = Schema(sources or (), sources)
     if beat is not None:
@@ -41,7 +66,11 @@ def read_data(
     if electrodes is not None:
         layout = electrodes if isinstance(electrodes, Measurements) else read_layout(electrodes, schema)
         schema = replace(schema, layout=layout)
-    return read_measurements(path, schema)
+    if sources is not None or electrodes is not None or beat is not None:
+        return read_measurements(path, schema)
+    with located(path), suppress(UnexpectedCurrentsError):
+        return _read(path, schema, needs_labels=False)
+    return read_any_voltages(path)
 
 
 def read_layout(path: PathLike, schema: Schema) -> Measurements:
@@ -61,14 +90,18 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_collection()
 def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = False) -> Measurements:
     with located(path):
-        table = read_table(path, schema)
-        if not isinstance(table, Frames):
-            return _measurements(table, schema, str(path), needs_labels)
-        stationary = replace(schema, sources=[LEAD], wanted=[LEAD], is_timed=False)
-        return table.at(_measurements(table.numbered_leads(), stationary, str(path), needs_labels), schema)
+        return _read(path, schema, needs_labels)
+
+
+@_without_collection()
+def _read(path: PathLike, schema: Schema, needs_labels: bool) -> Measurements:
+    table = read_table(path, schema)
+    if not isinstance(table, Frames):
+        return _measurements(table, schema, str(path), needs_labels)
+    stationary = replace(schema, sources=[LEAD], wanted=[LEAD], is_timed=False)
+    return table.at(_measurements(table.numbered_leads(), stationary, str(path), needs_labels), schema)
 
 
 def _measurements(table: Table, schema: Schema, name: str, needs_labels: bool) -> Measurements:
@@ -176,8 +209,11 @@ def _source_columns(table: Table, others: list[int], schema: Schema) -> dict[str
         raise table.refusal(str(error)) from None
 
 
-def write_data(path: PathLike, data: Measurements) -> None:
+def write_data(path: PathLike, data: Measurements | Voltages) -> None:
     """Write the samples at full precision: as .tsv, .xlsx, .mat or .npz, or else CSV. Under MPI, one rank will do."""
+    if isinstance(data, Voltages):
+        write_voltages(path, data)
+        return
     columns = dict(zip(COORDINATES, data.points.T, strict=False))
     if data.electrodes is not None:
         columns["electrode"] = data.electrodes

@@ -16,6 +16,8 @@ from . import matlab, numpy_file
 from .arrays import Array, Node, flattened
 from .cells import Cells
 from .choice import Choice, split_path
+from .contents import leaf
+from .currents import as_currents, refuse_currents
 from .frame_arrays import as_beat
 from .frames import Frames
 from .matrices import as_table
@@ -36,25 +38,59 @@ _FOREIGN = {
 }
 _NO_HEADER = "found no header with the columns x and y; start the table with a row such as x,y,f1"
 _NO_TIMED_HEADER = "found no header; start the table with a row such as x,y,t,f1"
+_NO_DRIVEN_HEADER = (
+    "found no header with the columns a, b, m and n, which electrode currents need; "
+    "start the table with the row a,b,m,n,current,voltage"
+)
 
 
-def read_table(path: PathLike, schema: Schema) -> Table | Frames:
+def _content(path: PathLike, schema: Schema) -> tuple[dict[str, Array] | Cells | None, Choice]:
+    """The file's arrays, or the cells of its table if it has one."""
     file, words = split_path(path)
     raw, choice = read_bytes(file, limits.DATA_BYTES), Choice.of(words)
     for start, cause in _FOREIGN.items():
         if raw.startswith(start):
             raise InputError(cause)
     if reader := _array_reader(raw, file):
-        return _array_table(_arrays(reader, raw), schema, choice)
+        return _arrays(reader, raw), choice
     is_workbook = raw.startswith(b"PK\x03\x04")
     if choice.roles or (choice.name and not is_workbook):
         raise InputError("this is a table with no arrays to choose from; name its columns in its header")
-    cells = read_workbook(raw, schema, choice.name) if is_workbook else read_text(decode(raw), schema)
+    return read_workbook(raw, schema, choice.name) if is_workbook else read_text(decode(raw), schema), choice
+
+
+def read_currents_table(path: PathLike, schema: Schema) -> Table:
+    content, choice = _content(path, schema)
+    if isinstance(content, dict):
+        return as_currents(content, schema, choice)
+    if content is None:
+        raise InputError(_NO_DRIVEN_HEADER)
+    if not is_bare(content):
+        return content
+    if choice.way is None or content.header[0]:
+        raise InputError(f"{_NO_DRIVEN_HEADER}, or give FILE:rows if it has numbers alone, in that order")
+    numbered = replace(content, header=[str(index + 1) for index in range(len(content.header))])
+    table = as_currents({"matrix": numbered.numbers(range(len(content.header)))}, schema, choice)
+    return replace(table, lines=content.lines) if choice.way == "rows" else table
+
+
+def read_table(path: PathLike, schema: Schema) -> Table | Frames:
+    cells, choice = _content(path, schema)
+    if isinstance(cells, dict):
+        try:
+            table = _array_table(cells, schema, choice)
+        except InputError:
+            refuse_currents([*map(leaf, cells), *choice.roles], schema)
+            raise
+        if not isinstance(table, Frames):
+            refuse_currents(list(table.header), schema)
+        return table
     if cells is None and schema.is_timed:
         labelled = ", or electrode,t,f1, or t and then the labels that [electrodes] file has"
         raise InputError(_NO_TIMED_HEADER + (labelled if schema.layout else ""))
     if cells is None:
         raise InputError(_NO_HEADER + (", or electrode,f1" if schema.layout else ""))
+    refuse_currents(cells.header, schema)
     if is_bare(cells):
         return _bare_table(cells, schema, choice)
     if is_wide(cells.header, schema):

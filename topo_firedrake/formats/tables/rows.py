@@ -8,7 +8,9 @@ from itertools import pairwise
 from ... import limits
 from ...errors import InputError
 from ...model.measurements import time_columns
+from ...model.voltages import ROLES
 from .cells import Cells, Row, is_number, number, unguarded
+from .currents import column_names, has_roles
 from .table import Schema, has_positions, own_names, require_rows, suggests_labels
 from .wide import is_surely_wide, is_wide
 
@@ -48,9 +50,14 @@ def header_tests(schema: Schema) -> list[HeaderTest]:
     def has_some_leads(cells: Sequence[str]) -> bool:
         return len(cells) <= MOST_COLUMNS and is_wide(list(map(unguarded, cells)), schema)
 
+    def has_currents(cells: Sequence[str]) -> bool:
+        return has_roles(words(cells))
+
+    if schema.is_driven:
+        return [has_currents]
     if schema.is_timed and schema.layout is not None:
-        return [has_axes, has_leads, has_sources, has_either, has_labels, has_some_leads]
-    return [has_axes, has_sources, has_either, has_labels]
+        return [has_axes, has_leads, has_sources, has_either, has_labels, has_some_leads, has_currents]
+    return [has_axes, has_sources, has_either, has_labels, has_currents]
 
 
 def is_marked(text: str) -> bool:
@@ -79,6 +86,8 @@ def transposed(rows: list[Row], is_header: HeaderTest, schema: Schema) -> Cells 
     known = [bool(own or schema.sources_in([h])) for own, h in zip(own_names(headings), headings, strict=True)]
     if is_wide(headings, schema):
         known = [bool(time_columns([heading])) for heading in headings]
+    if not any(known) or schema.is_driven:
+        known = list(map(bool, column_names(headings))) if has_roles(headings) else known
     if not any(known):
         return None
     start = known.index(True)
@@ -169,7 +178,8 @@ def _is_index(cells: list[str]) -> bool:
 
 def _without_headings(header: list[str], rows: list[Row]) -> list[Row]:
     """Drop a row of units or a rule below the header, and the header itself where files were joined."""
-    body = [(line, cells) for line, cells in rows if cells[: len(header)] != header]
+    may_be_labels = len(header) == len(ROLES) and has_roles(header)
+    body = [(line, cells) for line, cells in rows if may_be_labels or cells[: len(header)] != header]
     if body and _is_units(header, body[0][1]):
         body = body[1:]
     if not body:
@@ -183,4 +193,8 @@ def _is_units(header: list[str], cells: list[str]) -> bool:
         return False
     if has_positions(header):
         return not any(re.search(r"\d", cell) for name, cell in zip(names, cells, strict=False) if name in ("x", "y"))
+    if has_roles(header):  # labels may be any text, but a's is never b's
+        row = dict(zip(column_names(header), cells, strict=False))
+        units = [row.get(name, "") for name in ("current", "voltage")]
+        return row["a"] == row["b"] or any(number(unit) is None and not re.search(r"\d", unit) for unit in units)
     return None in values[1:] and not any(re.search(r"\d", cell) for cell in cells)  # a dead electrode has no text

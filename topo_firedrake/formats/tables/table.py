@@ -55,6 +55,7 @@ class Schema:
     `sources` are all of the case's, in the order of a matrix's columns. `wanted` are those to read: none for the
     positions alone, and None for every numeric column. `layout` has the places of electrodes that a table only names.
     A beat's potentials are timed, and `interval` parts frames that state no times. Its activation times are not timed.
+    A table of electrode currents is driven, and has neither sources nor positions.
     """
 
     sources: Sequence[str] = ()
@@ -64,6 +65,7 @@ class Schema:
     is_timed: bool = False
     interval: float | None = None
     is_activation: bool = False
+    is_driven: bool = False
 
     def only(self, sources: Sequence[str] | None) -> "Schema":
         return replace(self, wanted=chosen_sources(self.wanted or (), sources))
@@ -75,6 +77,11 @@ class Schema:
     @property
     def wants_readings(self) -> bool:
         return self.wanted is None or len(self.wanted) > 0
+
+    @property
+    def example(self) -> str:
+        """A header, for messages."""
+        return "a,b,m,n,current,voltage" if self.is_driven else "x,y,f1"
 
     def has_label(self, text: str) -> bool:
         return self.matcher is not None and self.matcher.knows(text)

@@ -42,7 +42,7 @@ def read_text(text: str, schema: Schema) -> Cells | None:
     _require_lines(text, schema)
     lines = [(number, line) for number, line in _lines(text) if line.strip().strip(',;\t|" ')]
     if not lines:
-        raise InputError("the file is empty; it needs a header such as x,y,f1 and the samples")
+        raise InputError(f"the file is empty; it needs a header such as {schema.example} and the samples")
     for is_header in header_tests(schema):
         for find in (_below_header, _beside_header):
             if (table := find(lines, is_header, schema)) is not None:
@@ -68,6 +68,8 @@ def _below_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> C
     # A title or a comment may mention x and y too, so the header is the last such line above the numbers.
     found = None
     for position, (_, line) in enumerate(lines[:MOST_TITLE_ROWS]):
+        if found and schema.is_driven and not is_marked(line) and _is_row_of(line, lines[found[0]][1], *found[1:]):
+            break
         if candidate := _header(line, is_header):
             if not (found and is_marked(line) and not is_marked(lines[found[0]][1])):
                 found = position, *candidate
@@ -89,6 +91,11 @@ def _below_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> C
         is_cut = len(cells) < len(header) and separator != " "  # at a label such as Lead # 1
         rows.append((number, _split(line, separator) if is_cut else cells))
     return below(header, rows)
+
+
+def _is_row_of(line: str, header_line: str, header: list[str], separator: str) -> bool:
+    """Electrodes may be called a, b, m and n, and then a row looks like the header."""
+    return not is_marked(header_line) and len(_split(line, separator)) == len(header)
 
 
 def _beside_header(lines: list[Line], is_header: HeaderTest, schema: Schema) -> Cells | None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from ... import limits
 from ...errors import InputError
 from .cells import RECOMPUTE, UNCOMPUTED, Cells, Row
+from .currents import column_names
 from .rows import (
     MOST_COLUMNS,
     MOST_TIMED_ROWS,
@@ -52,12 +53,15 @@ def read_workbook(raw: bytes, schema: Schema, name: str | None) -> Cells | None:
     if len(best) > 1:
         raise InputError(f"the sheets {', '.join(map(repr, best))} all hold samples; choose one, as in FILE:{best[0]}")
     if not best and hidden:
-        raise InputError(f"no visible sheet has a header such as x,y,f1; to read a hidden one, give FILE:{hidden[0]}")
+        remedy = f"to read a hidden one, give FILE:{hidden[0]}"
+        raise InputError(f"no visible sheet has a header such as {schema.example}; {remedy}")
     return tables[best[0]] if best else None
 
 
 def _merit(table: Cells, schema: Schema) -> tuple[bool, bool, bool]:
     numeric = [heading for index, heading in enumerate(table.header) if table.is_numeric(index)]
+    if schema.is_driven:
+        return schema.wants_readings and "voltage" in column_names(numeric), False, not is_bare(table)
     has_readings = schema.wants_readings and (bool(schema.sources_in(numeric)) or is_wide(table.header, schema))
     return has_readings, has_positions(table.header), not is_bare(table)
 

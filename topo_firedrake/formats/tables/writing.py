@@ -73,7 +73,7 @@ def _workbook(stream: IO[bytes], columns: NamedColumns) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
 
-    limits.require_at_most(len(columns["x"]), _SHEET_ROWS, "rows in a sheet", "write .csv, .mat or .npz")
+    limits.require_at_most(max(map(len, columns.values())), _SHEET_ROWS, "rows in a sheet", "write .csv, .mat or .npz")
     rows = _rows(columns)
     for text in (value for row in rows for value in row if isinstance(value, str)):
         if ILLEGAL_CHARACTERS_RE.search(text):

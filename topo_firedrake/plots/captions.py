@@ -1,6 +1,7 @@
 """What a result's figure says in words."""
 
 from ..model.results import Map, Result
+from .kinds import BETTER, WORSE, kinds_of
 from .numerals import coordinates
 
 _METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Shapes"}
@@ -21,11 +22,24 @@ def notes(result: Result, field: Map | None) -> list[str]:
         lines.append(f"The centre is at ({coordinates(result.inclusions[0].center, half_width)}).")
         if wall := _WALLS.get(result.inclusions[0].wall):
             lines.append(f"The inclusion {wall} the wall.")
+    lines += _kinds(result)
     if field is not None and field.threshold:
         lines.append(_scores(result, field, field.threshold))
     if radius := result.details.get("detectable_radius"):
         lines.append(f"An inclusion of radius {radius:.2g} would show in half of the domain.")
     return [" ".join(lines)] if lines else []
+
+
+def _kinds(result: Result) -> list[str]:
+    kinds, lines = kinds_of(result.inclusions, result._scene), []
+    if len(kinds) == 1 and kinds[0].conducts:
+        return [f"It conducts {kinds[0].conducts} than the tissue."]
+    for kind in WORSE, BETTER:
+        if numbers := [str(number) for number, own in enumerate(kinds, 1) if own == kind]:
+            *others, last = numbers
+            who, verb = (f"Inclusions {', '.join(others)} and", "conduct") if others else ("Inclusion", "conducts")
+            lines.append(f"{who} {last} ({kind.colour_name}) {verb} {kind.conducts} than the tissue.")
+    return lines
 
 
 def beat_note(result: Result, maps: int, traces: int) -> str:
@@ -50,6 +64,10 @@ def _scores(result: Result, field: Map, threshold: float) -> str:
         if highest < threshold:
             return f"The map's highest score, {highest:.3g}, is below the threshold of {threshold:.3g}."
         colours = "Colours" if result._scene.beat is None else "The evidence's colours"
+        if result._scene.currents is not None:
+            return (
+                "The map scores each place as the only inclusion, of either kind; it shows neither sizes nor a count."
+            )
         return f"{colours} score each place as the only inclusion; they show neither sizes nor a count."
     place = coordinates(field.points[field.values.argmax()], result._scene.surface.half_width)
     start = f"The highest score, {highest:.3g} at ({place}), is"

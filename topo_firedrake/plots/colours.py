@@ -16,6 +16,8 @@ from ..model.results import Map
 from .numerals import power_for, round_numbers, tick_text, with_power
 
 ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
+# For an estimate that conducts better than the tissue: darker than any blue of a map.
+CONDUCTOR = "#1238c8"
 # Bands of colour in a map, and the most steps between the numbers on a bar.
 _BANDS, _NUMBERS = 24, 6
 # Bands of grey below the threshold: many if they are most of what there is to see, and else few.
@@ -63,7 +65,9 @@ def _score_scale(field: Map, threshold: float) -> Scale:
     weak = [tick for tick in round_numbers(0, threshold, _NUMBERS) if tick <= below[-1 - clear]] if is_faint else [0.0]
     ticks = [*weak, threshold, *(tick for tick in round_numbers(0, above[-1], _NUMBERS) if tick >= above[clear - 1])]
     label = "score for one inclusion\n(standard deviations)"
-    return Scale(label, levels, np.vstack([greys, strong]), ticks, threshold, "min")
+    return Scale(
+        label, levels, np.vstack([greys, strong]), ticks, threshold, "min" if field.values.min() < 0 else "neither"
+    )
 
 
 def _signed_scale(field: Map) -> Scale:

@@ -16,8 +16,9 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from ..formats.files import atomic
 from ..geometry.surface import Surface
-from ..model.results import Map, Scene
+from ..model.results import CurrentsScene, Map, Scene
 from .colours import THRESHOLD, Scale
+from .electrodes import draw_electrodes
 from .numerals import coordinates, number_axis
 from .slices import Slice
 
@@ -110,11 +111,20 @@ def draw_samples(ax: Axes, samples: np.ndarray, readings: np.ndarray | None = No
         ax.plot(*samples[is_out].T, "X", color=_LEFT_OUT, markersize=8, markeredgecolor="white", label="left out")
 
 
-def draw_body(ax: Axes3D, surface: Surface, samples: np.ndarray, readings: np.ndarray | None = None) -> None:
+def draw_body(
+    ax: Axes3D,
+    surface: Surface,
+    samples: np.ndarray,
+    readings: np.ndarray | None = None,
+    currents: CurrentsScene | None = None,
+) -> None:
     """A see-through surface with its electrodes, on 3D axes. Numbers would collide there, and the slices have them."""
     ax.computed_zorder = False  # marks inside the tissue stay in sight
     ax.plot_trisurf(*surface.vertices.T, triangles=surface.facets, color="#d9a79c", alpha=0.2, linewidth=0)
-    draw_samples(ax, samples, readings)
+    if currents is None:
+        draw_samples(ax, samples, readings)
+    else:
+        draw_electrodes(ax, samples, currents)
     low, high = surface.vertices.min(axis=0), surface.vertices.max(axis=0)
     sides = np.maximum(high - low, _SHORTEST_SIDE * 2 * surface.half_width)
     for name, middle, side in zip(AXES, (low + high) / 2, sides, strict=True):

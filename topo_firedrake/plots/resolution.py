@@ -1,12 +1,14 @@
 """The figure of a resolution map."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..inference.resolution import POWER
-from ..model.results import Resolution
+from ..model.results import CurrentsScene, Resolution
 from .colours import colour_bar, length_scale
 from .drawing import draw_body, draw_map, draw_samples, is_wide, show, slice_name
+from .electrodes import box_with_names, draw_cut_electrodes, draw_electrodes
 from .page import Row, add_panel, finish_page, labelled, new_page
 from .slices import PLANES, Slice
 
@@ -20,6 +22,7 @@ _LABELS = "detectable radius", "position error"
 
 def resolution_figure(resolution: Resolution) -> Figure:
     surface, maps = resolution._surface, resolution._maps()
+    currents: CurrentsScene | None = getattr(resolution, "_currents", None)
     if surface.dim == 2:
         figure, places = new_page(_WIDE_PLANS if is_wide(surface) else _PLANS)
         cuts, panels = [Slice.plan(surface)], []
@@ -29,15 +32,13 @@ def resolution_figure(resolution: Resolution) -> Figure:
         origin = np.quantile(resolution.points, 0.5, axis=0, method="lower")
         cuts = [Slice(surface, origin, axes) for axes in PLANES]
         panels = [figure.add_subplot(places[0], projection="3d")]
-        draw_body(panels[0], surface, resolution._samples)
+        draw_body(panels[0], surface, resolution._samples, currents=currents)
         del places[:: len(cuts) + 1]
     for field, label in zip(maps, _LABELS, strict=True):
         scale, row = length_scale(field, label), [add_panel(figure, places.pop(0)) for _ in cuts]
         for ax, cut in zip(row, cuts, strict=True):
             draw_map(ax, cut, field, scale)
-            if surface.dim == 2:
-                draw_samples(ax, resolution._samples)
-            show(ax, cut, cut.box)
+            _draw_rig(ax, cut, resolution._samples, currents)
             ax.set_title(field.name if surface.dim == 2 else f"slice at {slice_name(cut)}")
         colour_bar(figure, scale, row)
         panels += row
@@ -46,5 +47,18 @@ def resolution_figure(resolution: Resolution) -> Figure:
         f"{resolution.false_alarm_rate:g}.",
         f"The position error is the root mean square, for an inclusion of radius {resolution.radius:.3g}.",
     ]
-    finish_page(figure, "What these sources and electrodes can see", [labelled(panels)], notes)
+    title = f"What these {'sources' if currents is None else 'currents'} and electrodes can see"
+    finish_page(figure, title, [labelled(panels)], notes)
     return figure
+
+
+def _draw_rig(ax: Axes, cut: Slice, samples: np.ndarray, currents: CurrentsScene | None) -> None:
+    if currents is None:
+        if cut.surface.dim == 2:
+            draw_samples(ax, samples)
+        show(ax, cut, cut.box)
+        return
+    if cut.surface.dim == 2:
+        draw_electrodes(ax, samples, currents)
+    draw_cut_electrodes(ax, cut, samples, currents)
+    show(ax, cut, box_with_names(cut))

@@ -15,9 +15,11 @@ from .beat import Beat, delay_scene, shown_beats
 from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
 from .convergence import draw_convergence
 from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, readings, show, slice_name
+from .electrodes import box_with_names, draw_cut_electrodes, draw_electrodes
 from .inclusions import draw_centres, draw_close_up, draw_inclusions, draw_surfaces, number_inclusions
+from .kinds import kinds_of
 from .page import Row, add_panel, finish_page, labelled, new_page
-from .signals import draw_signals, name_loops, source_entries
+from .signals import draw_signals, draw_voltages, name_loops, source_entries
 from .slices import PLANES, Slice, in_tissue
 from .telling import delays
 
@@ -105,7 +107,9 @@ def _draw_findings(
         _draw_space(body, maps, result, truth, field)
     for ax, (_, draw) in zip(others, beside + close_ups, strict=True):
         draw(ax)
-    number_inclusions(panels[0], [found.center for found in result.inclusions])
+    number_inclusions(
+        panels[0], [found.center for found in result.inclusions], kinds_of(result.inclusions, result._scene)
+    )
     if field is not None:
         bar = colour_bar(figure, evidence_scale(field), maps)
         if field.threshold and not result.inclusions:
@@ -117,8 +121,8 @@ def _close_ups(result: Result, truth: Sequence[Shape]) -> list[Panel]:
     inclusions, surface = result.inclusions if result.method == "fit" else [], result._scene.surface
     names = ["close-up"] if len(inclusions) == 1 else [f"inclusion {index + 1}" for index in range(len(inclusions))]
     return [
-        (_SMALL, partial(draw_close_up, surface=surface, found=found, truth=truth, name=name))
-        for found, name in zip(inclusions, names, strict=True)
+        (_SMALL, partial(draw_close_up, surface=surface, found=found, truth=truth, name=name, kind=kind))
+        for found, name, kind in zip(inclusions, names, kinds_of(inclusions, result._scene), strict=True)
     ]
 
 
@@ -128,6 +132,8 @@ def _beside(result: Result, scene: Scene) -> list[Panel]:
         panels.append((_SMALL, partial(draw_convergence, history=history)))
     if scene.measured is not None:
         panels.append((_SIGNALS, partial(draw_signals, scene=scene)))
+    if scene.currents is not None:
+        panels.append((_SIGNALS, partial(draw_voltages, scene=scene)))
     return panels
 
 
@@ -174,7 +180,10 @@ def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | Non
     """A 2D domain with the field, the samples, the truth and the estimates."""
     scene = result._scene
     cut = Slice.plan(scene.surface)
-    draw_samples(ax, scene.samples, readings(scene))
+    if scene.currents is None:
+        draw_samples(ax, scene.samples, readings(scene))
+    else:
+        draw_electrodes(ax, scene.samples, scene.currents)
     for curve in scene.start:
         ax.plot(*closed(curve), ":", color=_START, label="start, from the fit")
     _draw_slice(ax, cut, result, truth, field)
@@ -185,11 +194,12 @@ def draw_plan(ax: Axes, result: Result, truth: Sequence[Shape], field: Map | Non
 def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Sequence[Shape], field: Map | None) -> None:
     """The surface, and three slices through the first inclusion, or else through the nearest miss."""
     scene = result._scene
-    draw_body(body, scene.surface, scene.samples, readings(scene))
+    kinds = kinds_of(result.inclusions, scene)
+    draw_body(body, scene.surface, scene.samples, readings(scene), scene.currents)
     if field is None:
-        draw_surfaces(body, result.inclusions, scene.surface)
+        draw_surfaces(body, result.inclusions, scene.surface, kinds)
     else:
-        draw_centres(body, result.inclusions, truth)
+        draw_centres(body, result.inclusions, truth, kinds=kinds)
         _draw_miss(body, result, field, [0, 1, 2])
     origin, where = _origin(result, field)
     for ax, axes in zip(slices, PLANES, strict=True):
@@ -223,8 +233,11 @@ def _draw_slice(ax: Axes, cut: Slice, result: Result, truth: Sequence[Shape], fi
     else:
         draw_map(ax, cut, field, evidence_scale(field))
         _draw_miss(ax, result, field, cut.axes)
-    draw_inclusions(ax, cut, result.inclusions, truth)
-    show(ax, cut, cut.box)
+    scene = result._scene
+    draw_inclusions(ax, cut, result.inclusions, truth, kinds=kinds_of(result.inclusions, scene))
+    if scene.currents is not None:
+        draw_cut_electrodes(ax, cut, scene.samples, scene.currents)
+    show(ax, cut, cut.box if scene.currents is None else box_with_names(cut))
 
 
 def _draw_miss(ax: Axes, result: Result, field: Map, axes: list[int]) -> None:

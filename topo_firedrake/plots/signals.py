@@ -21,8 +21,10 @@ NAMED_SOURCES = len(_COLOURS)
 _LETTERS, _NAMED_LOOPS = 36, 6
 # The room between two loops, as a share of the length of all.
 _BETWEEN_LOOPS = 0.04
-# Up to so many delays have room for bolder dots.
-_FEW_DELAYS = 300
+# Up to so many delays or voltages have room for bolder dots.
+_FEW_DOTS = 300
+# Voltages belong to no source, and leave red and blue to the estimates.
+_VOLTAGES = "#1b6b5a"
 
 
 def name_loops(ax: Axes, scene: Scene) -> None:
@@ -63,11 +65,31 @@ def draw_signals(ax: Axes, scene: Scene) -> None:
     if not fitted.any():
         ax.axhline(0, color="0.3", linewidth=1)
         ax.set_title("measured" if scene.fitted is None else "measured, with no inclusion to fit")
-    if scene.beat is not None and scene.measured.size <= _FEW_DELAYS:
+    if scene.beat is not None and scene.measured.size <= _FEW_DOTS:
         for dots in (line for line in ax.lines if line.get_marker() == "."):
             dots.set(markersize=7, alpha=0.8)
     reference = "the baseline" if scene.has_baseline else "healthy tissue"
     number_axis(ax.yaxis, f"change from {reference}" if scene.beat is None else f"delay behind {reference}", size)
+
+
+def draw_voltages(ax: Axes, scene: Scene) -> None:
+    """For driven currents, measured against fitted; or drive by drive, if nothing was fitted."""
+    assert scene.currents is not None
+    is_read = ~np.isnan(scene.currents.measured)
+    measured, fitted = scene.currents.measured[is_read], np.nan_to_num(scene.currents.fitted[is_read])
+    size = float(np.abs(measured).max(initial=0))
+    across = fitted if fitted.any() else np.arange(len(measured))
+    is_few = len(measured) <= _FEW_DOTS
+    ax.plot(across, measured, ".", color=_VOLTAGES, markersize=7 if is_few else 3.5, alpha=0.8 if is_few else 0.4)
+    if fitted.any():
+        ax.axline((0, 0), slope=1, color="0.4", linewidth=1, zorder=1)
+        number_axis(ax.xaxis, "fitted change of voltage per current", size)
+        ax.set_title(f"measured against fitted, {len(measured):,} readings")
+    else:
+        ax.axhline(0, color="0.3", linewidth=1)
+        ax.set(xlabel="readings, drive by drive", xticks=[], title="measured, with no inclusion to fit")
+    reference = "the baseline" if scene.has_baseline else "healthy tissue"
+    number_axis(ax.yaxis, f"change of voltage per current\nfrom {reference}", size)
 
 
 def _colour(source: int) -> str:

@@ -15,6 +15,8 @@ FRAMES = 100_000
 STEPS = 200_000
 PATCH_SAMPLES = 1_000
 SOURCES = 64
+# Electrodes that carry current. Work and memory grow with the cube of their number.
+PADS = 256
 DEGREE = 5
 REFINEMENTS = 10
 CELLS = 20_000_000

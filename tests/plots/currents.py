@@ -1,6 +1,6 @@
 """Made-up results of currents driven through electrodes, in a tank and in a pail."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scenes import DISC, THRESHOLD, lattice, moved, resolution
@@ -55,11 +55,6 @@ def result(surface, method, contrasts, labels=None):
     return tf.Result(method, found, [], {}, Scene(surface, centres, scores, has_baseline=True, currents=currents))
 
 
-@dataclass(frozen=True, eq=False)
-class DrivenResolution(Resolution):
-    _currents: CurrentsScene | None = None
-
-
 def driven_resolution(surface):
     centres, currents = rig(surface)
-    return DrivenResolution(**vars(resolution(surface)) | {"_samples": centres, "_currents": currents})
+    return Resolution(**vars(resolution(surface)) | {"_samples": centres, "_currents": currents})

@@ -12,11 +12,9 @@ from ..gradient.options import GradientOptions
 from ..inference.assumptions import Assumptions
 from ..inference.fit import Fit
 from ..inference.lesions.lesion import L
-from ..inference.locating import as_result, locate_in
+from ..inference.locating import locate_in
 from ..inference.recording import match_samples
-from ..inference.refitting import Refitting
 from ..inference.resolution import map_resolution, typical_radius
-from ..inference.uncertainty import Located
 from ..model.case import Case
 from ..model.measurements import Measurements
 from ..model.placement import Notes, Placement
@@ -27,7 +25,8 @@ from ..physics.beat.frames import Frames
 from ..physics.beat.readout import Readout, TimesReadout, TraceReadout
 from ..physics.beat.recorded import Recorded
 from ..physics.beat.sizing import beat_of, default_sizing, rise_time
-from .detector import with_notes
+from .inputs import with_notes
+from .refits import Found
 from .runtime import Runtime
 
 if TYPE_CHECKING:
@@ -65,15 +64,10 @@ def healthy_beats(
 
 
 @dataclass(frozen=True, eq=False)
-class FoundBeat:
-    """What the expansion finds in a recording. `warnings` come from reading it."""
-
+class FoundBeat(Found):
     runtime: Runtime
     beats: "HealthyBeats"
     readout: Readout
-    assessment: Located
-    notes: Notes
-    warnings: Sequence[str]
     onsets: np.ndarray  # as far as they are known before the last fit
 
     @classmethod
@@ -105,11 +99,7 @@ class FoundBeat:
             again = replace(placement.case, tissue=case.tissue.with_constants(calibrated.constants))
             beats = healthy_beats(replace(placement, case=again), readout.layout, readout.sources, runtime)
         onsets = readout.clock + _onsets(readout, assessment.search.stated.before.onset)
-        return cls(runtime, beats, readout, assessment, placement.notes, warnings, onsets)
-
-    @property
-    def found(self) -> Result:
-        return with_notes(as_result(self.assessment), self.notes, self.warnings)
+        return cls(assessment, placement.notes, warnings, runtime, beats, readout, onsets)
 
     def reported(self, result: Result, fit: Fit[L]) -> Result:
         from ..physics.beat.reporting import reported
@@ -130,19 +120,6 @@ class FoundBeat:
                 lambda spots: self.runtime.beat(case, sizing.with_spots(spots), is_smeared=True),
                 kept,
             )
-
-    def located(self) -> Result:
-        shown = self.runtime.progress(self.beats.case)
-
-        def solved() -> None:
-            assert refitting.best is not None
-            shown.mention(f"{len(refitting.best.lesions)} lesion(s), misfit {refitting.best.misfit:.3f} × noise")
-
-        with self.full_equations() as experiment:
-            refitting = Refitting(self.assessment, experiment, solved)
-            if (assessment := refitting.assessed()) is None:
-                return self.reported(self.found, self.assessment.fit)
-            return self.reported(with_notes(as_result(assessment), self.notes, self.warnings), assessment.fit)
 
 
 def resolution_of_beat(

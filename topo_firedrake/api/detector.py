@@ -1,7 +1,6 @@
 """A detector: the finite element work for one geometry, set of sources and set of electrodes, done once."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,7 @@ from ..model.placement import Notes
 from ..model.results import Resolution, Result
 from ..model.tolerances import EXACT, Tolerances
 from ..physics.stationary.expansion import Expansion
-from .inputs import as_points, as_usable, check_fit_options, check_resolution_options
+from .inputs import Data, as_points, as_usable, check_fit_options, check_resolution_options, with_notes
 
 
 class Detector:
@@ -57,11 +56,11 @@ class Detector:
 
     def locate(
         self,
-        data: Measurements | PathLike,
+        data: Data,
         *,
         sources: Sequence[str] | None = None,
         count: int | None = None,
-        baseline: Measurements | PathLike | None = None,
+        baseline: Data | None = None,
         false_alarm_rate: float = FALSE_ALARM_RATE,
         exact: bool = False,
     ) -> Result:
@@ -89,13 +88,8 @@ class Detector:
         assumptions = Assumptions.of(expansion.tissue, self._noise, self._tolerances)
         return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), false_alarm_rate)
 
-    def _require_own(self, points: Measurements | PathLike | np.ndarray) -> None:
+    def _require_own(self, points: Data | np.ndarray) -> None:
         layout = as_points(points, self._schema)
         with located(layout.name):
             if not has_all_samples(self._expansion.rig, layout):
                 raise InputError("these are not the detector's electrodes; leave POINTS out, or give the case file")
-
-
-def with_notes(result: Result, notes: Notes, warnings: Sequence[str]) -> Result:
-    details = {**result.details, "projection_distance": notes.get("projection_distance")}
-    return replace(result, warnings=[*notes.get("warnings", []), *warnings, *result.warnings], details=details)

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,11 +19,16 @@ from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh
 from ..model import checks
 from ..model.measurements import Measurements, usable
+from ..model.placement import Notes
+from ..model.results import Result
 from ..model.timing import NO_TIMES, timed, untimed, without_times
 from ..model.tolerances import EXACT
+from ..model.voltages import Voltages
 
 if TYPE_CHECKING:
     from ..model.case import Case, Noise
+
+Data = Measurements | Voltages | PathLike
 
 # Below the first rate the threshold's tails are lost to rounding, and above the second most finds would be false.
 _LEAST_RATE, _HIGHEST_RATE = 1e-9, 0.2
@@ -66,15 +72,17 @@ def schema_of(case: "Case") -> Schema:
             return replace(schema, layout=replace(layout, points=layout.points_in(case.domain.dim)))
 
 
-def as_data(data: Measurements | PathLike, schema: Schema) -> Measurements:
+def as_data(data: Data, schema: Schema) -> Measurements:
     if isinstance(data, str | os.PathLike):
         return read_measurements(data, schema)
+    if isinstance(data, Voltages):
+        raise InputError("Voltages are for electrode currents; the case needs reaction = 0 and [electrodes] width")
     if not isinstance(data, Measurements):
         raise InputError("the data must be a path, or Measurements(points, {source: values})")
     return data
 
 
-def as_usable(data: Measurements | PathLike, schema: Schema) -> tuple[Measurements, list[str]]:
+def as_usable(data: Data, schema: Schema) -> tuple[Measurements, list[str]]:
     """The readings that are wanted, with times if and only if the schema is timed; and warnings."""
     data, wanted = as_data(data, schema), schema.wanted or ()
     with located(data.name):
@@ -88,13 +96,13 @@ def as_usable(data: Measurements | PathLike, schema: Schema) -> tuple[Measuremen
     return usable(data, wanted, schema.is_activation)
 
 
-def as_points(points: Measurements | PathLike | np.ndarray | None, schema: Schema) -> Measurements:
+def as_points(points: Data | np.ndarray | None, schema: Schema) -> Measurements:
     """With None, the case's own."""
     if points is None:
         if schema.layout is None:
             raise InputError("the electrodes' positions are missing; give POINTS, or add [electrodes] file to the case")
         return schema.layout
-    if isinstance(points, Measurements | str | os.PathLike):
+    if isinstance(points, Measurements | Voltages | str | os.PathLike):
         given = as_data(points, replace(schema, wanted=()))
         with located(given.name):
             return timed(given, schema.sources, ()) if schema.is_timed else without_times(given)
@@ -119,3 +127,8 @@ def check_fit_options(count: int | None, rate: float) -> None:
         checks.whole("count", count, 0, limits.FITTED_INCLUSIONS)
     if not _LEAST_RATE <= checks.number("the false-alarm rate", rate) <= _HIGHEST_RATE:
         raise InputError(f"the false-alarm rate must be between {_LEAST_RATE:g} and {_HIGHEST_RATE:g}, not {rate:g}")
+
+
+def with_notes(result: Result, notes: Notes, warnings: Sequence[str]) -> Result:
+    details = {**result.details, "projection_distance": notes.get("projection_distance")}
+    return replace(result, warnings=[*notes.get("warnings", []), *warnings, *result.warnings], details=details)

@@ -24,8 +24,9 @@ from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.plan import Plan
 from ..physics.stationary.sizing import default_sizing
 from .beats import FoundBeat, check_beat, gradient_of_beat
-from .detector import with_notes
-from .inputs import as_case, as_usable, check_fit_options, schema_of
+from .currents import FoundCurrents, as_voltages, check_currents, require_no_sources
+from .inputs import Data, as_case, as_usable, check_fit_options, schema_of, with_notes
+from .refits import Found
 from .runtime import Prepared, Runtime
 
 METHODS = ("fit", "gradient")
@@ -40,7 +41,7 @@ class Locator:
     method: str = "fit"
     sources: Sequence[str] | None = None
     count: int | None = None
-    baseline: Measurements | PathLike | None = None
+    baseline: Data | None = None
     false_alarm_rate: float = FALSE_ALARM_RATE
     gradient: GradientOptions = field(default_factory=GradientOptions)
     _prepared: Prepared | None = None
@@ -56,14 +57,19 @@ class Locator:
         if self.method == "gradient" and fit_only:
             raise InputError("count, baseline and the false-alarm rate belong to the fit; choose the method fit")
         self.gradient.shape(self.case.domain.dim)
-        self.schema = schema_of(self.case).only(self.sources)
+        if self.case.has_currents:
+            require_no_sources(self.sources)
+            if self.method == "gradient":
+                raise InputError("the paper's method needs sources; for electrode currents choose the method fit")
+        else:
+            self.schema = schema_of(self.case).only(self.sources)
 
-    def locate(self, data: Measurements | PathLike) -> Result:
+    def locate(self, data: Data) -> Result:
+        if self.method == "fit" and (found := self.found(data)) is not None:
+            return found.located(self.runtime.progress(self.case))
         data, warnings = as_usable(data, self.schema)
         if self.case.beat is not None:
-            if self.method == "gradient":
-                return gradient_of_beat(self.case, self.runtime, data, warnings, self.gradient)
-            return self.found_beat(data, warnings).located()
+            return gradient_of_beat(self.case, self.runtime, data, warnings, self.gradient)
         if self.method == "fit":
             result, assessment = self.fit(data, warnings)
             if not (assessment.search.is_on_wall and result.inclusions) or self.case.native_mesh is not None:
@@ -83,7 +89,16 @@ class Locator:
     def _baseline(self, data: Measurements) -> Measurements | None:
         return None if self.baseline is None else as_usable(self.baseline, self.schema.only(list(data.values)))[0]
 
-    def found_beat(self, data: Measurements, warnings: Sequence[str]) -> FoundBeat:
+    def found(self, data: Data) -> Found | None:
+        """None for the stationary experiment, whose expansion needs no refit."""
+        if self.case.has_currents:
+            baseline = None if self.baseline is None else as_voltages(self.baseline)
+            return FoundCurrents.of(
+                self.case, self.runtime, as_voltages(data), baseline, self.count, self.false_alarm_rate
+            )
+        if self.case.beat is None:
+            return None
+        data, warnings = as_usable(data, self.schema)
         options = self._baseline(data), self.count, self.false_alarm_rate
         return FoundBeat.of(self.case, self.runtime, data, warnings, *options)
 
@@ -115,12 +130,12 @@ def _serves(rig: Rig, data: Measurements) -> bool:
 
 def locate(
     case: Case | PathLike,
-    data: Measurements | PathLike,
+    data: Data,
     *,
     method: str = "fit",
     sources: Sequence[str] | None = None,
     count: int | None = None,
-    baseline: Measurements | PathLike | None = None,
+    baseline: Data | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     weights: str = "paper",
     ellipse: Sequence[float] | None = None,
@@ -146,7 +161,7 @@ def locate(
 
 def check(
     case: Case | PathLike,
-    data: Measurements | PathLike,
+    data: Data,
     *,
     sources: Sequence[str] | None = None,
     comm: Comm = None,
@@ -155,6 +170,9 @@ def check(
 ) -> Verification:
     """Compare the hand-derived adjoint with pyadjoint's, for the paper's weighted misfit of these data."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
+    if case.has_currents:
+        require_no_sources(sources)
+        return check_currents(case, runtime, as_voltages(data))
     data = as_usable(data, schema_of(case).only(sources))[0]
     if case.beat is not None:
         return check_beat(case, runtime, data)

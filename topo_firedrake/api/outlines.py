@@ -11,16 +11,14 @@ from ..errors import InputError
 from ..formats.files import PathLike
 from ..geometry.simplices import SimplexMesh
 from ..inference.outlining import Outlining, Stopped
-from ..inference.refitting import Refitting
 from ..inference.resolving import Meshed
 from ..inference.shaping import Shaping
 from ..model import checks
 from ..model.case import Case
-from ..model.measurements import Measurements
 from ..model.placement import Placement
 from ..model.results import Result
 from ..parallel import Comm, any_rank
-from .inputs import as_case, as_usable, schema_of
+from .inputs import Data, as_case, as_usable
 from .location import Locator
 from .runtime import Runtime
 
@@ -30,7 +28,7 @@ MOST_SOLVES = 100
 
 def recover_shape(
     case: Case | PathLike,
-    data: Measurements | PathLike,
+    data: Data,
     *,
     sources: Sequence[str] | None = None,
     max_solves: int = MOST_SOLVES,
@@ -38,7 +36,7 @@ def recover_shape(
     comm: Comm = None,
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
-    baseline: Measurements | PathLike | None = None,
+    baseline: Data | None = None,
     exact: bool = False,
 ) -> Result:
     """Recover each inclusion's outline in 2D or surface in 3D, on the wall too, starting from the fit.
@@ -48,29 +46,28 @@ def recover_shape(
     """
     case, runtime = as_case(case, exact=exact), Runtime(comm, solver_options, progress)
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
-    data, warnings = as_usable(data, schema_of(case).only(sources))
     if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # shapes need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
             raise InputError("shapes need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
-    locator = Locator(
-        Placement.of(case, data if case.beat is None else data._layout()[0]).case, runtime, baseline=baseline
-    )
+    locator = Locator(case, runtime, sources=sources, baseline=baseline)
     full: AbstractContextManager[Meshed]
     with _interruptions() as interrupted:
-        if case.beat is None:
+        if (found := locator.found(data)) is None:
+            data, warnings = as_usable(data, locator.schema)
             located, assessment = locator.fit(data, warnings)
-            beat, full = None, runtime.full_equations(locator.case, assessment.search.stated.experiment)
+            full = runtime.full_equations(Placement.of(case, data).case, assessment.search.stated.experiment)
         else:
-            beat = locator.found_beat(data, warnings)
-            located, assessment, full = beat.found, beat.assessment, beat.full_equations()
+            located, assessment, full = found.found, found.assessment, found.full_equations()
         shown = runtime.progress(case)
 
         def reported(result: Result, run: Outlining) -> Result:
-            if beat is None:
+            if found is None:
                 return result
-            return beat.reported(result, best) if (best := run.shaping.best) else beat.reported(result, assessment.fit)
+            return (
+                found.reported(result, best) if (best := run.shaping.best) else found.reported(result, assessment.fit)
+            )
 
         def report(run: Outlining) -> None:
             solves, count = len(run.history), len(run.shaping.best.lesions) if run.shaping.best else 0
@@ -83,7 +80,7 @@ def recover_shape(
                 raise Stopped(f"it reached its limit of {max_solves} solves")
 
         with full as experiment:
-            run = Outlining(assessment, located, experiment, report, Shaping if beat is None else Refitting)
+            run = Outlining(assessment, located, experiment, report, Shaping if found is None else found.stages)
             return reported(run.run(), run)
 
 

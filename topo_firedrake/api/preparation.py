@@ -12,18 +12,18 @@ from ..inference.assumptions import Assumptions
 from ..inference.resolution import map_resolution, typical_radius
 from ..inference.scan import FALSE_ALARM_RATE
 from ..model.case import Case
-from ..model.measurements import Measurements, chosen_sources
+from ..model.measurements import chosen_sources
 from ..model.results import Resolution
 from ..parallel import Comm
 from .beats import resolution_of_beat
 from .detector import Detector
-from .inputs import as_case, as_points, caution_about_mesh, check_resolution_options, is_prepared, schema_of
+from .inputs import Data, as_case, as_points, caution_about_mesh, check_resolution_options, is_prepared, schema_of
 from .runtime import Runtime
 
 
 def prepare(
     case: Case | PathLike,
-    points: Measurements | PathLike | np.ndarray | None = None,
+    points: Data | np.ndarray | None = None,
     *,
     sources: Sequence[str] | None = None,
     comm: Comm = None,
@@ -49,7 +49,7 @@ def prepare(
 
 def resolution(
     case: Case | PathLike,
-    points: Measurements | PathLike | np.ndarray | None = None,
+    points: Data | np.ndarray | None = None,
     *,
     radius: float | None = None,
     sources: Sequence[str] | None = None,

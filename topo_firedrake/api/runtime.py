@@ -1,8 +1,9 @@
 """Where and how the finite element work runs. Firedrake is imported here, once that work starts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..model.case import Case, Region
 from ..model.measurements import Measurements
 from ..model.placement import Notes, Placement
 from ..parallel import Comm, is_root
+from ..physics.currents.pads import Pads
 from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.sizing import default_sizing, shape_sizing
 from ..progress import Progress
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
     from ..fem.meshes import Grid
     from ..physics.beat.forward import BeatForward
+    from ..physics.currents.forward import CurrentsForward
     from ..physics.problem import Problem
     from ..physics.stationary.forward import Forward
     from ..physics.stationary.full import FullEquations
@@ -65,7 +68,7 @@ class Runtime:
         self.comm(case)
         from ..physics.stationary.forward import Forward
 
-        return self._problem(Forward, case, sizing, inclusions, is_smeared)
+        return self._problem(partial(Forward, is_smeared=is_smeared), case, sizing, inclusions)
 
     def beat(
         self, case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region] = (), *, is_smeared: bool = False
@@ -73,11 +76,19 @@ class Runtime:
         self.comm(case)
         from ..physics.beat.forward import BeatForward
 
-        return self._problem(BeatForward, case, sizing, inclusions, is_smeared)
+        return self._problem(partial(BeatForward, is_smeared=is_smeared), case, sizing, inclusions)
+
+    def currents(
+        self, pads: Pads, sizing: Sizing, inclusions: Sequence[Shape | Region] = ()
+    ) -> AbstractContextManager["CurrentsForward"]:
+        self.comm(pads.case)
+        from ..physics.currents.forward import CurrentsForward
+
+        return self._problem(partial(CurrentsForward, pads=pads), pads.case, sizing, inclusions)
 
     @contextmanager
     def _problem(
-        self, kind: type[P], case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region], is_smeared: bool
+        self, kind: Callable[..., P], case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region]
     ) -> Iterator[P]:
         """Nothing in it is put on a caller's pyadjoint tape."""
         comm = self.comm(case)
@@ -91,7 +102,7 @@ class Runtime:
             grid = discretise(case, sizing, inclusions, comm)
             if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
                 self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
-            with kind(case, grid, self.options, is_smeared=is_smeared) as forward:
+            with kind(case, grid, self.options) as forward:
                 yield forward
         if is_root(comm):
             self.options.report()

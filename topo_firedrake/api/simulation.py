@@ -17,12 +17,14 @@ from ..model.case import Case
 from ..model.measurements import Measurements, with_noise
 from ..model.placement import Placement
 from ..model.tissue import UNKNOWN
+from ..model.voltages import Voltages
 from ..parallel import Comm, on_root
 from ..physics.beat.frames import Frames, frame_times
 from ..physics.beat.sizing import beat_of
 from ..physics.beat.sizing import simulation_sizing as beat_sizing
 from ..physics.stationary.sizing import simulation_sizing
-from .inputs import as_case, as_points, caution_about_mesh, schema_of
+from .currents import simulated_currents, solved_currents
+from .inputs import Data, as_case, as_points, caution_about_mesh, schema_of
 from .runtime import Runtime
 
 if TYPE_CHECKING:
@@ -48,9 +50,12 @@ def solve(
 ) -> dict[str, "Function"]:
     """The potential for each source, with the case's inclusions in place, as a Firedrake Function.
 
-    For a beat it is the activation time, and NaN where the tissue stays at rest.
+    For a beat it is the activation time, and NaN where the tissue stays at rest. With currents it is
+    that of a unit current into each electrode, which all return alike.
     """
     case = _simulable(case)
+    if case.has_currents:
+        return solved_currents(case, Runtime(comm, solver_options))
     if case.beat is not None:
         with Runtime(comm, solver_options).beat(case, beat_sizing(case), case.inclusions) as beating:
             from ..physics.beat.simulation import simulated
@@ -63,15 +68,15 @@ def solve(
 def simulate(
     case: Case | PathLike,
     *,
-    at: Measurements | PathLike | np.ndarray | None = None,
+    at: Data | np.ndarray | None = None,
     noise: float = 0.0,
     seed: int | None = None,
     comm: Comm = None,
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
     fields: PathLike | None = None,
-) -> Measurements:
-    """Boundary data at the case's electrodes, or at the places in `at`.
+) -> Measurements | Voltages:
+    """Boundary data at the case's electrodes, or at the places in `at`; with currents, for the rows of `at`.
 
     `noise` is the paper's p: each value is multiplied by a number drawn evenly between 1 - p/2 and 1 + p/2.
     A beat is also written into the folder `fields`, for ParaView.
@@ -83,11 +88,18 @@ def simulate(
         checks.whole("seed", seed, 0, limits.SEED)
     if fields is not None and case.beat is None:
         raise InputError("fields are written for a beat alone; locate writes those of a stationary case")
-    schema = schema_of(case)
+    schema, runtime = schema_of(case), Runtime(comm, solver_options, progress)
+
+    def noisy(values: np.ndarray) -> np.ndarray:
+        return on_root(runtime.comm(case), lambda: with_noise(values, noise, np.random.default_rng(seed)))
+
+    if case.has_currents:
+        voltages = simulated_currents(case, runtime, at)
+        return replace(voltages, voltage=noisy(np.asarray(voltages.voltage)))
     if at is None and schema.layout is None:
         with located("[electrodes]"):
             at = case.electrodes.on(case.domain)
-    layout, runtime = as_points(at, schema), Runtime(comm, solver_options, progress)
+    layout = as_points(at, schema)
     if case.beat is None:
         rows, values = (
             Measurements(layout.points_in(case.domain.dim), {}, layout.electrodes),
@@ -96,8 +108,7 @@ def simulate(
     else:
         frames = Frames.of(case.beat, layout, case.domain.dim)
         rows, values = frames.rows, _beats(case, frames, runtime, None if fields is None else Path(fields))
-    values = on_root(runtime.comm(case), lambda: with_noise(values, noise, np.random.default_rng(seed)))
-    return replace(rows, values=dict(zip(case.sources, values, strict=True)), name="data")
+    return replace(rows, values=dict(zip(case.sources, noisy(values), strict=True)), name="data")
 
 
 def _potentials(case: Case, layout: Measurements, runtime: Runtime) -> np.ndarray:

@@ -21,6 +21,7 @@ _FLAWS = {
     "patchiness": "tissue that varies by {}%",
     "sources": "sources off by {}%",
     "kinetics": "kinetics off by {}%",
+    "contacts": "contacts off by {}% of a width of tissue",
     "gains": "gains off by {}%",
     "places": "places off by {}",
     "offsets": "offsets of {}",

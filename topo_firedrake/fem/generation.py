@@ -57,7 +57,7 @@ class Scaling:
 def generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing) -> meshing.Mesh:
     """A netgen mesh of the scaled domain. Cells of the inclusions have the material INCLUSION."""
     # netgen can fail where a sphere's pole or seam nears another surface, so they are tried elsewhere.
-    *first, last = range(1 if domain.dim == 2 or not inclusions else _SEAMS)
+    *first, last = range(1 if domain.dim == 2 or not (inclusions or sizing.marks) else _SEAMS)
     for seam in first:
         with suppress(ComputationError):
             return _generate(domain, inclusions, sizing, seam)
@@ -75,13 +75,15 @@ def _generate(domain: Shape, inclusions: Sequence[Shape], sizing: Sizing, seam: 
                 parameters.RestrictH(*np.append(center + offset, 0)[:3], size)
     try:
         healthy, parts = _body(domain, scaling), [_body(shape, scaling, seam) for shape in inclusions]
+        wall = occ.Compound(healthy.edges if domain.dim == 2 else healthy.faces)
+        marks = [wall * _body(mark, scaling, 1 + seam) for mark in sizing.marks]
         if not _are_separate(inclusions, domain):
             parts = [reduce(add, parts) * healthy]
         for part in parts:
             _pieces(part, domain.dim).name = INCLUSION
             healthy = healthy - part
         with _silenced():
-            whole = occ.Glue([healthy, *parts]) if parts else healthy
+            whole = occ.Glue([healthy, *parts, *marks]) if parts or marks else healthy
             mesh = occ.OCCGeometry(whole, dim=domain.dim).GenerateMesh(parameters)
     except Exception as error:  # OpenCascade's failures share no base class
         raise ComputationError(f"netgen could not mesh the domain ({error}); try another [mesh] size") from None
@@ -159,7 +161,9 @@ def _body(shape: Shape, scaling: Scaling, seam: int = 0) -> occ.TopoDS_Shape:
             edges = [occ.Segment(a, b) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)]
             return occ.Face(occ.Wire(edges))
         case Cylinder():
-            return occ.Cylinder(scaling.point((0, 0, 0)), occ.Z, scaling.length(shape.radius), scaling.length(shape.height))
+            return occ.Cylinder(
+                scaling.point((0, 0, 0)), occ.Z, scaling.length(shape.radius), scaling.length(shape.height)
+            )
         case Ventricle():
             outer, inner = (_spheroid(*map(scaling.length, axes)) for axes in (shape.outer, shape.inner))
             reach = 2 * scaling.length(max(shape.outer))

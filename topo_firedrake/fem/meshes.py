@@ -195,6 +195,8 @@ def _adapted(
         for _ in range(0 if case.mesh.size else _SOURCE_REFINEMENTS):
             if spots := _narrow_spots(case, mesh):
                 mesh = bisection.refine_to(mesh, sizing.with_spots(spots).at)
+        for mark in sizing.marks:
+            mesh = bisection.cut_along(mesh, mark, is_whole=False)[0]
     inside = np.zeros(len(mesh.cells), bool)
     for region in regions:
         inside |= region[mesh.cell_data["parent"]]

@@ -70,6 +70,12 @@ class SimplexMesh(Shape):
         return (self.volumes / regular_volume(self.dim)) ** (1 / self.dim)
 
     @cached_property
+    def slopes(self) -> np.ndarray:
+        """For each cell, the matrix that takes a linear function's values at its corners to its gradient."""
+        edges = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        return np.linalg.inv(edges) @ np.column_stack([-np.ones(self.dim), np.eye(self.dim)])
+
+    @cached_property
     def facets(self) -> tuple[np.ndarray, np.ndarray]:
         """Every facet of every cell, and a number that two copies of the same facet share."""
         facets = self.cells[:, _FACETS[self.dim]].reshape(-1, self.dim)

@@ -36,6 +36,7 @@ class Sizing:
     degree: int
     spots: tuple[Spot, ...] = ()
     roughest: float | None = None  # of a source in a cell, if another than `rough_spots` allows by itself
+    marks: tuple[Shape, ...] = ()  # facets of the boundary lie wholly inside or outside each
 
     def with_spots(self, spots: Sequence[Spot]) -> "Sizing":
         return replace(self, spots=(*self.spots, *spots))
@@ -79,7 +80,7 @@ def rough_spots(
     roughest: float | None = None,
 ) -> list[Spot]:
     """Spots that halve the cells in which a formula is far from a polynomial, such as those under a narrow source."""
-    rough = np.max([roughness(formula, mesh, degree) for formula in formulas], axis=0)
+    rough = np.max([0 * mesh.volumes, *(roughness(formula, mesh, degree) for formula in formulas)], axis=0)
     worst = np.argsort(-rough)[:_MOST_SPOTS]
     return halving_spots(mesh, worst[rough[worst] > (roughest or _ROUGHEST[mesh.dim])])
 

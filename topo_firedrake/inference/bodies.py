@@ -84,14 +84,21 @@ class Bodies:
         return bisection.positive_part(mesh, level)
 
     def _parts(self) -> list[tuple[SimplexMesh, int]]:
-        """Each with the lesion that fills most of it."""
-        if (whole := self._inside(self.level)) is None:
+        """Each with the lesion that fills most of it. Lesions of the two kinds stay apart."""
+        kinds = np.array([lesion.contrast.is_better for lesion in self.fit.lesions])
+        return [part for kind in np.unique(kinds) for part in self._parts_of(np.flatnonzero(kinds == kind))]
+
+    def _parts_of(self, chosen: np.ndarray) -> list[tuple[SimplexMesh, int]]:
+        def levels(points: np.ndarray) -> np.ndarray:
+            return np.array([self.fit.lesions[index].level(points) for index in chosen])
+
+        if (whole := self._inside(lambda points: levels(points).max(axis=0))) is None:
             return []
-        pieces, owners = cell_pieces(whole), self.levels(whole.centroids).argmax(axis=0)
-        shares = np.zeros((pieces.max() + 1, len(self.fit.lesions)))
+        pieces, owners = cell_pieces(whole), levels(whole.centroids).argmax(axis=0)
+        shares = np.zeros((pieces.max() + 1, len(chosen)))
         np.add.at(shares, (pieces, owners), whole.volumes)
         kept = np.flatnonzero((shares > _CRUMB * shares.sum(axis=0)).any(axis=1))
-        return [(whole.only(pieces == piece), int(shares[piece].argmax())) for piece in kept]
+        return [(whole.only(pieces == piece), int(chosen[shares[piece].argmax()])) for piece in kept]
 
     @cached_property
     def _covariance(self) -> np.ndarray:

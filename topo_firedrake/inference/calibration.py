@@ -37,6 +37,7 @@ FLAWS = frozenset(
         "loose",
         "onset",
         "kinetics",
+        "contacts",
     ]
 )
 # Each pass solves again at the last one's tissue, places and loose electrodes. Three or four are the rule.

@@ -14,7 +14,7 @@ from .recording import Recording
 
 _SIZED = ("patchiness", "sources", "gains", "places", "offsets", "reference")
 # These are listed only where they show, since only some experiments have them.
-_RARE = ("kinetics",)
+_RARE = ("kinetics", "contacts")
 # A flaw of more than this many stated tolerances is more than chance: one of many draws, or a single one.
 _BEYOND_SPREAD, _BEYOND_DRAW = 2, 3
 # A constant that is off by this factor, or another flaw beyond these sizes, is more likely a mistake in the case.

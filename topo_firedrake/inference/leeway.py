@@ -13,6 +13,8 @@ _ROUGH_SHARE = 0.5
 # They lie at between so many candidates. Directions in which they move the readings by less than this many standard
 # deviations are left out.
 _FEWEST, _MOST, _FAINT = 8, 32, 0.5
+# Up to this many sources err each by itself. More would take too many columns.
+_APART = 10
 # The variances among which `relief` chooses: the signals' errors as shares of their bounds, and so many for the noise.
 _SHARES, _NOISE_STEPS = np.append(0, np.logspace(-6, 0, 13)), 30
 
@@ -45,20 +47,23 @@ def _errors(fit: Fit[L], roots: np.ndarray) -> np.ndarray:
     for lesion, own in zip(fit.lesions, fit.prediction.contributions, strict=True):
         error = own.signal * (_ROUGH_SHARE if own.doubts else own.error + lesion.irregularity)
         if np.linalg.norm(error * roots) > _FAINT:
-            # Each source's readings err by themselves.
-            rows = np.einsum("dm,st->sdtm", _directions(fit, lesion), np.diag(np.linalg.norm(error, axis=1)))
+            if len(error) > _APART:
+                rows = np.linalg.norm(error) * _directions(fit, lesion, error.size)
+            else:
+                directions = _directions(fit, lesion, error.shape[1])
+                rows = np.einsum("dm,st->sdtm", directions, np.diag(np.linalg.norm(error, axis=1)))
             rows = rows.reshape(-1, *error.shape)
             columns.append(rows[np.linalg.norm(rows * roots, axis=(1, 2)) > _FAINT])
     return np.concatenate(columns)
 
 
-def _directions(fit: Fit[L], lesion: L) -> np.ndarray:
-    """The principal ones among the signals near a lesion, of whichever source. Their squares sum to 1."""
+def _directions(fit: Fit[L], lesion: L, length: int) -> np.ndarray:
+    """The principal ones among the signals near a lesion, cut into rows of this length. Their squares sum to 1."""
     candidates = fit.experiment.rig.candidates
     count = max(int(lesion.covers(candidates).sum()), _FEWEST)
     near = np.argsort(np.linalg.norm(candidates - lesion.center, axis=1), kind="stable")[:count]
     signals = fit.experiment.signals(()).at(near[:: 1 + count // _MOST])
     # Those near the boundary would otherwise outweigh the rest.
     signals = signals / (np.linalg.norm(signals, axis=(1, 2), keepdims=True) + TINY) / len(signals) ** 0.5
-    _, lengths, directions = np.linalg.svd(signals.reshape(-1, signals.shape[2]), full_matrices=False)
+    _, lengths, directions = np.linalg.svd(signals.reshape(-1, length), full_matrices=False)
     return (lengths[:, None] * directions)[:_MOST]

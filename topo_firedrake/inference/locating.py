@@ -40,25 +40,28 @@ def locate_in(
     assumptions: Assumptions,
     count: int | None,
     rate: float,
+    before: Findings | None = None,
+    kind: type[Search[EllipsoidLesion]] = Search,
 ) -> Located:
+    """`before` is what the baseline showed, if the experiment has been calibrated on it."""
     recording, noise, tolerances = Recording.of(experiment, data, baseline), assumptions.noise, assumptions.tolerances
     surface, usable = experiment.rig.surface, np.count_nonzero(recording.repeats)
     needed = (surface.dim + 1) * (count or 1) + (1 if noise is None else 0)
     if usable < needed:
         cause = f"{usable} usable readings cannot fix a position and a size"
         raise InputError(f"{recording.name}: {cause}; at least {needed} are needed")
-    seed, before = partial(EllipsoidLesion, surface, contrast=assumptions.contrast), None
+    seed, alone = partial(EllipsoidLesion, surface, contrast=assumptions.contrast), None
     stated = Calibration(experiment, recording, noise, tolerances)
-    if baseline is not None:
+    if baseline is not None and before is None:
         alone = replace(stated, recording=Recording.of_baseline(experiment, baseline))
         healthy = Search(alone, seed, _EFFORT, rate, 0, False).run()
         before, stated = Findings.of(alone, healthy), stated.after(healthy)
-    search = Search(stated, seed, _EFFORT, rate, _MOST_FOUND if count is None else count, count is not None)
+    search = kind(stated, seed, _EFFORT, rate, _MOST_FOUND if count is None else count, count is not None)
     fit = search.run()
     if search.doubting.is_free("reference") and not tolerances.reference and _has_unseen_average(data, fit):
         averaged = replace(assumptions, tolerances=replace(tolerances, reference=True))
         return locate_in(experiment, data, baseline, averaged, count, rate)
-    if before is not None and not fit.lesions and "patchiness" in before.sizes:
+    if alone is not None and before is not None and not fit.lesions and "patchiness" in before.sizes:
         lesions = Search(alone, seed, _EFFORT, rate, 1, False).run().lesions
         before = replace(before, suspect=lesions[0].center if lesions else None)
     return Located(search, fit, Findings.of(stated, fit, before))
@@ -108,6 +111,8 @@ def as_result(assessment: Assessment[L]) -> Result:
 
     def evidence() -> Map:
         scores = scan.scores(fit.whitening(fit.measured)[None])[0][0] / fit.noise_scale
+        if assessment.search.seed(rig.candidates[0], 1).opposite():
+            scores = np.abs(scores)
         return Map("score", rig.candidates, scores, _score_threshold(fit, scan.threshold(assessment.rate)))
 
     signals, has_baseline = (rig.sources, fit.cleaned, fit.prediction.signal), recording.baseline is not None

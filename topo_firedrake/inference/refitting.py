@@ -50,7 +50,10 @@ class Refitting(Shaping):
         search, surface, self._assessment = assessment.search, experiment.rig.surface, assessment
         contrast = search.seed(surface.vertices[0], 1).contrast
         # The expansion's shapes and contrasts only make up for its errors.
-        self.start = [replace(lesion, stretch=np.empty(0), contrast=contrast) for lesion in self.start]
+        self.start = [
+            replace(it, stretch=np.empty(0), contrast=contrast.opposite() if it.contrast.is_better else contrast)
+            for it in map(LevelLesion.like, assessment.fit.lesions)
+        ]
         strength = np.linalg.norm(assessment.fit.strengths) / assessment.fit.noise_scale
         effort = replace(_EFFORT, tolerance=_EFFORT.tolerance + float(_FINEST * strength) ** 2)
         seed = partial(LevelLesion, surface, contrast=contrast)

@@ -29,13 +29,18 @@ def typical_radius(rig: Rig) -> float:
 
 
 def map_resolution(
-    experiment: Experiment[EllipsoidLesion], layout: Measurements, assumptions: Assumptions, radius: float, rate: float
+    experiment: Experiment[EllipsoidLesion],
+    layout: Measurements,
+    assumptions: Assumptions,
+    radius: float,
+    rate: float,
+    is_read: np.ndarray | bool = True,
 ) -> Resolution:
     """Under the stated noise and tolerances. `layout` has the samples' electrodes."""
     rig = experiment.rig
     healthy = dict(zip(rig.sources, experiment.healthy[:, match_samples(rig, layout)], strict=True))
     recording = Recording.of(experiment, replace(layout, values=healthy), None)
-    recording = replace(recording, signal=0 * recording.signal, repeats=np.ones_like(recording.repeats))
+    recording = replace(recording, signal=0 * recording.signal, repeats=is_read * np.ones_like(recording.repeats))
     stated = Calibration(experiment, recording, assumptions.noise, assumptions.tolerances)
     whitening = stated.reweighed(stated.empty()).whitening
     scan = Scan(experiment.signals(()), whitening)

@@ -231,6 +231,7 @@ class Resolution:
     _surface: Surface
     _samples: np.ndarray
     _comm: Comm
+    _currents: CurrentsScene | None = None
 
     def to_json(self) -> str:
         """The best, the median and the worst of each map, as one line of strict JSON."""

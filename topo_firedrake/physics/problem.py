@@ -15,7 +15,7 @@ from ..geometry.simplices import SimplexMesh
 from ..model import checks
 from ..model.case import Case
 from ..model.tissue import Tissue
-from ..parallel import total
+from ..parallel import joined, total
 from .medium import Medium, smeared
 
 # On tetrahedra the rule of this degree is symmetric, so the partition's ordering of the vertices does not show.
@@ -54,6 +54,15 @@ class Problem:
 
     def __exit__(self, *_: object) -> None:
         """Free any factorisation now. Under MPI, PETSc would otherwise keep it until its next collection."""
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """Those of all ranks."""
+        return joined(self.grid.comm, self.grid.nodes)
+
+    def own(self, values: np.ndarray) -> np.ndarray:
+        """This rank's part of values at all the nodes."""
+        return values[..., slice(*self.space.dof_dset.layout_vec.getOwnershipRange())]
 
     def change(self, tissue: Tissue, level: np.ndarray, inside: np.ndarray | None) -> None:
         """Other constants, and inclusions where the level at the nodes is positive. `inside` is their conductivity in

@@ -22,7 +22,7 @@ _LABELS = "detectable radius", "position error"
 
 def resolution_figure(resolution: Resolution) -> Figure:
     surface, maps = resolution._surface, resolution._maps()
-    currents: CurrentsScene | None = getattr(resolution, "_currents", None)
+    currents = resolution._currents
     if surface.dim == 2:
         figure, places = new_page(_WIDE_PLANS if is_wide(surface) else _PLANS)
         cuts, panels = [Slice.plan(surface)], []

@@ -11,6 +11,8 @@ from .lesion import Prior
 
 # The spread of the logarithm where nothing is known: from a typical contrast, 0.02 to 1 holds 95%.
 _SPREAD = 1.0
+# An object on a bench mostly blocks or shorts the current, but one that conducts half as well is within two spreads.
+_OBJECT, _OBJECT_SPREAD = 0.025, 1.5
 # Beyond this factor either way the signal hardly depends on the contrast, so a doubted one starts within it.
 _SATURATED = 10
 # The signal is roughly linear over this change of the logarithm.
@@ -33,6 +35,7 @@ class Contrast:
     expected: float = TYPICAL_CONTRAST
     spread: float = _SPREAD
     doubted: float | None = None
+    is_either: bool = False  # whether a lesion may also be of the other kind, with the reciprocal
 
     @classmethod
     def of(cls, tissue: Tissue, tolerance: float | None) -> Self:
@@ -42,6 +45,20 @@ class Contrast:
         if tolerance is None:
             return cls(None, min(max(stated, 1 / _SATURATED), _SATURATED), doubted=stated)
         return cls(stated, stated, max(tolerance, _HELD)) if tolerance else cls()
+
+    @classmethod
+    def either(cls) -> Self:
+        """For an object that may conduct worse or better than its surroundings."""
+        return cls(_OBJECT, _OBJECT, _OBJECT_SPREAD, is_either=True)
+
+    def opposite(self) -> Self:
+        assert self.value is not None
+        return replace(self, value=1 / self.value, expected=1 / self.expected)
+
+    @property
+    def is_better(self) -> bool:
+        """Whether it may be of either kind, and conducts better than the tissue."""
+        return self.is_either and (self.value or 0) > 1
 
     @classmethod
     def held_at(cls, value: float) -> Self:

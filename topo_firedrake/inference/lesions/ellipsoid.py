@@ -128,6 +128,9 @@ class EllipsoidLesion(Lesion):
         rounded = [] if self.is_round else [replace(self, stretch=np.empty(0))]
         return rounded + [replace(self, contrast=stated) for stated in self.contrast.simpler()]
 
+    def opposite(self) -> Self | None:
+        return replace(self, contrast=self.contrast.opposite()) if self.contrast.is_either else None
+
     def halves(self) -> Iterator[list[Self]]:
         semi_axes, directions = self.axes
         radius = self.radius / 2 ** (1 / len(self.center))

@@ -70,6 +70,10 @@ class Lesion(ABC):
         """Ways to put two lesions in its place."""
         return ()
 
+    def opposite(self) -> Self | None:
+        """The same lesion of the other kind, whose signal has the other sign; None if there is only one kind."""
+        return None
+
     def joined(self, other: Self) -> Self | None:
         """One lesion in place of both, if they are near."""
         return None

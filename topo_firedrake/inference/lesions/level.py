@@ -198,7 +198,7 @@ class LevelLesion(Lesion):
 
     def joined(self, other: Self) -> Self | None:
         """The ellipsoid with the measure, centroid and principal axes of both."""
-        if not self.crowds(other):
+        if not self.crowds(other) or self.contrast.is_better != other.contrast.is_better:
             return None
         dim, pair = self.dim, (self, other)
         measures = np.array([lesion.radius**dim for lesion in pair])
@@ -207,6 +207,9 @@ class LevelLesion(Lesion):
         variances, axes = np.linalg.eigh(np.average(moments, axis=0, weights=measures))
         stretch = np.tensordot(stretch_basis(dim), axes * np.log(variances) / 2 @ axes.T)
         return replace(self, center=center, radius=float(measures.sum() ** (1 / dim)), stretch=stretch)
+
+    def opposite(self) -> Self | None:
+        return replace(self, contrast=self.contrast.opposite()) if self.contrast.is_either else None
 
     def halves(self) -> Iterator[list[Self]]:
         """Two balls along each axis of an ellipsoid in the interior. A free lesion can part by itself."""

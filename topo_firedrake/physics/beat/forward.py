@@ -49,14 +49,6 @@ class BeatForward(Problem):
         self._stiffness, self._excitable = (_Assembler(form) for form in self._forms)
         self._loads: dict[str, np.ndarray] = {}
 
-    @cached_property
-    def nodes(self) -> np.ndarray:
-        return joined(self.grid.comm, self.grid.nodes)
-
-    def own(self, values: np.ndarray) -> np.ndarray:
-        """This rank's part of values at all the nodes."""
-        return values[..., slice(*self.space.dof_dset.layout_vec.getOwnershipRange())]
-
     def load(self, name: str) -> np.ndarray:
         """Collective."""
         if name not in self._loads:

@@ -1,0 +1,150 @@
+"""The score of `shape` on simulated tanks with random objects, as a Markdown table. Run it with scripts/python.
+
+Under mpiexec the ranks share out the targets. The rig is that of the Kuopio Tomography Challenge 2023, with flaws of
+the sizes that its measurements show. Recordings are solved on finer meshes that follow the objects.
+"""
+
+import argparse
+import json
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from shapes import turned
+
+import topo_firedrake as tf
+from topo_firedrake.api.currents import pads_of
+from topo_firedrake.api.runtime import Runtime
+
+RADIUS, ELECTRODES, PIXELS, LEVELS = 0.115, 32, 256, 7
+CASE = tf.Case(tf.Disc(RADIUS), tf.Tissue(0.8, "unknown", 0), electrodes=tf.Electrodes(ELECTRODES, width=0.01129))
+# Outlines of about unit radius, beside the disc: a square, a triangle, a kite, a bar, an L, a T and a cross.
+OUTLINES = [
+    [(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)],
+    [(-1.2, -0.7), (1.2, -0.7), (0, 1.4)],
+    [(-1, -0.3), (-0.2, -1.1), (1.3, 0), (0.2, 1), (-0.6, 0.7)],
+    [(-1.5, -0.45), (1.5, -0.45), (1.5, 0.45), (-1.5, 0.45)],
+    [(-1, -1), (1.1, -1), (1.1, -0.1), (-0.1, -0.1), (-0.1, 1.1), (-1, 1.1)],
+    [(-0.4, -1.2), (0.4, -1.2), (0.4, 0.2), (1.2, 0.2), (1.2, 1), (-1.2, 1), (-1.2, 0.2), (-0.4, 0.2)],
+    [(1.5, 0), (0.35, 0.35), (0, 1.5), (-0.35, 0.35), (-1.5, 0), (-0.35, -0.35), (0, -1.5), (0.35, -0.35)],
+]
+# Objects keep this far from each other and from the wall.
+GAP = 0.008
+
+
+def pixels():
+    """Their centres, by rows from the top."""
+    axis = RADIUS * np.linspace(-1, 1, 2 * PIXELS + 1)[1::2]
+    return np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
+
+
+def picture(objects):
+    """From pairs of a region and its contrast: 1 where it conducts worse than the water, and 2 where better."""
+    labels = np.zeros(PIXELS**2, int)
+    for region, contrast in objects:
+        labels[region.contains(pixels())] = 1 + (contrast > 1)
+    return labels.reshape(PIXELS, PIXELS)
+
+
+def score(truth, result):
+    """The challenge's: the structural similarity of each kind's region, under a Gaussian window of 80 pixels."""
+
+    def mean(image):
+        blurred = [gaussian_filter(own, 80, mode="constant", truncate=2) for own in (1.0 * image, 1.0 + 0 * image)]
+        return blurred[0] / blurred[1]
+
+    found, similarities = picture((own, own.contrast) for own in result.inclusions), []
+    for kind in (1, 2):
+        x, y, xy = mean(truth == kind), mean(found == kind), mean((truth == kind) & (found == kind))
+        brightness = (2 * x * y + 0.01**2) / (x**2 + y**2 + 0.01**2)
+        similarities.append(brightness * (2 * (xy - x * y) + 0.03**2) / (x * (1 - x) + y * (1 - y) + 0.03**2))
+    return float(np.mean(similarities))
+
+
+def at_level(data, level):
+    """Without the rows that use one of the first 2 (level - 1) electrodes."""
+    columns = np.array([data.a, data.b, data.m, data.n])
+    kept = columns.astype(float).min(axis=0) > 2 * (level - 1)
+    return tf.Voltages(*columns[:, kept], data.current[kept], data.voltage[kept], data.name)
+
+
+def random_objects(random):
+    objects, count = [], random.choice([1, 2, 2, 3, 3])
+    while len(objects) < count:
+        size, center = random.uniform(0.013, 0.033), random.uniform(-RADIUS, RADIUS, 2)
+        if (kind := random.integers(len(OUTLINES) + 3)) < len(OUTLINES):
+            shape = tf.Polygon(center + turned(size * np.array(OUTLINES[kind]), random.uniform(0, 2 * np.pi)))
+        else:
+            shape = tf.Disc(size, center)
+        rim = shape.rim()
+        if CASE.domain.depth(rim).min() > GAP and all(other.depth(rim).max() < -GAP for other, _ in objects):
+            if not any(shape.contains(np.array([other.center]))[0] for other, _ in objects):
+                objects.append((shape, 1e-4 if random.random() < 0.5 else random.uniform(30, 300)))
+    return objects
+
+
+def recordings(random, objects, comm):
+    """The target's and the baseline's voltages, on one rig. Every other electrode drives."""
+    odd = np.arange(0, ELECTRODES, 2)
+    drives = [*zip(odd, np.roll(odd, -1), strict=True), *((a, b) for b in odd[::4] for a in odd if a != b)]
+    (a, b), m = np.repeat(drives, ELECTRODES - 1, axis=0).T, np.tile(np.arange(ELECTRODES - 1), len(drives))
+    pads, drive = pads_of(replace(CASE, inclusions=[shape for shape, _ in objects])), np.arange(len(a)) // (ELECTRODES - 1)
+    setting = replace(pads.setting, shifts=random.normal(0, 0.02, (ELECTRODES, 1)), widening=random.uniform(0, 0.4))
+    gains, currents = random.normal(1, 0.008, ELECTRODES), random.normal(1, 0.03, (2, len(drives)))
+    with Runtime(comm).currents(pads, pads.sizing(is_simulated=True), pads.case.inclusions) as forward:
+        centroids, healthy = forward.grid.simplices.centroids, forward.pulled_back(setting)
+        factors = 1 + 0.002 * np.sin(centroids @ random.normal(0, 3 / RADIUS, (2, 6)) + np.arange(6)).sum(axis=1)
+        for shape, contrast in objects:
+            factors[shape.contains(centroids)] = contrast
+        clear, filled = (forward.solve(own * healthy, setting.contacts)[-ELECTRODES:] for own in (1, factors[:, None, None]))
+    # The change is off at each electrode, as no model follows a real tank exactly.
+    off = random.normal(1, 0.004, ELECTRODES)
+    filled = (clear + off * (filled - clear) * off[:, None]) / random.normal(1, 0.04)
+    for matrix, noise in ((filled, 0.002), (clear, 0)):
+        matrix = (matrix + np.diag(random.normal(0, 0.002, ELECTRODES))) / CASE.tissue.conductivity
+        entering, leaving = (currents + random.normal(0, 0.0015, currents.shape))[:, drive]
+        potentials = entering * matrix[:, a] - leaving * matrix[:, b]
+        potentials = gains[:, None] * (potentials - potentials[b, np.arange(len(b))] + random.normal(0, 0.02, len(drives))[drive])
+        voltages = potentials[m, np.arange(len(m))] - potentials[m + 1, np.arange(len(m))]
+        sizes = 1e-4 + noise * np.abs(voltages) * random.lognormal(0, 0.6, len(drives))[drive]
+        yield tf.Voltages(a + 1, b + 1, m + 1, m + 2, 1.0, random.normal(voltages, sizes))
+
+
+def run_trial(seed, number, comm):
+    random, level = np.random.default_rng([seed, number]), 1 + number % LEVELS
+    objects = random_objects(random)
+    data, baseline = recordings(random, objects, comm)
+    start = time.perf_counter()
+    result = tf.recover_shape(CASE, at_level(data, level), baseline=baseline, comm=comm)
+    found = {"number": number, "level": level, "seconds": time.perf_counter() - start}
+    found |= {"score": score(picture(objects), result), "objects": len(objects), "found": len(result.inclusions)}
+    print(json.dumps(found), file=sys.stderr, flush=True)
+    return found
+
+
+def table(results):
+    levels, scores = (np.array([own[key] for own in results]) for key in ("level", "score"))
+    rows = {f"Level {level}": f"{scores[levels == level].mean():.2f}" for level in np.unique(levels)}
+    rows |= {"Sum over 21 such targets": f"{21 * scores.mean():.1f}"}
+    rows |= {"The right count": f"{sum(own['objects'] == own['found'] for own in results)} of {len(results)}"}
+    return "\n".join(["| | |", "| --- | --- |", *(f"| {name} | {value} |" for name, value in rows.items())])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--targets", type=int, default=21, help="how many (default: 21)")
+    parser.add_argument("--seed", type=int, default=1, help="of them all (default: 1)")
+    options = parser.parse_args()
+    del sys.argv[1:]  # Firedrake would hand them to PETSc
+    from firedrake import COMM_SELF, COMM_WORLD
+
+    mine = range(COMM_WORLD.rank, options.targets, COMM_WORLD.size)
+    results = COMM_WORLD.allreduce([run_trial(options.seed, number, COMM_SELF) for number in mine])
+    if COMM_WORLD.rank == 0:
+        print(table(results))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,175 @@
+"""Objects whose signals are strong and overlap, in an experiment whose solves are cheap and whose noise is small.
+
+What is left of such data is mostly the model's own error, which looks like further objects. So each is judged against
+how loud the residual is to all the candidates, not against the noise.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..geometry.points import equivalent_radius
+from .calibration import FLAWS
+from .conditions import LevelFit
+from .fit import Fit
+from .lesions.lesion import L
+from .lesions.level import LevelLesion
+from .likelihood import GAUSSIAN
+from .optimiser import Effort, optimised
+from .refitting import Refitting
+from .resolving import Meshed
+from .scan import Scan, rough_threshold
+from .search import Search
+from .uncertainty import Located
+
+# Patchiness would stand in for any object, and each sample gets a weight of its own instead of being loose.
+_DOUBTED = FLAWS - {"patchiness", "loose"}
+_EFFORT = Effort(tolerance=0.3, peaks=1, patience=4, jitter=0.3, steps=10)
+# Weights and lesions are fitted in turn, until the lesions lower the cost by less than this, or so many times.
+_SETTLED, _MOST_TURNS = 10, 5
+# A source's or a sample's noise is its own mean square, blended with so many readings of the typical one; and at least
+# this share of that.
+_BLENDED, _QUIETEST = 4, 0.5
+# A further object must pass the threshold by this factor, since its fit has more freedom than the scan. One that
+# leaves less than this share of χ² is kept for the time being: the rest may be yet another.
+_MARGIN, _LEFT = 1.5, 0.6
+# A new object starts with at most this share of its depth as its radius, and one whose loss is beyond this many
+# thresholds, by a linear estimate, is not tried without.
+_SEED_DEPTH, _CERTAIN = 0.6, 6
+
+
+@dataclass
+class PlainSearch(Search[L]):
+    """One selection, with the flaws estimated between its rounds. It only gives a start, or a rough answer."""
+
+    def run(self) -> Fit[L]:
+        calibration = replace(self.stated, doubted=_DOUBTED)
+        return self._selection(calibration, self.most, _EFFORT).run(self._start(calibration, ()))
+
+
+class Gathering(Refitting):
+    """A run of the optimiser counts as one solve."""
+
+    def __init__(self, assessment: Located, experiment: Meshed, solved: Callable[[], None]) -> None:
+        super().__init__(assessment, experiment, solved)
+        self._threshold = _MARGIN * rough_threshold(experiment.rig, assessment.rate)
+
+    @property
+    def is_promising(self) -> bool:
+        return bool(self.start)
+
+    def ellipsoids(self) -> LevelFit:
+        fit = replace(self.conditions.first(), powers=GAUSSIAN)
+        fit = self._converged(self.conditions.meshed(fit, self.start, 1))
+        self.best = self._pruned(self._grown(self._stretched(fit)))
+        return self.best
+
+    def free(self, fit: LevelFit) -> None:
+        fit = self._pruned(self._freed(fit))
+        if (grown := self._grown(fit)) is not fit:
+            fit = self._pruned(self._freed(grown))
+        self.best = fit
+
+    def _freed(self, fit: LevelFit) -> LevelFit:
+        return self._converged(fit.with_lesions([lesion.freed() for lesion in fit.lesions]))
+
+    def _stretched(self, fit: LevelFit) -> LevelFit:
+        """All of them, if that gains more than chance would."""
+        trial = optimised(fit.with_lesions([lesion.stretched() for lesion in fit.lesions]), _EFFORT)
+        return self._converged(trial) if self._is_needed(fit, trial, is_final=False) else fit
+
+    def _converged(self, fit: LevelFit) -> LevelFit:
+        for _ in range(_MOST_TURNS):
+            weighed = self._weighed(fit)
+            fit = self.conditions.resolved(moved := optimised(weighed, _EFFORT), 1) if fit.lesions else (moved := weighed)
+            self.best = fit
+            self._solved()
+            if weighed.cost - moved.cost < _SETTLED and fit.experiment is moved.experiment:
+                break
+        return fit
+
+    def _weighed(self, fit: LevelFit) -> LevelFit:
+        """With the flaws that it shows, a weight for each source and sample, and noise as loud as its residual is."""
+        calibration = replace(self.conditions.calibration, doubted=_DOUBTED)
+        fit = calibration.reweighed(fit)
+        repeats = calibration.recording.repeats / _unevenness(fit)
+        fit = replace(calibration, recording=replace(calibration.recording, repeats=repeats)).reweighed(fit)
+        fit = fit.with_lesions(fit.lesions)
+        whitening, factor = fit.whitening, max(_loudness(fit) / fit.noise_scale, 1) if fit.lesions else 1
+        floor = factor**2 * (whitening.assumed + whitening.floor) - whitening.assumed
+        local = None if whitening.local is None else factor * whitening.local
+        return replace(fit, whitening=replace(whitening, floor=floor, shared=factor * whitening.shared, local=local))
+
+    def _is_needed(self, simple: LevelFit, rich: LevelFit, *, is_final: bool) -> bool:
+        """Both have the same weights."""
+        gain = simple.chi_square - rich.chi_square + rich.noise_scale**2 * (simple.prior.cost - rich.prior.cost)
+        if not is_final and rich.chi_square < _LEFT * simple.chi_square:
+            return True
+        least = rich.noise_scale if not rich.whitening.estimated else rich.misfit
+        return gain > (self._threshold * max(_loudness(rich), least)) ** 2
+
+    def _grown(self, fit: LevelFit) -> LevelFit:
+        while len(fit.lesions) < self._search.most and not self._search.forced:
+            trials = [optimised(fit.with_lesions([*fit.lesions, seed]), _EFFORT, fit.cost) for seed in self._seeds(fit)]
+            trial = min((own for own in trials if not _is_clinging(own.lesions)), key=lambda own: own.cost, default=None)
+            if trial is None or not self._is_needed(optimised(fit, _EFFORT), trial, is_final=False):
+                break
+            fit = self._converged(trial)
+        return fit
+
+    def _seeds(self, fit: LevelFit) -> Iterator[LevelLesion]:
+        """At the highest score of each kind."""
+        rig, scan = fit.experiment.rig, Scan(fit.experiment.signals(fit.lesions), fit.whitening)
+        (scores,), norms = scan.scores(fit.residual[None], fit.directions)
+        for lesion in fit.lesions:
+            scores[lesion.level(rig.candidates) > -0.3] = 0
+        for sign in (1, -1):
+            peak = int(np.argmax(sign * scores))
+            if sign * scores[peak] > self._threshold / _MARGIN**2 * fit.misfit:
+                radius = float(equivalent_radius(abs(scores[peak]) / norms[peak], rig.surface.dim))
+                seed = self._rough.seed(rig.candidates[peak], min(radius, _SEED_DEPTH * rig.depths[peak]))
+                if (kind := seed if sign > 0 else seed.opposite()) is not None:
+                    yield kind.stretched() if any(len(own.stretch) for own in fit.lesions) else kind
+
+    def _pruned(self, fit: LevelFit) -> LevelFit:
+        """Without the objects that the others can make up for."""
+        if self._search.forced:
+            return fit
+        least = _CERTAIN * self._threshold * max(_loudness(fit), fit.misfit) if fit.lesions else 0
+        losses = [_loss(fit, index) for index in range(len(fit.lesions))]
+        for index in np.argsort(losses):
+            if losses[index] < least:
+                trial = optimised(fit.with_lesions(fit.without(int(index)).lesions), _EFFORT)
+                if not self._is_needed(trial, fit, is_final=any(own.is_free for own in fit.lesions)):
+                    return self._pruned(self._converged(trial))
+        return fit
+
+
+def _loss(fit: LevelFit, index: int) -> float:
+    """The length of the part of a lesion's signal that the others cannot imitate."""
+    signal, others = fit.whitening(fit.prediction.contributions[index].signal), fit.without(index)
+    return math.sqrt(max(signal @ signal - (np.sum((others.directions @ signal) ** 2) if others.lesions else 0), 0))
+
+
+def _loudness(fit: LevelFit) -> float:
+    """The root mean square of the residual's scores: its misfit if it is noise, and more if it is a model's error."""
+    scan = Scan(fit.experiment.signals(()), fit.whitening)
+    return float(np.sqrt(np.mean(scan.scores(fit.residual[None], fit.directions)[0] ** 2)))
+
+
+def _unevenness(fit: LevelFit) -> np.ndarray:
+    """Each reading's variance over the typical one, as a product of its source's factor and its sample's."""
+    alive, factors = fit.whitening.is_alive, np.ones_like(fit.measured)
+    squares = np.nan_to_num(fit.cleaned - fit.prediction.signal) ** 2 * fit.whitening.roots**2
+    for axis in (0, 1):
+        sums, counts = (own.sum(axis=axis, keepdims=True) for own in (squares / factors, alive))
+        typical = np.median((sums / np.maximum(counts, 1))[counts > 0]) + np.finfo(float).tiny
+        factors = factors * np.maximum((sums / typical + _BLENDED) / (counts + _BLENDED), _QUIETEST)
+    return factors
+
+
+def _is_clinging(lesions: Sequence[LevelLesion]) -> bool:
+    """Whether the last one lies in another, whose shape or contrast it then only mends."""
+    return any(other.level(lesions[-1].center[None])[0] > 0 for other in lesions[:-1])

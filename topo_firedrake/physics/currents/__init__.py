@@ -1,0 +1,1 @@
+"""Currents that are driven through electrodes: the complete electrode model."""

@@ -1,0 +1,168 @@
+"""From a recording of voltages to what the estimator takes, and from its result back to the electrodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError, located
+from ...inference.assumptions import Assumptions
+from ...inference.findings import Findings
+from ...inference.fit import Fit
+from ...inference.gathering import PlainSearch
+from ...inference.lesions.contrast import Contrast
+from ...inference.lesions.lesion import L
+from ...inference.locating import locate_in
+from ...inference.resolution import map_resolution, typical_radius
+from ...inference.uncertainty import Located
+from ...model.case import Noise
+from ...model.measurements import Measurements
+from ...model.placement import Notes
+from ...model.results import CurrentsScene, Resolution, Result
+from ...model.tissue import UNKNOWN, Tissue
+from ...model.tolerances import Tolerances
+from ...model.voltages import Voltages
+from .calibration import Calibrated, Calibrator
+from .expansion import CurrentsExpansion
+from .pattern import Pattern
+from .response import Response, Setting, Transfer
+from .wiring import Wiring
+
+# Without a baseline these could take up an inclusion's signal, so they are left to be estimated together with it.
+_BESIDE_LESIONS = ("places", "gains", "sources", "offsets")
+# A calibration that leaves this share of a typical reading has the wrong geometry.
+_UNCALIBRATED = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """What a case says, and the `response` of its electrodes as stated.
+
+    `transfer` and `respond` answer for another setting. Without them, the response is extrapolated.
+    """
+
+    layout: Measurements
+    notes: Notes
+    tissue: Tissue
+    noise: Noise | None
+    tolerances: Tolerances
+    response: Response
+    transfer: Callable[[Setting], Transfer] | None = None
+    respond: Callable[[Setting], Response] | None = None
+
+    @property
+    def _assumptions(self) -> Assumptions:
+        assumptions = Assumptions.of(self.tissue, self.noise, replace(self.tolerances, reference=False))
+        is_unknown = self.tissue.inclusion_conductivity == UNKNOWN
+        return replace(assumptions, contrast=Contrast.either()) if is_unknown else assumptions
+
+    @property
+    def contrast(self) -> float:
+        return self._assumptions.contrast.value or self.tissue.inside / self.tissue.conductivity
+
+    def _rate(self, rate: float) -> float:
+        """Each kind of object may raise half of the false alarms."""
+        return rate / 2 if self._assumptions.contrast.is_either else rate
+
+    def _calibrated(self, pattern: Pattern) -> Calibrated:
+        def tolerance(name: str) -> float | None:
+            return 0 if len(pattern.tables) == 1 and name in _BESIDE_LESIONS else self.tolerances.of(name)
+
+        start = self.response.transfer
+        calibrator = Calibrator(
+            start, self.transfer or start.extrapolated, self.response.width, self.response.reach, tolerance
+        )
+        return calibrator.run(Wiring.ideal(pattern), pattern.tables[-1], self.tissue.conductivity)
+
+    def assess(self, data: Voltages, baseline: Voltages | None, count: int | None, rate: float) -> Located:
+        """The rig is calibrated on all of the baseline's rows, of which the data may have only some."""
+        pattern = Pattern.of(self.layout, [data] if baseline is None else [data, baseline])
+        is_read = ~np.isnan(pattern.tables[0])
+        if baseline is not None and np.mean(np.isnan(pattern.tables[1][is_read])) > 1 / 2:
+            raise InputError(f"{baseline.name}: the baseline lacks most of the data's readings; record the same rows")
+        with located((baseline or data).name):
+            calibrated = self._calibrated(pattern)
+        with located(data.name):
+            pattern.check_signs(pattern.tables[0], calibrated.readings)
+        response, setting = self.response, calibrated.transfer.setting
+        if self.respond is not None:
+            response = self.respond(setting.possible(response.reach))
+        wiring = calibrated.wiring.only(is_read.any(axis=1), is_read.any(axis=0))
+        constants, has_baseline = {"conductivity": calibrated.conductivity}, baseline is not None
+        expansion = CurrentsExpansion(
+            response, replace(calibrated, wiring=wiring), self.contrast, has_baseline, constants
+        )
+        tables = [
+            _measurements(expansion, own, name.name)
+            for own, name in zip(wiring.pattern.tables, [data, baseline or data], strict=False)
+        ]
+        before = Findings(
+            constants, constants, {"conductivity": calibrated.error}, calibrated.sizes, (), None, None, {}, None
+        )
+        healthy = (tables[1], before) if has_baseline else (None, None)
+        return locate_in(expansion, tables[0], healthy[0], self._assumptions, count, self._rate(rate), healthy[1], PlainSearch)
+
+    def warnings(self, expansion: CurrentsExpansion, data: Voltages, baseline: Voltages | None) -> list[str]:
+        found = (
+            [*data._warnings, *(f"in the baseline {baseline.name}, {own}" for own in baseline._warnings if baseline)]
+            if baseline
+            else list(data._warnings)
+        )
+        if missing := int(np.isnan(np.asarray(data.voltage)).sum()):
+            found.append(f"dropped {missing} empty or NaN voltages in {data.name}")
+        if (left := expansion.calibrated.left) > _UNCALIBRATED:
+            found.append(
+                f"the calibrated model misses a typical voltage of {(baseline or data).name} by {left:.0%}; check the "
+                "domain, the electrodes' places and their labels"
+            )
+        return found
+
+    def reported(self, result: Result, fit: Fit[L], expansion: CurrentsExpansion) -> Result:
+        calibrated, width, stated = expansion.calibrated, self.response.width, self.response.transfer.setting
+        setting, wiring = calibrated.transfer.setting, calibrated.wiring
+        drives = np.isin(np.arange(len(setting.contacts)), wiring.pattern.drives)
+        # Only a contact that carries current shows in the readings.
+        contacts = np.maximum(setting.contacts + wiring.series, 0) * width / calibrated.conductivity
+        electrodes = {
+            "labels": self._labels,
+            "contacts": np.where(drives, contacts, np.nan),
+            "shifts": width * np.linalg.norm(setting.shifts - stated.shifts, axis=1),
+            "gains": wiring.gains,
+            "width": width * (1 + setting.widening),
+            "misfit": calibrated.left,
+        }
+        details = {**result.details, "sources": [], "electrodes": electrodes}
+        if "false_alarm_rate" in details:
+            details["false_alarm_rate"] /= self._rate(1)
+        changes = (own / wiring.pattern.currents for own in (fit.cleaned, fit.prediction.signal))
+        currents = self._scene(wiring.pattern, *(own.T for own in changes))
+        scene = replace(
+            result._scene, samples=self.response.centers, sources=(), measured=None, fitted=None, currents=currents
+        )
+        inclusions = [replace(found, contrast=found.contrast or self.contrast) for found in result.inclusions]
+        return replace(result, inclusions=inclusions, details=details, _scene=scene)
+
+    @property
+    def _labels(self) -> list[str]:
+        return np.asarray(self.layout.electrodes).tolist()
+
+    def _scene(self, pattern: Pattern, measured: np.ndarray, fitted: np.ndarray) -> CurrentsScene:
+        is_used = np.isin(np.arange(len(self._labels)), [*pattern.pairs, *pattern.drives])
+        return CurrentsScene(self._labels, self.response.width, is_used, measured, fitted)
+
+    def resolution(self, rows: Voltages, radius: float | None, rate: float) -> Resolution:
+        pattern, conductivity = Pattern.of(self.layout, [rows]), self.tissue.conductivity
+        stated = Calibrated(self.response.transfer, Wiring.ideal(pattern), conductivity, 0, {}, 0)
+        expansion = CurrentsExpansion(self.response, stated, self.contrast, True, {"conductivity": conductivity})
+        layout, radius = Measurements(expansion.rig.samples), radius or typical_radius(expansion.rig)
+        maps = map_resolution(expansion, layout, self._assumptions, radius, self._rate(rate), pattern.is_read)
+        currents = self._scene(pattern, *np.zeros((2, 0, 0)))
+        return replace(maps, false_alarm_rate=rate, _samples=self.response.centers, _currents=currents)
+
+
+def _measurements(expansion: CurrentsExpansion, table: np.ndarray, name: str) -> Measurements:
+    rig, pattern = expansion.rig, expansion.calibrated.wiring.pattern
+    labels = np.array([f"the drive from {own}" for own in pattern.names(pattern.drives, " to ")])
+    return Measurements(rig.samples, dict(zip(rig.sources, table, strict=True)), labels, name)._as_read(
+        pattern.lines, ()
+    )

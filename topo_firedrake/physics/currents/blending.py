@@ -1,0 +1,25 @@
+"""The conductivity of cells that a lesion's surface crosses, from its level at their corners."""
+
+import numpy as np
+
+from ...limits import TINY
+
+# A share rises over this many standard deviations of the level in a cell, to either side. It then spreads as the
+# share that a plane cuts off does.
+_RISE = 5**0.5
+
+
+def shares(levels: np.ndarray) -> np.ndarray:
+    """Of each cell that lies in the lesion."""
+    means, corners = levels.mean(axis=-1), levels.shape[-1]
+    s = np.clip(means / (_RISE * np.sqrt(levels.var(axis=-1) / (corners + 1)) + TINY), -1, 1)
+    return (2 + 3 * s - s**3) / 4
+
+
+def blended(outside: np.ndarray, inside: float, levels: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """As thin layers, like `medium.diffusion`. `slopes` take a cell's corners to its gradient."""
+    share, normals = shares(levels)[..., None, None], slopes @ levels[..., None]
+    contrast = outside - inside * np.eye(outside.shape[-1])
+    jumps, across = contrast @ normals, normals.swapaxes(-1, -2)
+    series = share * (1 - share) / (inside * across @ normals + share * across @ jumps + TINY)
+    return outside - share * contrast - series * jumps * jumps.swapaxes(-1, -2)

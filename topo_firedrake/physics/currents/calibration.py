@@ -1,0 +1,121 @@
+"""The scale, the electrodes' contacts and places, and the instrument's gains and currents, from one recording."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...inference.experiment import Effect
+from ...inference.variances import Family, Mixture, Posterior, Variances
+from ...limits import TINY
+from .response import Setting, Transfer
+from .wiring import Wiring
+
+# Each step solves again at the last one's estimate. They end once the residual falls by less than this share.
+_FEWEST_STEPS, _MOST_STEPS, _SETTLED = 4, 12, 0.03
+# The scale's logarithm is within this of the first estimate's.
+_SCALE = 1.0
+# A reading this many standard deviations off counts for less, as one of a loose electrode would.
+_OUTLYING = 5
+# No reading is fitted beyond this share of its size.
+_FINEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """`sizes` are those of the flaws, by their tolerances' names; `left` is the residual, as a share of the readings."""
+
+    transfer: Transfer
+    wiring: Wiring
+    conductivity: float
+    error: float  # of the conductivity's logarithm
+    sizes: Mapping[str, float]
+    left: float
+
+    @property
+    def readings(self) -> np.ndarray:
+        return self.wiring.readings(self.transfer, self.conductivity)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrator:
+    """`solve` gives the transfer for any setting. `tolerance` gives a flaw's stated size, or None if it is free."""
+
+    start: Transfer
+    solve: Callable[[Setting], Transfer]
+    width: float
+    reach: np.ndarray
+    tolerance: Callable[[str], float | None]
+
+    def run(self, ideal: Wiring, table: np.ndarray, conductivity: float) -> Calibrated:
+        alive, model = ~np.isnan(table), ideal.read(self.start.matrix)
+        ideal.pattern.check_signs(table, model)
+        if self.tolerance("conductivity") != 0:
+            is_clear = alive & (np.abs(model) >= np.median(np.abs(model[alive])))
+            conductivity = float(1 / np.median(table[is_clear] / model[is_clear]))
+        levels = np.hypot(model, np.median(np.abs(model[alive]))) / conductivity
+        noise, floor = alive * levels**2 / np.mean(levels[alive] ** 2), (_FINEST * levels) ** 2 + TINY
+        found, scale = Calibrated(self.start, ideal, conductivity, 0, {}, math.inf), conductivity
+        variances, coefficients, outlying = Variances(float(np.mean(levels**2)) * 1e-4), dict[str, np.ndarray](), 0.0
+        tried: list[Calibrated] = []
+        for _ in range(_MOST_STEPS):
+            readings = found.readings
+            effects = found.wiring.effects(found.transfer, found.conductivity, self.width)
+            families = self._families({"conductivity": Effect(-readings[None], _SCALE), **effects})
+            residual = np.where(alive, table - readings, 0)
+            left = float(np.median(np.abs(residual / levels)[alive]))
+            tried.append(found := replace(found, left=left))
+            if len(tried) > _FEWEST_STEPS and left > (1 - _SETTLED) * min(own.left for own in tried[:-1]):
+                break
+            # The families' coefficients count from the case, not from the last step.
+            for key, own in coefficients.items():
+                residual += np.sum(own.reshape(len(own), 1, -1) * families[key].columns, axis=0)
+            mixture = Mixture(residual, noise, 0, floor + outlying, families, np.empty((0, *table.shape)))
+            posterior = mixture.settled(mixture.revived(variances))
+            variances, squares = posterior.variances, posterior.noise**2
+            outlying = squares * (squares > _OUTLYING**2 * (variances.noise * noise + floor))
+            found, coefficients = self._applied(posterior, ideal, scale, found)
+        return min(tried, key=lambda own: own.left)
+
+    def _families(self, effects: Mapping[str, Effect]) -> dict[str, Family]:
+        families = {}
+        for key, effect in effects.items():
+            if (stated := self.tolerance(key.split()[0])) != 0:
+                most = np.array([max(effect.largest, stated or 0) ** 2])
+                least = most if key == "conductivity" else 0 * most
+                families[key] = Family(effect.columns, np.ones((1, len(effect.columns))), least, most, effect.is_local)
+        return families
+
+    def _applied(
+        self, posterior: Posterior, ideal: Wiring, scale: float, last: Calibrated
+    ) -> tuple[Calibrated, dict[str, np.ndarray]]:
+        """The rig at the posterior's means; and the coefficients that it stands for."""
+        start, pattern, families = self.start.setting, ideal.pattern, posterior.variances.families
+        means = {key: posterior.coefficients(key) for key in families}
+        contacts = start.contacts * np.exp(means.get("contacts alike", 0))
+        shifts = (means.get("places each", 0 * start.shifts) / self.width).reshape(start.shifts.shape)
+        setting = Setting(contacts, shifts, float(np.sum(means.get("contacts widened", 0))))
+        currents = ideal.currents.copy()
+        currents[pattern.drives.T, np.arange(len(pattern.drives))] += means.get("sources", 0) * pattern.currents
+        gains = 1 + means.get("gains each", 0 * ideal.gains)
+        common = np.ravel(means.get("offsets", 0 * ideal.common)) / (
+            np.abs(last.wiring.weights.sum(axis=1)).max() + TINY
+        )
+        wiring = Wiring(
+            pattern,
+            currents,
+            gains,
+            common,
+            ideal.series + means.get("contacts series", 0) + means.get("contacts shared", 0),
+        )
+        if "offsets" in means:
+            means["offsets"] = common[None] * np.abs(wiring.weights.sum(axis=1)).max()
+        sizes = {key.split()[0]: float(families[key][0] ** 0.5) for key in _REPORTED if key in families}
+        error = posterior.error("conductivity") if "conductivity" in families else 0.0
+        conductivity = scale * math.exp(np.sum(means.get("conductivity", 0)))
+        transfer = self.solve(setting.possible(self.reach)).extrapolated(setting)
+        return Calibrated(transfer, wiring, conductivity, error, sizes, last.left), means
+
+
+_REPORTED = ("contacts series", "places each", "gains each", "sources")

@@ -79,9 +79,10 @@ def random_objects(random):
         else:
             shape = tf.Disc(size, center)
         rim = shape.rim()
-        if CASE.domain.depth(rim).min() > GAP and all(other.depth(rim).max() < -GAP for other, _ in objects):
-            if not any(shape.contains(np.array([other.center]))[0] for other, _ in objects):
-                objects.append((shape, 1e-4 if random.random() < 0.5 else random.uniform(30, 300)))
+        if CASE.domain.depth(rim).min() > GAP and all(
+            other.depth(rim).max() < -GAP and shape.is_apart_from(other) for other, _ in objects
+        ):
+            objects.append((shape, 1e-4 if random.random() < 0.5 else random.uniform(30, 300)))
     return objects
 
 
@@ -90,7 +91,10 @@ def recordings(random, objects, comm):
     odd = np.arange(0, ELECTRODES, 2)
     drives = [*zip(odd, np.roll(odd, -1), strict=True), *((a, b) for b in odd[::4] for a in odd if a != b)]
     (a, b), m = np.repeat(drives, ELECTRODES - 1, axis=0).T, np.tile(np.arange(ELECTRODES - 1), len(drives))
-    pads, drive = pads_of(replace(CASE, inclusions=[shape for shape, _ in objects])), np.arange(len(a)) // (ELECTRODES - 1)
+    pads, drive = (
+        pads_of(replace(CASE, inclusions=[shape for shape, _ in objects])),
+        np.arange(len(a)) // (ELECTRODES - 1),
+    )
     setting = replace(pads.setting, shifts=random.normal(0, 0.02, (ELECTRODES, 1)), widening=random.uniform(0, 0.4))
     gains, currents = random.normal(1, 0.008, ELECTRODES), random.normal(1, 0.03, (2, len(drives)))
     with Runtime(comm).currents(pads, pads.sizing(is_simulated=True), pads.case.inclusions) as forward:
@@ -98,7 +102,9 @@ def recordings(random, objects, comm):
         factors = 1 + 0.002 * np.sin(centroids @ random.normal(0, 3 / RADIUS, (2, 6)) + np.arange(6)).sum(axis=1)
         for shape, contrast in objects:
             factors[shape.contains(centroids)] = contrast
-        clear, filled = (forward.solve(own * healthy, setting.contacts)[-ELECTRODES:] for own in (1, factors[:, None, None]))
+        clear, filled = (
+            forward.solve(own * healthy, setting.contacts)[-ELECTRODES:] for own in (1, factors[:, None, None])
+        )
     # The change is off at each electrode, as no model follows a real tank exactly.
     off = random.normal(1, 0.004, ELECTRODES)
     filled = (clear + off * (filled - clear) * off[:, None]) / random.normal(1, 0.04)
@@ -106,7 +112,9 @@ def recordings(random, objects, comm):
         matrix = (matrix + np.diag(random.normal(0, 0.002, ELECTRODES))) / CASE.tissue.conductivity
         entering, leaving = (currents + random.normal(0, 0.0015, currents.shape))[:, drive]
         potentials = entering * matrix[:, a] - leaving * matrix[:, b]
-        potentials = gains[:, None] * (potentials - potentials[b, np.arange(len(b))] + random.normal(0, 0.02, len(drives))[drive])
+        potentials = gains[:, None] * (
+            potentials - potentials[b, np.arange(len(b))] + random.normal(0, 0.02, len(drives))[drive]
+        )
         voltages = potentials[m, np.arange(len(m))] - potentials[m + 1, np.arange(len(m))]
         sizes = 1e-4 + noise * np.abs(voltages) * random.lognormal(0, 0.6, len(drives))[drive]
         yield tf.Voltages(a + 1, b + 1, m + 1, m + 2, 1.0, random.normal(voltages, sizes))

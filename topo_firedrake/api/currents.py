@@ -1,27 +1,24 @@
 """What the commands do with voltages from electrode currents."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ..errors import InputError
 from ..inference.fit import Fit
 from ..inference.gathering import Gathering
 from ..inference.lesions.lesion import L
-from ..inference.uncertainty import Located
+from ..inference.valleys import Spread
 from ..model.case import Case
-from ..model.measurements import Measurements
 from ..model.results import Result, Verification
 from ..model.voltages import Voltages
-from ..physics.currents.bench import Bench
-from ..physics.currents.expansion import CurrentsExpansion
+from ..physics.currents.bench import Bench, expansion_of
 from ..physics.currents.pads import Pads
-from ..physics.currents.pattern import Pattern, adjacent
-from .inputs import schema_of
+from ..physics.currents.pattern import Pattern
+from ..progress import Progress
+from .inputs import as_pattern, schema_of
 from .refits import Found
 from .runtime import Runtime
 
@@ -31,30 +28,12 @@ if TYPE_CHECKING:
     from ..physics.currents.forward import CurrentsForward
     from ..physics.currents.full import FullCurrents
 
-
-def as_voltages(data: object, *, needs_voltage: bool = True) -> Voltages:
-    if isinstance(data, str | os.PathLike):
-        from ..formats.voltage_file import read_voltages
-
-        data = read_voltages(data, needs_voltage=needs_voltage)
-    if not isinstance(data, Voltages):
-        raise InputError("with electrode currents the data must be a path, or Voltages(a, b, m, n, current, voltage)")
-    if needs_voltage and np.isnan(cast(np.ndarray, data.voltage)).all():
-        raise InputError(f"{data.name}: every voltage is empty or NaN; check the columns")
-    return data
+# An inclusion is small if the expansion errs by less than this share of its signal.
+_SMALL = 0.08
 
 
 def pads_of(case: Case) -> Pads:
     return Pads.of(case, schema_of(case).layout)
-
-
-def as_pattern(layout: Measurements, points: object) -> Voltages:
-    return adjacent(layout) if points is None else as_voltages(points, needs_voltage=False)
-
-
-def require_no_sources(sources: Sequence[str] | None) -> None:
-    if sources:
-        raise InputError("electrode currents have no sources to choose from; remove the unwanted rows from the table")
 
 
 @contextmanager
@@ -85,6 +64,13 @@ class FoundCurrents(Found):
         warnings = bench.warnings(expansion_of(assessment), data, baseline)
         return cls(assessment, pads.notes, warnings, runtime, bench, forward)
 
+    def located(self, shown: Progress) -> Result:
+        """The full equations cannot sharpen the places of small inclusions that the data leave open."""
+        assessment = cast(Spread, self.assessment)
+        if any(assessment.is_open) and all(own.error < _SMALL for own in assessment.fit.prediction.contributions):
+            return self.reported(self.found, assessment.fit)
+        return super().located(shown)
+
     def reported(self, result: Result, fit: Fit[L]) -> Result:
         return self.bench.reported(result, fit, expansion_of(self.assessment))
 
@@ -100,10 +86,6 @@ class FoundCurrents(Found):
                 lambda spots: self.runtime.currents(pads, sizing.with_spots(spots)),
                 kept,
             )
-
-
-def expansion_of(assessment: Located) -> CurrentsExpansion:
-    return cast(CurrentsExpansion, assessment.search.stated.experiment)
 
 
 def simulated_currents(case: Case, runtime: Runtime, at: object) -> Voltages:

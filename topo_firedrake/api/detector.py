@@ -1,12 +1,13 @@
 """A detector: the finite element work for one geometry, set of sources and set of electrodes, done once."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, located
-from ..formats.detector_file import read_detector, write_detector
+from ..formats.detector_file import read_detector, write_bench, write_detector
 from ..formats.files import PathLike
 from ..formats.tables.table import Schema
 from ..inference.assumptions import Assumptions
@@ -19,8 +20,21 @@ from ..model.measurements import Measurements, chosen_sources
 from ..model.placement import Notes
 from ..model.results import Resolution, Result
 from ..model.tolerances import EXACT, Tolerances
+from ..model.voltages import Voltages
+from ..physics.currents.bench import Bench, expansion_of
 from ..physics.stationary.expansion import Expansion
-from .inputs import Data, as_points, as_usable, check_fit_options, check_resolution_options, with_notes
+from .inputs import (
+    Data,
+    as_data,
+    as_pattern,
+    as_points,
+    as_usable,
+    as_voltages,
+    check_fit_options,
+    check_resolution_options,
+    require_no_sources,
+    with_notes,
+)
 
 
 class Detector:
@@ -40,7 +54,8 @@ class Detector:
 
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
-        return cls(*read_detector(Path(path)))
+        stored = read_detector(Path(path))
+        return CurrentsDetector(stored) if isinstance(stored, Bench) else cls(*stored)
 
     def save(self, path: PathLike) -> None:
         """Under MPI every rank must call this; one file is written."""
@@ -88,8 +103,66 @@ class Detector:
         assumptions = Assumptions.of(expansion.tissue, self._noise, self._tolerances)
         return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), false_alarm_rate)
 
+    def _read(self, data: Data, sources: Sequence[str]) -> Data:
+        """Once, for many calls."""
+        return as_data(data, self._schema.only(sources))
+
     def _require_own(self, points: Data | np.ndarray) -> None:
         layout = as_points(points, self._schema)
         with located(layout.name):
             if not has_all_samples(self._expansion.rig, layout):
                 raise InputError("these are not the detector's electrodes; leave POINTS out, or give the case file")
+
+
+class CurrentsDetector(Detector):
+    """For electrode currents, with any drives and pairs. `rows` are those for which `resolution` answers."""
+
+    def __init__(self, bench: Bench, rows: Voltages | None = None) -> None:
+        self._bench, self._rows = bench, rows
+
+    def save(self, path: PathLike) -> None:
+        write_bench(Path(path), self._bench)
+
+    @property
+    def sources(self) -> list[str]:
+        return []
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._bench.response.centers.copy()
+
+    def locate(
+        self,
+        data: Data,
+        *,
+        sources: Sequence[str] | None = None,
+        count: int | None = None,
+        baseline: Data | None = None,
+        false_alarm_rate: float = FALSE_ALARM_RATE,
+        exact: bool = False,
+    ) -> Result:
+        check_fit_options(count, false_alarm_rate)
+        require_no_sources(sources)
+        bench = replace(self._bench, tolerances=EXACT) if exact else self._bench
+        data, baseline = as_voltages(data), None if baseline is None else as_voltages(baseline)
+        assessment = bench.assess(data, baseline, count, false_alarm_rate)
+        expansion = expansion_of(assessment)
+        result = with_notes(as_result(assessment), bench.notes, bench.warnings(expansion, data, baseline))
+        return bench.reported(result, assessment.fit, expansion)
+
+    def resolution(
+        self,
+        *,
+        radius: float | None = None,
+        sources: Sequence[str] | None = None,
+        false_alarm_rate: float = FALSE_ALARM_RATE,
+    ) -> Resolution:
+        check_resolution_options(radius, false_alarm_rate, self._bench.noise, ", and prepare the detector again")
+        require_no_sources(sources)
+        return self._bench.resolution(as_pattern(self._bench.layout, self._rows), radius, false_alarm_rate)
+
+    def _read(self, data: Data, sources: Sequence[str]) -> Data:
+        return as_voltages(data)
+
+    def _reading(self, points: object) -> "CurrentsDetector":
+        return CurrentsDetector(self._bench, as_pattern(self._bench.layout, points))

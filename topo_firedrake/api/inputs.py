@@ -15,6 +15,7 @@ from ..formats.data_file import read_layout, read_measurements
 from ..formats.detector_file import is_archive
 from ..formats.files import PathLike
 from ..formats.tables.table import Schema
+from ..formats.voltage_file import read_voltages
 from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh
 from ..model import checks
@@ -24,6 +25,7 @@ from ..model.results import Result
 from ..model.timing import NO_TIMES, timed, untimed, without_times
 from ..model.tolerances import EXACT
 from ..model.voltages import Voltages
+from ..physics.currents.pattern import adjacent
 
 if TYPE_CHECKING:
     from ..model.case import Case, Noise
@@ -132,3 +134,22 @@ def check_fit_options(count: int | None, rate: float) -> None:
 def with_notes(result: Result, notes: Notes, warnings: Sequence[str]) -> Result:
     details = {**result.details, "projection_distance": notes.get("projection_distance")}
     return replace(result, warnings=[*notes.get("warnings", []), *warnings, *result.warnings], details=details)
+
+
+def as_voltages(data: object, *, needs_voltage: bool = True) -> Voltages:
+    if isinstance(data, str | os.PathLike):
+        data = read_voltages(data, needs_voltage=needs_voltage)
+    if not isinstance(data, Voltages):
+        raise InputError("with electrode currents the data must be a path, or Voltages(a, b, m, n, current, voltage)")
+    if needs_voltage and np.isnan(np.asarray(data.voltage)).all():
+        raise InputError(f"{data.name}: every voltage is empty or NaN; check the columns")
+    return data
+
+
+def as_pattern(layout: Measurements, points: object) -> Voltages:
+    return adjacent(layout) if points is None else as_voltages(points, needs_voltage=False)
+
+
+def require_no_sources(sources: Sequence[str] | None) -> None:
+    if sources:
+        raise InputError("electrode currents have no sources to choose from; remove the unwanted rows from the table")

@@ -24,8 +24,8 @@ from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.plan import Plan
 from ..physics.stationary.sizing import default_sizing
 from .beats import FoundBeat, check_beat, gradient_of_beat
-from .currents import FoundCurrents, as_voltages, check_currents, require_no_sources
-from .inputs import Data, as_case, as_usable, check_fit_options, schema_of, with_notes
+from .currents import FoundCurrents, check_currents
+from .inputs import Data, as_case, as_usable, as_voltages, check_fit_options, require_no_sources, schema_of, with_notes
 from .refits import Found
 from .runtime import Prepared, Runtime
 

@@ -16,8 +16,19 @@ from ..model.measurements import chosen_sources
 from ..model.results import Resolution
 from ..parallel import Comm
 from .beats import resolution_of_beat
-from .detector import Detector
-from .inputs import Data, as_case, as_points, caution_about_mesh, check_resolution_options, is_prepared, schema_of
+from .currents import bench_of, pads_of
+from .detector import CurrentsDetector, Detector
+from .inputs import (
+    Data,
+    as_case,
+    as_pattern,
+    as_points,
+    caution_about_mesh,
+    check_resolution_options,
+    is_prepared,
+    require_no_sources,
+    schema_of,
+)
 from .runtime import Runtime
 
 
@@ -37,6 +48,9 @@ def prepare(
             "prepare cannot help with a beat: each recording is fitted by the full equations, so next to nothing "
             "could be stored. Run locate on the case itself"
         )
+    if case.has_currents:
+        require_no_sources(sources)
+        return _prepared_currents(case, runtime, points)
     schema, chosen = schema_of(case), chosen_sources(case.sources, sources)
     given = as_points(points, schema)
     caution_about_mesh(case)
@@ -45,6 +59,15 @@ def prepare(
     layout = replace(schema.layout or given, values={}, name="the detector")
     schema = replace(schema, wanted=chosen, layout=layout)
     return Detector(prepared.expansion.compressed(), case.noise, prepared.notes, case.tolerances, schema)
+
+
+def _prepared_currents(case: Case, runtime: Runtime, points: object) -> CurrentsDetector:
+    """It serves any rows. Those that are given are only checked."""
+    pads = pads_of(case)
+    as_pattern(pads.layout, points)._numbered(pads.layout)
+    caution_about_mesh(case)
+    with bench_of(pads, runtime) as (bench, _):
+        return CurrentsDetector(replace(bench, transfer=None, respond=None))
 
 
 def resolution(
@@ -60,15 +83,22 @@ def resolution(
 ) -> Resolution:
     """What electrodes at these points can see at the case's noise. `radius` is that of the inclusion to be placed.
 
-    `points` may be left out if the case has an electrodes' file, or is a prepared file.
+    `points` may be left out if the case has an electrodes' file, or is a prepared file. With currents they
+    are the rows that are read, by default between neighbours.
     """
     if is_prepared(case):
         detector = Detector.load(cast(PathLike, case))
-        if points is not None:
+        if isinstance(detector, CurrentsDetector):
+            detector = detector._reading(points)
+        elif points is not None:
             detector._require_own(points)
         return detector.resolution(radius=radius, sources=sources, false_alarm_rate=false_alarm_rate)
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     check_resolution_options(radius, false_alarm_rate, case.noise)
+    if case.has_currents:
+        require_no_sources(sources)
+        detector = _prepared_currents(case, runtime, points)._reading(points)
+        return detector.resolution(radius=radius, false_alarm_rate=false_alarm_rate)
     caution_about_mesh(case)
     layout, chosen = as_points(points, schema_of(case)), chosen_sources(case.sources, sources)
     if case.beat is not None:

@@ -74,7 +74,8 @@ def demo(options: Namespace, comm: Comm) -> int:
     _check_output(options, comm)
     prefix = "" if options.experiment == "stationary" else f"{options.experiment}-"
     case = read_case(_EXAMPLE / f"{prefix}case.toml")
-    result = locate(case, _EXAMPLE / f"{prefix}data.csv", method=options.method, **_runtime(options, comm))
+    data, baseline = _EXAMPLE / f"{prefix}data.csv", next(_EXAMPLE.glob(f"{prefix}baseline.csv"), None)
+    result = locate(case, data, method=options.method, baseline=baseline, **_runtime(options, comm))
     description = partial(text.demo, truth=cast(Disc, case.inclusions[0]), domain=cast(Disc, case.domain))
     _deliver(result, description, options, options.output, case.inclusions)
     return ANSWERED
@@ -93,8 +94,7 @@ def simulate(options: Namespace, comm: Comm) -> int:
     data = simulate(case, **chosen, **_runtime(options, comm))
     on_root(comm, lambda: write_data(options.output, data))
     if not options.quiet:
-        rows = f"{len(data.points)} {'samples' if data.times is None else 'rows'}"
-        print(f"Wrote {rows} of {', '.join(data.values)} to {options.output}.", file=sys.stderr)
+        print(f"Wrote {text.content(data)} to {options.output}.", file=sys.stderr)
     return ANSWERED
 
 
@@ -134,7 +134,7 @@ def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result]
 
 def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]:
     from ..api.detector import Detector
-    from ..api.inputs import as_data, check_fit_options
+    from ..api.inputs import check_fit_options
     from ..model.measurements import chosen_sources
 
     if (options.method, options.weights) != ("fit", "paper") or options.ellipse or options.margin or options.settle:
@@ -142,8 +142,8 @@ def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]
     check_fit_options(options.count, options.false_alarm_rate)
     detector = Detector.load(options.case)
     chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")}
-    sources = chosen_sources(detector.sources, options.sources)
-    baseline = options.baseline and as_data(options.baseline, detector._schema.only(sources))
+    sources = chosen_sources(detector.sources, options.sources) if detector.sources else options.sources
+    baseline = options.baseline and detector._read(options.baseline, sources)
     return partial(detector.locate, sources=sources, baseline=baseline, **chosen), ()
 
 
@@ -204,6 +204,6 @@ def prepare(options: Namespace, comm: Comm) -> int:
     detector = prepare(case, options.points, sources=options.sources, **_runtime(options, comm))
     detector.save(options.output)
     if not options.quiet:
-        content = f"{len(detector.points)} electrodes and {', '.join(detector.sources)}"
+        content = f"{len(detector.points)} electrodes and {', '.join(detector.sources) or 'any currents'}"
         print(f"Wrote a detector for {content} to {options.output}.", file=sys.stderr)
     return ANSWERED

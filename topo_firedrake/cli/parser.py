@@ -60,7 +60,7 @@ _SWITCHES = {
     "--json": "print the result as one line of JSON",
     "--exact": "take the case as exact: calibrate nothing, and leave out no electrode",
 }
-_DEMOS = ("stationary", "beat")
+_DEMOS = ("stationary", "beat", "currents")
 _FOLDER = "write the result, a figure and files for ParaView into this folder"
 
 

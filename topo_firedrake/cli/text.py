@@ -7,8 +7,10 @@ import numpy as np
 
 from ..inference.findings import electrode_name
 from ..inference.uncertainty import region_reach
+from ..model.measurements import Measurements
 from ..model.results import Inclusion, Resolution, Result, Verification
 from ..model.shapes import Disc
+from ..model.voltages import Voltages
 
 # With no error bar to go by, a length is given to this fraction of the size that it belongs to.
 _PRECISION = 0.01
@@ -89,6 +91,12 @@ def _calibration(found: Result) -> list[str]:
         flaws[-1] = f"a reference, which is {'their average' if reference == 'average' else electrode_name(reference)}"
     if flaws:
         lines.append(f"Allowed for: {', '.join(flaws)}.")
+    if electrodes := details.get("electrodes"):
+        contacts = np.nanmedian(electrodes["contacts"])
+        lines.append(
+            f"Electrodes calibrated: contact impedance {contacts:.2g}, width {electrodes['width']:.3g}; "
+            f"a typical voltage is matched to {_percent(electrodes['misfit'])}%."
+        )
     if any((onsets := details.get("onsets", {})).values()):
         lines.append(f"Onset by the data's clock: {', '.join(f'{name} {time:.6g}' for name, time in onsets.items())}.")
     if changes := [f"{name} {_percent(drift[name], '+')}%" for name in tissue if drift.get(name)] + _flaws(drift):
@@ -123,6 +131,12 @@ def result(found: Result, named: bool = False) -> str:
         state = "" if details["finished"] else " (unfinished)"
         lines.append(f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{state}.")
     return (f"{details['data']}: " if named else "") + "\n".join(lines)
+
+
+def content(data: Measurements | Voltages) -> str:
+    if isinstance(data, Voltages):
+        return f"{len(data.a)} voltages"
+    return f"{len(data.points)} {'samples' if data.times is None else 'rows'} of {', '.join(data.values)}"
 
 
 def demo(found: Result, truth: Disc, domain: Disc) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, fields
 from functools import partial
@@ -22,7 +22,9 @@ from ..model.measurements import Measurements
 from ..model.placement import Notes
 from ..model.tissue import Tissue
 from ..model.tolerances import EXACT, Tolerances
-from ..parallel import is_shared, on_root
+from ..parallel import Comm, is_shared, on_root
+from ..physics.currents.bench import Bench
+from ..physics.currents.response import Response, Setting, Transfer
 from ..physics.stationary.expansion import FIBRE_DEGREE, Expansion
 from ..physics.stationary.sensitivities import Sensitivities
 from ..physics.stationary.series import Series, powers
@@ -30,7 +32,7 @@ from .files import atomic, require_file
 from .tables.table import Schema
 
 FORMAT = 1
-_KIND = "topo_firedrake detector"
+_KIND, _CURRENTS_KIND = "topo_firedrake detector", "topo_firedrake detector for currents"
 _DISTRIBUTED = ("nodes", "cells", "fibres", "state", "neumann", "states")
 
 
@@ -78,10 +80,39 @@ def write_detector(
         "case_sources": list(schema.sources),
         "labels": None if layout is None or layout.electrodes is None else layout.electrodes.tolist(),
     }
-    own = {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        "layout": None if layout is None else layout.points,
+    own = {"header": _bytes(header), "layout": None if layout is None else layout.points}
+    _write(path, comm, [*own.items(), *_arrays(expansion)])
+
+
+def write_bench(path: Path, bench: Bench) -> None:
+    """A detector for electrode currents. Every rank holds it whole."""
+    response, tissue, transfer = bench.response, bench.tissue, bench.response.transfer
+    header = {
+        "kind": _CURRENTS_KIND,
+        "format": FORMAT,
+        "tissue": [tissue.conductivity, tissue.inclusion_conductivity, tissue.reaction],
+        "noise": bench.noise and asdict(bench.noise),
+        "notes": bench.notes,
+        "tolerances": asdict(bench.tolerances),
+        "labels": np.asarray(bench.layout.electrodes).tolist(),
+        "width": response.width,
+        "area": transfer.area,
     }
+    arrays = {"header": _bytes(header), "vertices": response.surface.vertices, "facets": response.surface.facets}
+    arrays |= {
+        name: getattr(response, name) for name in ("reach", "centers", "candidates", "depths", "tensors", "gradients")
+    }
+    arrays |= {"contacts": transfer.setting.contacts, "matrix": transfer.matrix, "slopes": transfer.slopes}
+    arrays |= {f"patchiness/{name}": array for name, array in vars(response.patchiness).items()}
+    _write(path, response.comm, list(arrays.items()))
+
+
+def _bytes(header: Mapping[str, object]) -> np.ndarray:
+    return np.frombuffer(json.dumps(header).encode(), np.uint8)
+
+
+def _write(path: Path, comm: Comm, arrays: Sequence[tuple[str, np.ndarray | None]]) -> None:
+    parts = comm.size if is_shared(comm) else 1
     with ExitStack() as stack:
         temporary = on_root(comm, lambda: stack.enter_context(atomic(path)), share=False)
         archive = on_root(comm, lambda: stack.enter_context(zipfile.ZipFile(temporary, "w")), share=False)
@@ -90,7 +121,7 @@ def write_detector(
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
-        for name, array in [*own.items(), *_arrays(expansion)]:
+        for name, array in arrays:
             if array is None:
                 continue
             if name.split("/")[-1] not in _DISTRIBUTED:
@@ -102,13 +133,13 @@ def write_detector(
         on_root(comm, stack.close)
 
 
-def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerances, Schema]:
+def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerances, Schema] | Bench:
     with located(path):
         require_file(path, limits.DETECTOR_BYTES)
         try:
             with zipfile.ZipFile(path) as archive:
                 header = json.loads(_array(archive, "header").tobytes()) if "header.npy" in archive.namelist() else {}
-                if header.get("kind") != _KIND:
+                if header.get("kind") not in (_KIND, _CURRENTS_KIND):
                     raise InputError("this is not a prepared detector; make one with the prepare command")
                 if header["format"] != FORMAT:
                     raise InputError(
@@ -118,7 +149,12 @@ def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerance
                 noise = header["noise"] and Noise(**header["noise"])
                 # The first files lack what calibration needs, and take their case as exact.
                 tolerances = Tolerances(**header["tolerances"]) if "tolerances" in header else EXACT
-                expansion, notes = _expansion(archive, header), cast(Notes, dict(header["notes"]))
+                notes = cast(Notes, dict(header["notes"]))
+                if header["kind"] == _CURRENTS_KIND:
+                    response = _response(archive, header)
+                    layout = Measurements(response.centers, electrodes=header["labels"], name=str(path))
+                    return Bench(layout, notes, Tissue(*header["tissue"]), noise, tolerances, response)
+                expansion = _expansion(archive, header)
                 return expansion, noise, notes, tolerances, _schema(archive, header, expansion.rig, path)
         except InputError:
             raise
@@ -144,15 +180,43 @@ def _schema(archive: zipfile.ZipFile, header: dict[str, Any], rig: Rig, path: Pa
     return Schema(list(map(str, header.get("case_sources", rig.sources))), rig.sources, rig.surface.dim, layout)
 
 
-def _expansion(archive: zipfile.ZipFile, header: dict[str, Any]) -> Expansion:
-    def read(name: str, *shape: int | None) -> np.ndarray:
-        endings = (f".{part}" for part in range(header["parts"])) if name.split("/")[-1] in _DISTRIBUTED else [""]
-        parts = [_array(archive, name + ending) for ending in endings]
-        array = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        if any(wanted not in (None, actual) for wanted, actual in zip(shape, array.shape, strict=True)):
-            raise ValueError(f"{name} has the wrong shape")
-        return array
+def _shaped(archive: zipfile.ZipFile, header: dict[str, Any], name: str, *shape: int | None) -> np.ndarray:
+    endings = (f".{part}" for part in range(header["parts"])) if name.split("/")[-1] in _DISTRIBUTED else [""]
+    parts = [_array(archive, name + ending) for ending in endings]
+    array = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    if any(wanted not in (None, actual) for wanted, actual in zip(shape, array.shape, strict=True)):
+        raise ValueError(f"{name} has the wrong shape")
+    return array
 
+
+def _response(archive: zipfile.ZipFile, header: dict[str, Any]) -> Response:
+    read = partial(_shaped, archive, header)
+    centers, candidates = read("centers", None, None), read("candidates", None, None)
+    (count, dim), size = centers.shape, len(candidates)
+    setting, slopes = (
+        Setting(read("contacts", count), np.zeros((count, dim - 1))),
+        read("slopes", count * dim + 1, count, count),
+    )
+    signals, lengths = read("patchiness/signals", None, count, count), read("patchiness/lengths", None)
+    surface = Surface(read("vertices", None, dim), read("facets", None, dim))
+    if surface.facets.max() >= len(surface.vertices):
+        raise ValueError("an index is out of range")
+    return Response(
+        Transfer(setting, read("matrix", count, count), slopes, checks.positive("area", header["area"])),
+        checks.positive("width", header["width"]),
+        read("reach", count),
+        centers,
+        surface,
+        candidates,
+        read("depths", size),
+        read("tensors", size, dim, dim),
+        read("gradients", size, dim, count),
+        Patchiness(signals, read("patchiness/variances", len(lengths), len(signals)), lengths),
+    )
+
+
+def _expansion(archive: zipfile.ZipFile, header: dict[str, Any]) -> Expansion:
+    read = partial(_shaped, archive, header)
     samples = read("samples", None, None)
     (count, dim), anisotropy = samples.shape, checks.positive("anisotropy", header["anisotropy"])
     terms = len(powers(1 if anisotropy == 1 else 2))

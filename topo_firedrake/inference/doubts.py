@@ -174,7 +174,8 @@ class Doubts(Generic[L]):
     def _of_lesion(self, index: int) -> list[str]:
         assessment, fit, found = self.assessment, self.assessment.fit, []
         lesion, contribution = fit.lesions[index], fit.prediction.contributions[index]
-        name, signal = f"the inclusion at {checks.point_text(lesion.center, 3)}", fit.whitening(contribution.signal)
+        center = assessment.inclusions[index].center
+        name, signal = f"the inclusion at {checks.point_text(center, 3)}", fit.whitening(contribution.signal)
         gain, covariance = (
             float(np.linalg.norm(signal)) - fit.whitening.imitated(signal),
             assessment.inclusions[index].center_covariance,

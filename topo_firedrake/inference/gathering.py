@@ -7,10 +7,12 @@ how loud the residual is to all the candidates, not against the noise.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ..geometry.points import equivalent_radius
+from ..geometry.trees import search_tree
 from .calibration import FLAWS
 from .conditions import LevelFit
 from .fit import Fit
@@ -34,10 +36,16 @@ _SETTLED, _MOST_TURNS = 10, 5
 _BLENDED, _QUIETEST = 4, 0.5
 # A further object must pass the threshold by this factor, since its fit has more freedom than the scan. One that
 # leaves less than this share of χ² is kept for the time being: the rest may be yet another.
-_MARGIN, _LEFT = 1.5, 0.6
+_MARGIN, _LEFT = 2.0, 0.6
 # A new object starts with at most this share of its depth as its radius, and one whose loss is beyond this many
 # thresholds, by a linear estimate, is not tried without.
 _SEED_DEPTH, _CERTAIN = 0.6, 6
+# An object of less than this many half-widths looks much like a flaw of one electrode, and needs the margin twice.
+_SPECK = 0.05
+# A contrast within this factor of 1 is weak.
+_WEAK = 6
+# A mesh shows a new object whose radius is this share of a cell.
+_RESOLVED = 0.4
 
 
 @dataclass
@@ -60,15 +68,21 @@ class Gathering(Refitting):
     def is_promising(self) -> bool:
         return bool(self.start)
 
+    def _proposed(self, fit: LevelFit) -> list[LevelLesion]:
+        """Trials take the mesh as it is."""
+        return []
+
     def ellipsoids(self) -> LevelFit:
         fit = replace(self.conditions.first(), powers=GAUSSIAN)
         fit = self._converged(self.conditions.meshed(fit, self.start, 1))
-        self.best = self._pruned(self._grown(self._stretched(fit)))
+        fit = self._grown(fit)
+        richer = self._parted(self._stretched(fit))
+        self.best = self._pruned(fit if richer is fit else self._grown(richer))
         return self.best
 
     def free(self, fit: LevelFit) -> None:
         fit = self._pruned(self._freed(fit))
-        if (grown := self._grown(fit)) is not fit:
+        if (grown := self._grown(self._parted(fit))) is not fit:
             fit = self._pruned(self._freed(grown))
         self.best = fit
 
@@ -76,14 +90,30 @@ class Gathering(Refitting):
         return self._converged(fit.with_lesions([lesion.freed() for lesion in fit.lesions]))
 
     def _stretched(self, fit: LevelFit) -> LevelFit:
-        """All of them, if that gains more than chance would."""
-        trial = optimised(fit.with_lesions([lesion.stretched() for lesion in fit.lesions]), _EFFORT)
-        return self._converged(trial) if self._is_needed(fit, trial, is_final=False) else fit
+        """Each lesion that gains more by it than chance would."""
+        start = fit
+        for index in np.argsort(-fit.strengths):
+            lesions = [own.stretched() if place == index else own for place, own in enumerate(fit.lesions)]
+            trial = optimised(fit.with_lesions(lesions), _EFFORT, fit.cost)
+            fit = trial if self._gain(fit, trial) > self._threshold / _MARGIN else fit
+        return fit if fit is start else self._converged(fit)
+
+    def _parted(self, fit: LevelFit) -> LevelFit:
+        """A lesion of weak contrast may stand for two objects and the space between them."""
+        for lesion in fit.lesions if len(fit.lesions) < self._search.most and not self._search.forced else ():
+            if halves := _halves(lesion, fit.experiment.rig.candidates):
+                others = [own for own in fit.lesions if own is not lesion]
+                trial = optimised(fit.with_lesions([*others, *halves]), replace(_EFFORT, steps=2 * _EFFORT.steps))
+                if trial.cost < fit.cost:
+                    return self._converged(trial)
+        return fit
 
     def _converged(self, fit: LevelFit) -> LevelFit:
         for _ in range(_MOST_TURNS):
             weighed = self._weighed(fit)
-            fit = self.conditions.resolved(moved := optimised(weighed, _EFFORT), 1) if fit.lesions else (moved := weighed)
+            fit = (
+                self.conditions.resolved(moved := optimised(weighed, _EFFORT), 1) if fit.lesions else (moved := weighed)
+            )
             self.best = fit
             self._solved()
             if weighed.cost - moved.cost < _SETTLED and fit.experiment is moved.experiment:
@@ -102,19 +132,23 @@ class Gathering(Refitting):
         local = None if whitening.local is None else factor * whitening.local
         return replace(fit, whitening=replace(whitening, floor=floor, shared=factor * whitening.shared, local=local))
 
-    def _is_needed(self, simple: LevelFit, rich: LevelFit, *, is_final: bool) -> bool:
-        """Both have the same weights."""
+    def _gain(self, simple: LevelFit, rich: LevelFit) -> float:
+        """In standard deviations of the richer one's residual, as loud as that is. Both have the same weights."""
         gain = simple.chi_square - rich.chi_square + rich.noise_scale**2 * (simple.prior.cost - rich.prior.cost)
-        if not is_final and rich.chi_square < _LEFT * simple.chi_square:
-            return True
-        least = rich.noise_scale if not rich.whitening.estimated else rich.misfit
-        return gain > (self._threshold * max(_loudness(rich), least)) ** 2
+        return math.sqrt(max(gain, 0)) / max(_loudness(rich), rich.misfit if rich.whitening.estimated else 1)
+
+    def _is_needed(self, simple: LevelFit, rich: LevelFit, lesion: LevelLesion) -> bool:
+        """For the lesion that the richer one has more."""
+        if lesion.radius < _SPECK * lesion.surface.half_width:
+            return self._gain(simple, rich) > _MARGIN * self._threshold
+        is_start = not any(own.is_free for own in rich.lesions)
+        return (is_start and rich.chi_square < _LEFT * simple.chi_square) or self._gain(simple, rich) > self._threshold
 
     def _grown(self, fit: LevelFit) -> LevelFit:
         while len(fit.lesions) < self._search.most and not self._search.forced:
             trials = [optimised(fit.with_lesions([*fit.lesions, seed]), _EFFORT, fit.cost) for seed in self._seeds(fit)]
-            trial = min((own for own in trials if not _is_clinging(own.lesions)), key=lambda own: own.cost, default=None)
-            if trial is None or not self._is_needed(optimised(fit, _EFFORT), trial, is_final=False):
+            trial = min((own for own in trials if not _is_corner(own.lesions)), key=lambda own: own.cost, default=None)
+            if trial is None or not self._is_needed(optimised(fit, _EFFORT), trial, trial.lesions[-1]):
                 break
             fit = self._converged(trial)
         return fit
@@ -123,15 +157,16 @@ class Gathering(Refitting):
         """At the highest score of each kind."""
         rig, scan = fit.experiment.rig, Scan(fit.experiment.signals(fit.lesions), fit.whitening)
         (scores,), norms = scan.scores(fit.residual[None], fit.directions)
+        mesh, radii = cast(Meshed, fit.experiment).mesh, equivalent_radius(np.abs(scores) / norms, rig.surface.dim)
+        scores[radii < _RESOLVED * mesh.sizes[search_tree(mesh.centroids).query(rig.candidates)[1]]] = 0
         for lesion in fit.lesions:
-            scores[lesion.level(rig.candidates) > -0.3] = 0
+            scores[lesion.covers(rig.candidates)] = 0
         for sign in (1, -1):
             peak = int(np.argmax(sign * scores))
             if sign * scores[peak] > self._threshold / _MARGIN**2 * fit.misfit:
-                radius = float(equivalent_radius(abs(scores[peak]) / norms[peak], rig.surface.dim))
-                seed = self._rough.seed(rig.candidates[peak], min(radius, _SEED_DEPTH * rig.depths[peak]))
+                seed = self._rough.seed(rig.candidates[peak], min(radii[peak], _SEED_DEPTH * rig.depths[peak]))
                 if (kind := seed if sign > 0 else seed.opposite()) is not None:
-                    yield kind.stretched() if any(len(own.stretch) for own in fit.lesions) else kind
+                    yield kind
 
     def _pruned(self, fit: LevelFit) -> LevelFit:
         """Without the objects that the others can make up for."""
@@ -142,7 +177,7 @@ class Gathering(Refitting):
         for index in np.argsort(losses):
             if losses[index] < least:
                 trial = optimised(fit.with_lesions(fit.without(int(index)).lesions), _EFFORT)
-                if not self._is_needed(trial, fit, is_final=any(own.is_free for own in fit.lesions)):
+                if not self._is_needed(trial, fit, fit.lesions[index]):
                     return self._pruned(self._converged(trial))
         return fit
 
@@ -170,6 +205,21 @@ def _unevenness(fit: LevelFit) -> np.ndarray:
     return factors
 
 
-def _is_clinging(lesions: Sequence[LevelLesion]) -> bool:
-    """Whether the last one lies in another, whose shape or contrast it then only mends."""
-    return any(other.level(lesions[-1].center[None])[0] > 0 for other in lesions[:-1])
+def _halves(lesion: LevelLesion, candidates: np.ndarray) -> list[LevelLesion]:
+    """Two of strong contrast along its length, that polarise as much; or none, unless its own contrast is weak."""
+    contrast, inside = lesion.contrast, candidates[lesion.level(candidates) > 0]
+    if not (contrast.is_either and contrast.value and 1 / _WEAK < contrast.value < _WEAK and len(inside) > lesion.dim):
+        return []
+    variances, axes = np.linalg.eigh(np.cov(inside.T))
+    measure = lesion.surface.enclosed_measure * len(inside) / len(candidates)
+    radius = float(equivalent_radius(measure * abs(1 - contrast.value) / (1 + contrast.value) / 2, lesion.dim))
+    arm, strong = variances[-1] ** 0.5 * axes[:, -1], replace(contrast, value=contrast.expected)
+    return [LevelLesion(lesion.surface, inside.mean(axis=0) + own, radius, contrast=strong) for own in (-arm, arm)]
+
+
+def _is_corner(lesions: Sequence[LevelLesion]) -> bool:
+    """Whether the last one is so near to another that it only mends that one's shape."""
+    *others, new = lesions
+    return any(
+        other.touches(new) if other.is_free else other.crowds(new) and new.radius < other.radius for other in others
+    )

@@ -85,7 +85,7 @@ def _stepped(fit: Fit[L], region: float, tolerance: float) -> tuple[Fit[L], floa
         length, expected = float(np.linalg.norm(step)), float(step @ (2 * descent - hessian @ step))
         if not expected > tolerance:
             return fit, length, expected
-        if lesions := _moved(fit, fit.scales * step):
+        if lesions := moved_lesions(fit, fit.scales * step):
             with suppress(ComputationError):
                 fit = fit.with_lesions(lesions)
             return fit, length, expected
@@ -105,7 +105,7 @@ def _step_within(region: float, hessian: np.ndarray, descent: np.ndarray) -> np.
     return vectors @ step
 
 
-def _moved(fit: Fit[L], step: np.ndarray) -> list[L] | None:
+def moved_lesions(fit: Fit[L], step: np.ndarray) -> list[L] | None:
     lesions: list[L] = []
     for lesion, own, contribution in zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True):
         moved = lesion.moved(step[own], contribution.spacing)

@@ -73,6 +73,7 @@ def noisy_draws(clean: Measurements, level: float, draws: int, seed: int) -> lis
 def run_setting(setting: Setting, seed: int) -> list[Outcome]:
     runtime, case = Runtime(COMM_SELF), setting.paper_case
     clean = simulate(setting.case, comm=COMM_SELF)
+    assert isinstance(clean, Measurements)
     sources = list(clean.values)
     expansion = runtime.prepare(replace(setting.case, inclusions=()), clean, sources).expansion
     outcomes, responses = [], {}

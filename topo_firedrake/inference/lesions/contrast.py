@@ -11,8 +11,10 @@ from .lesion import Prior
 
 # The spread of the logarithm where nothing is known: from a typical contrast, 0.02 to 1 holds 95%.
 _SPREAD = 1.0
-# An object on a bench mostly blocks or shorts the current, but one that conducts half as well is within two spreads.
-_OBJECT, _OBJECT_SPREAD = 0.025, 1.5
+# An object on a bench mostly blocks or shorts the current. Where the data tell its contrast, they overrule this.
+_OBJECT, _OBJECT_SPREAD = 0.02, 1.0
+# Its interval reaches at most this many spreads.
+_WIDEST = 3
 # Beyond this factor either way the signal hardly depends on the contrast, so a doubted one starts within it.
 _SATURATED = 10
 # The signal is roughly linear over this change of the logarithm.
@@ -67,6 +69,8 @@ class Contrast:
     def interval(self, reach: float) -> tuple[float, float]:
         """For this reach of the logarithm. It stops short of 1, where an inclusion of any size would not show."""
         assert self.value is not None
+        if self.is_either:  # where the signal no longer depends on it, the prior still holds
+            reach = min(reach, _WIDEST * self.spread)
         low, high = self.value * math.exp(-reach), self.value * math.exp(reach)
         if self.value < 1:
             return low, min(high, max(_FAINTEST, self.value))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ...inference.lesions.lesion import L
 from ...inference.locating import locate_in
 from ...inference.resolution import map_resolution, typical_radius
 from ...inference.uncertainty import Located
+from ...inference.valleys import Spread
 from ...model.case import Noise
 from ...model.measurements import Measurements
 from ...model.placement import Notes
@@ -29,7 +31,7 @@ from .response import Response, Setting, Transfer
 from .wiring import Wiring
 
 # Without a baseline these could take up an inclusion's signal, so they are left to be estimated together with it.
-_BESIDE_LESIONS = ("places", "gains", "sources", "offsets")
+_BESIDE_LESIONS = ("places each", "gains each", "sources", "offsets", "contacts alike", "contacts widened")
 # A calibration that leaves this share of a typical reading has the wrong geometry.
 _UNCALIBRATED = 0.1
 
@@ -65,8 +67,8 @@ class Bench:
         return rate / 2 if self._assumptions.contrast.is_either else rate
 
     def _calibrated(self, pattern: Pattern) -> Calibrated:
-        def tolerance(name: str) -> float | None:
-            return 0 if len(pattern.tables) == 1 and name in _BESIDE_LESIONS else self.tolerances.of(name)
+        def tolerance(key: str) -> float | None:
+            return 0 if len(pattern.tables) == 1 and key in _BESIDE_LESIONS else self.tolerances.of(key.split()[0])
 
         start = self.response.transfer
         calibrator = Calibrator(
@@ -74,7 +76,7 @@ class Bench:
         )
         return calibrator.run(Wiring.ideal(pattern), pattern.tables[-1], self.tissue.conductivity)
 
-    def assess(self, data: Voltages, baseline: Voltages | None, count: int | None, rate: float) -> Located:
+    def assess(self, data: Voltages, baseline: Voltages | None, count: int | None, rate: float) -> Spread:
         """The rig is calibrated on all of the baseline's rows, of which the data may have only some."""
         pattern = Pattern.of(self.layout, [data] if baseline is None else [data, baseline])
         is_read = ~np.isnan(pattern.tables[0])
@@ -92,27 +94,22 @@ class Bench:
         expansion = CurrentsExpansion(
             response, replace(calibrated, wiring=wiring), self.contrast, has_baseline, constants
         )
-        tables = [
-            _measurements(expansion, own, name.name)
-            for own, name in zip(wiring.pattern.tables, [data, baseline or data], strict=False)
-        ]
-        before = Findings(
-            constants, constants, {"conductivity": calibrated.error}, calibrated.sizes, (), None, None, {}, None
-        )
-        healthy = (tables[1], before) if has_baseline else (None, None)
-        return locate_in(expansion, tables[0], healthy[0], self._assumptions, count, self._rate(rate), healthy[1], PlainSearch)
+        measured, healthy, before = _measurements(expansion, 0, data.name), None, None
+        if baseline is not None:
+            healthy, errors = _measurements(expansion, 1, baseline.name), {"conductivity": calibrated.error}
+            before = Findings(constants, constants, errors, calibrated.sizes, (), None, None, {}, None)
+        found = locate_in(expansion, measured, healthy, self._assumptions, count, self._rate(rate), before, PlainSearch)
+        return Spread(found.search, found.fit, found.findings)
 
     def warnings(self, expansion: CurrentsExpansion, data: Voltages, baseline: Voltages | None) -> list[str]:
-        found = (
-            [*data._warnings, *(f"in the baseline {baseline.name}, {own}" for own in baseline._warnings if baseline)]
-            if baseline
-            else list(data._warnings)
-        )
+        found = list(data._warnings)
+        if baseline is not None:
+            found += [f"in the baseline {baseline.name}, {own}" for own in baseline._warnings]
         if missing := int(np.isnan(np.asarray(data.voltage)).sum()):
             found.append(f"dropped {missing} empty or NaN voltages in {data.name}")
-        if (left := expansion.calibrated.left) > _UNCALIBRATED:
+        if baseline is not None and (left := expansion.calibrated.left) > _UNCALIBRATED:
             found.append(
-                f"the calibrated model misses a typical voltage of {(baseline or data).name} by {left:.0%}; check the "
+                f"the calibrated model misses a typical voltage of {baseline.name} by {left:.0%}; check the "
                 "domain, the electrodes' places and their labels"
             )
         return found
@@ -160,9 +157,13 @@ class Bench:
         return replace(maps, false_alarm_rate=rate, _samples=self.response.centers, _currents=currents)
 
 
-def _measurements(expansion: CurrentsExpansion, table: np.ndarray, name: str) -> Measurements:
+def expansion_of(assessment: Located) -> CurrentsExpansion:
+    return cast(CurrentsExpansion, assessment.search.stated.experiment)
+
+
+def _measurements(expansion: CurrentsExpansion, recording: int, name: str) -> Measurements:
     rig, pattern = expansion.rig, expansion.calibrated.wiring.pattern
     labels = np.array([f"the drive from {own}" for own in pattern.names(pattern.drives, " to ")])
-    return Measurements(rig.samples, dict(zip(rig.sources, table, strict=True)), labels, name)._as_read(
-        pattern.lines, ()
-    )
+    return Measurements(
+        rig.samples, dict(zip(rig.sources, pattern.tables[recording], strict=True)), labels, name
+    )._as_read(pattern.lines, ())

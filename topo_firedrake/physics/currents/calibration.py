@@ -24,7 +24,7 @@ _FINEST = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
-    """`sizes` are those of the flaws, by their tolerances' names; `left` is the residual, as a share of the readings."""
+    """`sizes` are the flaws', by their tolerances' names. `left` is the residual, as a share of a typical reading."""
 
     transfer: Transfer
     wiring: Wiring
@@ -40,7 +40,7 @@ class Calibrated:
 
 @dataclass(frozen=True, eq=False)
 class Calibrator:
-    """`solve` gives the transfer for any setting. `tolerance` gives a flaw's stated size, or None if it is free."""
+    """`solve` gives the transfer for any setting. `tolerance` gives a family's stated size, or None if it is free."""
 
     start: Transfer
     solve: Callable[[Setting], Transfer]
@@ -81,7 +81,7 @@ class Calibrator:
     def _families(self, effects: Mapping[str, Effect]) -> dict[str, Family]:
         families = {}
         for key, effect in effects.items():
-            if (stated := self.tolerance(key.split()[0])) != 0:
+            if (stated := self.tolerance(key)) != 0:
                 most = np.array([max(effect.largest, stated or 0) ** 2])
                 least = most if key == "conductivity" else 0 * most
                 families[key] = Family(effect.columns, np.ones((1, len(effect.columns))), least, most, effect.is_local)

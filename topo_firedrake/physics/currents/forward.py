@@ -66,10 +66,15 @@ class CurrentsForward(Problem):
         inverses = np.linalg.inv(gradients)
         return np.abs(np.linalg.det(gradients))[:, None, None] * inverses @ self.healthy @ inverses.swapaxes(1, 2)
 
-    def solve(self, tensors: np.ndarray, contacts: np.ndarray) -> np.ndarray:
-        """With a conductivity tensor in each of the simplices. Collective."""
+    def conductivity(self, tensors: np.ndarray) -> fd.Function:
+        """The form's coefficient, with one of these tensors in each of the simplices."""
         cells = self._conductivity.cell_node_map().values_with_halo[:, 0]
         self._conductivity.dat.data_wo_with_halos[cells] = tensors[self.grid.cell_numbers]
+        return self._conductivity
+
+    def solve(self, tensors: np.ndarray, contacts: np.ndarray) -> np.ndarray:
+        """Collective."""
+        self.conductivity(tensors)
         conduction = whole_matrix(self._assembler.assemble(tensor=self._matrix).petscmat)
         contact, count = diags(self._members @ (1 / contacts)) @ self._contact, len(contacts)
         coupling = contact @ self._members

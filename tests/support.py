@@ -40,6 +40,10 @@ def unit_disc(*inclusions, **changes):
     return replace(tf.Case(tf.Disc(1.0), tf.Tissue(), SOURCES, inclusions), **changes)
 
 
+def bench(**changes):
+    return replace(tf.Case(tf.Disc(1.0), tf.Tissue(1, 0.01, 0), electrodes=tf.Electrodes(16, width=0.15)), **changes)
+
+
 def small_beat(**changes):
     case = tf.Case(
         tf.Disc(11.0),

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from ..physics.currents.forward import CurrentsForward
     from ..physics.currents.full import FullCurrents
 
-# An inclusion is small if the expansion errs by less than this share of its signal.
-_SMALL = 0.08
+# An inclusion is small if its radius is below this share of its depth.
+_SMALL = 0.5
 
 
 def pads_of(case: Case) -> Pads:
@@ -67,7 +67,8 @@ class FoundCurrents(Found):
     def located(self, shown: Progress) -> Result:
         """The full equations cannot sharpen the places of small inclusions that the data leave open."""
         assessment = cast(Spread, self.assessment)
-        if any(assessment.is_open) and all(own.error < _SMALL for own in assessment.fit.prediction.contributions):
+        depth = assessment.fit.experiment.rig.surface.depth
+        if any(assessment.is_open) and all((it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions):
             return self.reported(self.found, assessment.fit)
         return super().located(shown)
 

@@ -14,6 +14,8 @@ from ..model.voltages import Voltages
 
 # With no error bar to go by, a length is given to this fraction of the size that it belongs to.
 _PRECISION = 0.01
+# A centre gets the digits that its 95% region deserves, unless that is this many standard errors of one coordinate.
+_UNEVEN = 20
 _WALLS: Mapping[str | None, str] = {
     "none": "clear of the wall",
     "reaches": "reaches the wall",
@@ -41,9 +43,10 @@ def _inclusion(found: Inclusion, scale: float) -> list[str]:
     if found.center_covariance is None or found.radius_interval is None or found.radius is None:
         return [f"centre  ({_rounded(found.center, _PRECISION * scale)})"]
     reach, fine = region_reach(found.center_covariance), _PRECISION * found.radius
+    narrowest = math.sqrt(np.diag(found.center_covariance).min())
     low, high = (_rounded(end, fine) for end in found.radius_interval)
     lines = [
-        f"centre  ({_rounded(found.center, reach or fine)}), within {reach:.2g} (95%)",
+        f"centre  ({_rounded(found.center, min(reach, _UNEVEN * narrowest) or fine)}), within {reach:.2g} (95%)",
         f"radius  {_rounded(found.radius, fine)}, from {low} to {high} (95%)",
     ]
     if (interval := found.area_interval or found.volume_interval) and found.band is not None:

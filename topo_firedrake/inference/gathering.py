@@ -37,6 +37,13 @@ _BLENDED, _QUIETEST = 4, 0.5
 # A further object must pass the threshold by this factor, since its fit has more freedom than the scan. One that
 # leaves less than this share of χ² is kept for the time being: the rest may be yet another.
 _MARGIN, _LEFT = 2.0, 0.6
+# A residual above the first share of the signal, and the second times louder than noise, is a sign of several further
+# objects. Each may then leave the third share.
+_MUCH, _NO_NOISE, _LEFT_OF_MUCH = 0.1, 4, 0.85
+# A model's error is no louder than this share of the signal.
+_LOUDEST = 0.01
+# Free shapes are given further objects at most so often.
+_MOST_ROUNDS = 2
 # A new object starts with at most this share of its depth as its radius, and one whose loss is beyond this many
 # thresholds, by a linear estimate, is not tried without.
 _SEED_DEPTH, _CERTAIN = 0.6, 6
@@ -82,8 +89,11 @@ class Gathering(Refitting):
 
     def free(self, fit: LevelFit) -> None:
         fit = self._pruned(self._freed(fit))
-        if (grown := self._grown(self._parted(fit))) is not fit:
-            fit = self._pruned(self._freed(grown))
+        for _ in range(_MOST_ROUNDS):
+            count, grown = len(fit.lesions), self._grown(self._parted(fit))
+            fit = fit if grown is fit else self._pruned(self._freed(grown))
+            if len(fit.lesions) <= count:
+                break
         self.best = fit
 
     def _freed(self, fit: LevelFit) -> LevelFit:
@@ -127,7 +137,8 @@ class Gathering(Refitting):
         repeats = calibration.recording.repeats / _unevenness(fit)
         fit = replace(calibration, recording=replace(calibration.recording, repeats=repeats)).reweighed(fit)
         fit = fit.with_lesions(fit.lesions)
-        whitening, factor = fit.whitening, max(_loudness(fit) / fit.noise_scale, 1) if fit.lesions else 1
+        loudness = min(_loudness(fit), _LOUDEST * float(np.linalg.norm(fit.whitening(fit.prediction.signal))))
+        whitening, factor = fit.whitening, max(loudness / fit.noise_scale, 1)
         floor = factor**2 * (whitening.assumed + whitening.floor) - whitening.assumed
         local = None if whitening.local is None else factor * whitening.local
         return replace(fit, whitening=replace(whitening, floor=floor, shared=factor * whitening.shared, local=local))
@@ -142,7 +153,8 @@ class Gathering(Refitting):
         if lesion.radius < _SPECK * lesion.surface.half_width:
             return self._gain(simple, rich) > _MARGIN * self._threshold
         is_start = not any(own.is_free for own in rich.lesions)
-        return (is_start and rich.chi_square < _LEFT * simple.chi_square) or self._gain(simple, rich) > self._threshold
+        left = _LEFT_OF_MUCH if _is_far_off(simple) else _LEFT * is_start
+        return rich.chi_square < left * simple.chi_square or self._gain(simple, rich) > self._threshold
 
     def _grown(self, fit: LevelFit) -> LevelFit:
         while len(fit.lesions) < self._search.most and not self._search.forced:
@@ -180,6 +192,12 @@ class Gathering(Refitting):
                 if not self._is_needed(trial, fit, fit.lesions[index]):
                     return self._pruned(self._converged(trial))
         return fit
+
+
+def _is_far_off(fit: LevelFit) -> bool:
+    """Whether its residual is neither noise nor as small as a model's error."""
+    share = math.sqrt(fit.chi_square) / np.linalg.norm(fit.whitening(fit.measured))
+    return bool(share > _MUCH and _loudness(fit) > _NO_NOISE * fit.misfit)
 
 
 def _loss(fit: LevelFit, index: int) -> float:

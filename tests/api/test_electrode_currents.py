@@ -1,0 +1,134 @@
+"""Electrode currents from a recording to its objects. The data come from finer meshes that follow the objects."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support import bench, cli, error, is_covered, overlap, strict_json
+
+import topo_firedrake as tf
+
+POOR, GOOD = tf.Polygon([(0.15, 0.1), (0.6, 0.1), (0.6, 0.5), (0.15, 0.5)]), tf.Disc(0.18, (-0.4, -0.3))
+UNKNOWN = bench(tissue=tf.Tissue(1, "unknown", 0))
+
+
+def noisy(data, seed=0, scale=1.0, level=2e-5):
+    return replace(data, voltage=np.random.default_rng(seed).normal(scale * data.voltage, level))
+
+
+@cache
+def clean(shape=None, contrast=0.01):
+    return tf.simulate(bench(inclusions=[shape] if shape else [], tissue=tf.Tissue(1, contrast, 0)))
+
+
+@cache
+def detector():
+    return tf.prepare(replace(UNKNOWN, noise=tf.Noise(absolute=2e-5)))
+
+
+def test_the_demo(capsys, tmp_path):
+    status, out, _ = cli(capsys, "demo", "--experiment", "currents", "--json", "-o", tmp_path)
+    (found,) = strict_json(out)["inclusions"]
+    assert status == 0
+    assert found["center"] == pytest.approx([0.04, 0.03], abs=0.001)
+    assert found["contrast"] > 5
+
+
+def test_objects_of_both_kinds_from_some_of_the_baselines_rows():
+    # They lie far enough apart for their signals to add.
+    both = replace(clean(), voltage=clean(POOR).voltage + clean(GOOD, 50.0).voltage - clean().voltage)
+    data = noisy(both, scale=1.3 * 1.02, level=1e-4)
+    kept = ~np.any([own == "9" for own in (data.a, data.b, data.m, data.n)], axis=0)
+    data = tf.Voltages(*(own[kept] for own in (data.a, data.b, data.m, data.n, data.current, data.voltage)))
+    result = tf.recover_shape(UNKNOWN, data, baseline=noisy(clean(), 1, 1.3, 1e-4))
+    assert [(found.contrast < 0.2, found.contrast > 5) for found in result.inclusions] == [(True, False), (False, True)]
+    assert overlap(result, [POOR, GOOD]) > 0.8
+    assert result.details["tissue"]["conductivity"] == pytest.approx(1 / 1.3 / 1.02, rel=0.01)
+
+
+def test_a_baseline_calibrates_the_scale_the_contacts_and_the_places(tmp_path):
+    angles = 2 * np.pi * np.arange(16) / 16 + 0.02 * np.eye(16)[4]
+    tf.write_data(tmp_path / "real.csv", tf.Measurements(np.column_stack([np.cos(angles), np.sin(angles)])))
+    real = bench(electrodes=tf.Electrodes(file=tmp_path / "real.csv", width=0.15, contact=0.04), tissue=tf.Tissue(0.5, 1, 0))
+    a, m = np.divmod(np.arange(256), 16)
+    rows = tf.simulate(real, at=tf.Voltages(a + 1, (a + 3) % 16 + 1, m + 1, (m + 1) % 16 + 1, 1))
+    result = tf.locate(UNKNOWN, noisy(rows), baseline=noisy(rows, 1))
+    electrodes = result.details["electrodes"]
+    assert (result.detected, result.details["tissue"]["conductivity"]) == (False, pytest.approx(0.5, rel=0.005))
+    assert electrodes["contacts"] == pytest.approx(0.04, rel=0.35)
+    assert (electrodes["shifts"].argmax(), electrodes["shifts"].max()) == (4, pytest.approx(0.02, rel=0.3))
+
+
+def test_a_stored_detector_finds_a_small_object_and_nothing_in_noise(tmp_path):
+    detector().save(tmp_path / "bench.npz")
+    stored, small, baseline = tf.Detector.load(tmp_path / "bench.npz"), tf.Disc(0.08, (0.1, -0.5)), noisy(clean(), 1)
+    (found,) = stored.locate(noisy(clean(small, 50.0)), baseline=baseline).inclusions
+    assert (is_covered(found, small), error(found, small) < 0.01, found.contrast > 1) == (True, True, True)
+    assert found.radius_interval[0] < 0.08 < found.radius_interval[1]
+    assert not any(stored.locate(noisy(clean(), seed), baseline=baseline).detected for seed in range(2, 5))
+
+
+def test_without_a_baseline():
+    (found,) = tf.locate(UNKNOWN, noisy(clean(GOOD, 50.0), scale=2)).inclusions
+    assert error(found, GOOD) < 0.02
+
+
+def test_one_ring_leaves_the_height_open_and_says_so(tmp_path):
+    tf.write_data(tmp_path / "ring.csv", tf.Measurements(np.column_stack([tf.Disc(1).boundary_points(10), [0.7] * 10])))
+    ball, ring = tf.Ball(0.15, (0, 0.45, 0.85)), tf.Electrodes(file=tmp_path / "ring.csv", width=0.2)
+    case = tf.Case(tf.Cylinder(1, 1.4), tf.Tissue(1, 0.01, 0), {}, [ball], mesh=tf.MeshOptions(0.35), electrodes=ring)
+    data, baseline = (noisy(tf.simulate(own), seed) for seed, own in enumerate([case, replace(case, inclusions=())]))
+    (found,) = tf.locate(case, data, baseline=baseline).inclusions
+    assert found.center[:2] == pytest.approx([0, 0.45], abs=0.06)
+    for height in (0.85, 0.55):
+        assert abs(found.center[2] - height) < 2.5 * found.center_covariance[2, 2] ** 0.5
+
+
+def test_resolution_follows_the_rows():
+    rows, maps = clean(), detector().resolution()
+    is_left = np.all([np.isin(own.astype(int), range(5, 14)) for own in (rows.a, rows.b, rows.m, rows.n)], axis=0)
+    left = detector()._reading(tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1)).resolution()
+    ratios = left.detectable_radius / maps.detectable_radius
+    assert np.median(ratios[maps.points[:, 0] < -0.6]) < 1.5 < 3 < np.median(ratios[maps.points[:, 0] > 0.6])
+
+
+def test_the_adjoint_agrees_with_pyadjoints():
+    assert tf.check(UNKNOWN, clean(POOR)).passed
+
+
+def changed(**columns):
+    data = clean()
+    return replace(data, **{name: np.array([value, *getattr(data, name)[1:]]) for name, value in columns.items()})
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (lambda: changed(m="17"), "row 1: the electrode '17' is unknown"),
+        (lambda: changed(b="1"), "row 1: the current is driven from an electrode to itself"),
+        (lambda: changed(current=0), "the current is zero"),
+        (lambda: replace(clean(), voltage=-clean().voltage), "signs contradict the model.*swap the columns m and n"),
+        (lambda: replace(clean(), voltage=clean().voltage * np.where(clean().a == "3", -1, 1)), "drive from 3 to 4"),
+        (lambda: replace(clean(), voltage=clean().voltage * np.resize([1, -1], 208)), "not amplitudes"),
+        (lambda: tf.Measurements([[1, 0]]), "must be a path, or Voltages"),
+    ],
+)
+def test_bad_data_are_refused(data, message):
+    with pytest.raises(tf.InputError, match=message):
+        detector().locate(data())
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"electrodes": tf.Electrodes(16, width=0.4)}, r"the electrodes '\d+' and '\d+' overlap"),
+        ({"electrodes": tf.Electrodes(16, width=15)}, "covers most of the boundary"),
+        ({"electrodes": tf.Electrodes(16)}, "give their width"),
+        ({"sources": {"f": "x"}}, "reaction must be positive"),
+        ({"sources": {"f": "x"}, "tissue": tf.Tissue()}, "width and contact are for"),
+    ],
+)
+def test_bad_cases_are_refused(changes, message):
+    with pytest.raises(tf.InputError, match=message):
+        tf.simulate(bench(**changes))

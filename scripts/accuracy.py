@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+import time
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.stats.qmc import Halton
 from shapes import POINTS, scores
+from tanks import at_level, score
 
 import topo_firedrake as tf
 from topo_firedrake.geometry.points import equivalent_radius
@@ -19,6 +21,8 @@ LOCATED = ["disc-?", "ellipse-?", "small-l", "two-discs", "arcs-*", "noisy", "pa
 # A further case is also located with the conductivity and the gains this far off, against a reference, in so many rigs.
 CONDUCTIVITY_OFF, GAINS_OFF, RIGS = 0.05, 0.01, 3
 SHAPED = ["disc-and-bar", "large-l", "large-ellipsoid", "wall-*"]
+TANK_LEVELS = (1, 4, 7)
+PAIL_PLACES = {"centre": [(0, 0)], "side": [(0, 0.07)], "pair": [(0, 0.07), (0.07, 0)]}
 OWN_SHAPES = {
     "triangle": tf.Polygon([(0.1, 0.2), (0.6, 0.2), (0.35, 0.63)]),
     "rotated ellipse": tf.Ellipse((0.27, 0.13), (0.2, -0.35), 35),
@@ -139,14 +143,47 @@ def print_beats(further: list[Path]) -> None:
     print(f"\n`simulate` differs from beat-one's reference by at most {error.max():.4f}.")
 
 
+def print_tank(folder: Path) -> None:
+    print_head("Target", *(f"Level {level}: score, seconds" for level in TANK_LEVELS))
+    case, scored = tf.read_case(folder / "case.toml"), []
+    for path in sorted(folder.glob("target-*.csv")):
+        truth = np.load(path.with_name(path.stem.replace("target", "truth") + ".npz"))["truth"]
+        cells = []
+        for level in TANK_LEVELS:
+            start = time.perf_counter()
+            result = tf.recover_shape(case, at_level(tf.read_data(path), level), baseline=folder / "baseline.csv")
+            scored.append(score(truth, result))
+            cells.append(f"{scored[-1]:.3f}, {time.perf_counter() - start:.0f}")
+        print_row(path.stem, *cells)
+    print(f"\nThe mean score is {np.mean(scored):.3f}.")
+
+
+def print_pail(folder: Path) -> None:
+    print_head("Recording", "Found", "Error seen from above", "Height", "Radius")
+    for name, places in PAIL_PLACES.items():
+        found = tf.locate(folder / "case.toml", folder / f"{name}.csv", baseline=folder / "baseline.csv").inclusions
+        errors = (min(math.dist(own.center[:2], place) for place in places) for own in found)
+        heights = (f"{own.center[2]:.3f} ± {own.center_covariance[2, 2] ** 0.5:.3f}" for own in found)
+        cells = (f"{error:.4f}" for error in errors), heights, (f"{own.radius:.3f}" for own in found)
+        print_row(name, f"{len(found)} of {len(places)}", *map("; ".join, cells))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="further cases to locate, with case.toml and data.csv")
     parser.add_argument("--shapes", action="store_true", help="print the tables of `shape` instead")
     parser.add_argument("--beats", action="store_true", help="print the table of beats instead")
+    parser.add_argument("--tank", type=Path, help="score this folder's target-N.csv against its truth-N.npz instead")
+    parser.add_argument("--pail", type=Path, help="locate this folder's centre.csv, side.csv and pair.csv instead")
     options = parser.parse_args()
     further = options.folders
     del sys.argv[1:]  # Firedrake would hand them to PETSc
+    if options.tank:
+        print_tank(options.tank)
+    if options.pail:
+        print_pail(options.pail)
+    if options.tank or options.pail:
+        return None
     if options.shapes:
         return print_shapes(further)
     if options.beats:

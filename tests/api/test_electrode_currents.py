@@ -50,7 +50,9 @@ def test_objects_of_both_kinds_from_some_of_the_baselines_rows():
 def test_a_baseline_calibrates_the_scale_the_contacts_and_the_places(tmp_path):
     angles = 2 * np.pi * np.arange(16) / 16 + 0.02 * np.eye(16)[4]
     tf.write_data(tmp_path / "real.csv", tf.Measurements(np.column_stack([np.cos(angles), np.sin(angles)])))
-    real = bench(electrodes=tf.Electrodes(file=tmp_path / "real.csv", width=0.15, contact=0.04), tissue=tf.Tissue(0.5, 1, 0))
+    real = bench(
+        electrodes=tf.Electrodes(file=tmp_path / "real.csv", width=0.15, contact=0.04), tissue=tf.Tissue(0.5, 1, 0)
+    )
     a, m = np.divmod(np.arange(256), 16)
     rows = tf.simulate(real, at=tf.Voltages(a + 1, (a + 3) % 16 + 1, m + 1, (m + 1) % 16 + 1, 1))
     result = tf.locate(UNKNOWN, noisy(rows), baseline=noisy(rows, 1))
@@ -88,7 +90,11 @@ def test_one_ring_leaves_the_height_open_and_says_so(tmp_path):
 def test_resolution_follows_the_rows():
     rows, maps = clean(), detector().resolution()
     is_left = np.all([np.isin(own.astype(int), range(5, 14)) for own in (rows.a, rows.b, rows.m, rows.n)], axis=0)
-    left = detector()._reading(tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1)).resolution()
+    left = (
+        detector()
+        ._reading(tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1))
+        .resolution()
+    )
     ratios = left.detectable_radius / maps.detectable_radius
     assert np.median(ratios[maps.points[:, 0] < -0.6]) < 1.5 < 3 < np.median(ratios[maps.points[:, 0] > 0.6])
 

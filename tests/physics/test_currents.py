@@ -19,7 +19,9 @@ def series(rows, count, width, contact, ratio=0.0, contrast=1.0, conductivity=2.
     """The model on the unit disc by Fourier's series, with a concentric disc. Electrode 1 lies on the x axis."""
     orders, (nodes, weights) = np.arange(1, 301), np.polynomial.legendre.leggauss(80)
     angles = 2 * np.pi * np.arange(count)[:, None] / count + width / 2 * nodes
-    waves = np.concatenate([np.ones((count, 80, 1)), *(f(angles[..., None] * orders) for f in (np.cos, np.sin))], axis=2)
+    waves = np.concatenate(
+        [np.ones((count, 80, 1)), *(f(angles[..., None] * orders) for f in (np.cos, np.sin))], axis=2
+    )
     reflected = (1 - contrast) / (1 + contrast) * ratio ** (2 * orders)
     energies = np.pi * conductivity * orders * (1 - reflected) / (1 + reflected)
     weighted = waves * (weights * width / 2 / contact)[:, None]
@@ -47,12 +49,16 @@ def test_a_mesh_file_is_cut_along_the_electrodes():
     pads = Pads.of(case, tf.Measurements(places))
     with Runtime().currents(pads, pads.sizing()) as forward:
         matrix = forward.with_inclusions()[-8:]
-    assert matrix[3, 0] - matrix[3, 1] - matrix[4, 0] + matrix[4, 1] == pytest.approx(series(ROWS, 8, 0.3, 0.05)[1], rel=0.005)
+    assert matrix[3, 0] - matrix[3, 1] - matrix[4, 0] + matrix[4, 1] == pytest.approx(
+        series(ROWS, 8, 0.3, 0.05)[1], rel=0.005
+    )
 
 
 def test_reciprocity_in_3d_with_fibres_and_an_inclusion():
     tissue, ball = tf.Tissue(1, 5, 0, 2, ["1", "z", "0.3"]), tf.Ball(0.3, (0.2, 0.1, 0.5))
-    case = tf.Case(tf.Cylinder(1, 1), tissue, {}, [ball], mesh=tf.MeshOptions(0.5), electrodes=tf.Electrodes(5, width=0.3))
+    case = tf.Case(
+        tf.Cylinder(1, 1), tissue, {}, [ball], mesh=tf.MeshOptions(0.5), electrodes=tf.Electrodes(5, width=0.3)
+    )
     there, back = tf.simulate(case, at=tf.Voltages([1, 2], [3, 5], [2, 1], [5, 3], 1)).voltage
     assert there == pytest.approx(back, rel=1e-9)
     assert abs(there) > 1e-3
@@ -82,6 +88,11 @@ def test_the_full_equations_have_the_true_signal_and_its_derivatives():
         prediction, recording = experiment.predict([lesion]), found.assessment.recording
         step = 1e-5 * lesion.scales * np.random.default_rng(0).normal(size=len(lesion.scales))
         change = experiment.predict([lesion.moved(step, 0)]).signal - prediction.signal
-    error = (prediction.signal - recording.signal)[recording.repeats > 0]
-    assert np.linalg.norm(error) < 0.02 * np.linalg.norm(recording.signal)
+        cell, bias = np.median(experiment.mesh.sizes), experiment.fineness.bias
+    error, growth = (
+        own[recording.repeats > 0] for own in (prediction.signal - recording.signal, prediction.jacobian[2])
+    )
+    shift = error @ growth / (growth @ growth)
+    assert abs(shift) * 0.25 < bias * cell
+    assert np.linalg.norm(error - shift * growth) < 0.02 * np.linalg.norm(recording.signal)
     assert np.linalg.norm(np.tensordot(step, prediction.jacobian, 1) - change) < 1e-3 * np.linalg.norm(change)

@@ -68,7 +68,9 @@ class FoundCurrents(Found):
         """The full equations cannot sharpen the places of small inclusions that the data leave open."""
         assessment = cast(Spread, self.assessment)
         depth = assessment.fit.experiment.rig.surface.depth
-        if any(assessment.is_open) and all((it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions):
+        if any(assessment.is_open) and all(
+            (it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions
+        ):
             return self.reported(self.found, assessment.fit)
         return super().located(shown)
 

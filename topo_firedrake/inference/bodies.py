@@ -128,6 +128,7 @@ class Bodies:
         areas = np.bincount(free.ravel(), np.repeat(surface.areas[~on_wall] / dim, dim), len(surface.vertices))
         # The last column is the mesh's bias, which moves the whole surface alike.
         cells = _MESH_BIAS[dim] + _INSULATOR_BIAS * on_wall.any() * self._experiment.insulation(fit.lesions[owner])
+        cells += self._experiment.fineness.bias
         bias = cells * mesh.sizes[search_tree(mesh.centroids).query(surface.vertices)[1]]
         motions = np.column_stack([self._motions(surface.vertices), np.full(len(areas), areas @ bias / areas.sum())])
         covariance = np.pad(self._covariance, (0, 1))

@@ -49,6 +49,8 @@ _MOST_ROUNDS = 2
 _SEED_DEPTH, _CERTAIN = 0.6, 6
 # An object of less than this many half-widths looks much like a flaw of one electrode, and needs the margin twice.
 _SPECK = 0.05
+# During the search a contrast's logarithm has this spread, or one large object of weak contrast passes for several.
+_HELD = 0.3
 # A contrast within this factor of 1 is weak.
 _WEAK = 6
 # A mesh shows a new object whose radius is this share of a cell.
@@ -81,7 +83,7 @@ class Gathering(Refitting):
 
     def ellipsoids(self) -> LevelFit:
         fit = replace(self.conditions.first(), powers=GAUSSIAN)
-        fit = self._converged(self.conditions.meshed(fit, self.start, 1))
+        fit = self._converged(self.conditions.meshed(fit, list(map(_held, self.start)), 1))
         fit = self._grown(fit)
         richer = self._parted(self._stretched(fit))
         self.best = self._pruned(fit if richer is fit else self._grown(richer))
@@ -94,7 +96,19 @@ class Gathering(Refitting):
             fit = fit if grown is fit else self._pruned(self._freed(grown))
             if len(fit.lesions) <= count:
                 break
-        self.best = fit
+        self.best = self._released(fit)
+
+    def _finished(self, fit: LevelFit) -> LevelFit:
+        return self._released(fit)
+
+    def _released(self, fit: LevelFit) -> LevelFit:
+        """With the contrasts as free as their prior says."""
+        spread = self._rough.seed(fit.experiment.rig.candidates[0], 1).contrast.spread
+        if not any(own.contrast.is_either for own in fit.lesions):
+            return fit
+        return self._converged(
+            fit.with_lesions([replace(it, contrast=replace(it.contrast, spread=spread)) for it in fit.lesions])
+        )
 
     def _freed(self, fit: LevelFit) -> LevelFit:
         return self._converged(fit.with_lesions([lesion.freed() for lesion in fit.lesions]))
@@ -178,7 +192,7 @@ class Gathering(Refitting):
             if sign * scores[peak] > self._threshold / _MARGIN**2 * fit.misfit:
                 seed = self._rough.seed(rig.candidates[peak], min(radii[peak], _SEED_DEPTH * rig.depths[peak]))
                 if (kind := seed if sign > 0 else seed.opposite()) is not None:
-                    yield kind
+                    yield _held(kind)
 
     def _pruned(self, fit: LevelFit) -> LevelFit:
         """Without the objects that the others can make up for."""
@@ -192,6 +206,10 @@ class Gathering(Refitting):
                 if not self._is_needed(trial, fit, fit.lesions[index]):
                     return self._pruned(self._converged(trial))
         return fit
+
+
+def _held(lesion: LevelLesion) -> LevelLesion:
+    return replace(lesion, contrast=replace(lesion.contrast, spread=_HELD)) if lesion.contrast.is_either else lesion
 
 
 def _is_far_off(fit: LevelFit) -> bool:

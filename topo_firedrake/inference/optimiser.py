@@ -7,6 +7,7 @@ small change of the data makes a small change of the result.
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -112,4 +113,5 @@ def moved_lesions(fit: Fit[L], step: np.ndarray) -> list[L] | None:
         if moved is None:
             return None
         lesions.append(moved)
-    return lesions
+    before, after = (sum(a.collides(b) for a, b in combinations(own, 2)) for own in (fit.lesions, lesions))
+    return lesions if after <= before else None

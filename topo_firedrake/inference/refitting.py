@@ -123,10 +123,15 @@ class Refitting(Shaping):
         if len(fit.lesions) < self._search.most:
             yield from ([*fit.lesions, seed] for seed in self._rough.seeds(fit, self._rough.scan(fit), forced=True))
 
+    def _finished(self, fit: LevelFit) -> LevelFit:
+        """If the ellipsoids are the answer."""
+        return fit
+
     def assessed(self) -> "Refitted | None":
         """None if there is no lesion to refit."""
         if not self.is_promising or not ((fit := self.ellipsoids()).lesions or self.start):
             return None
+        fit = self._finished(fit)
         findings = Findings.of(self.conditions.calibration, fit, self._assessment.findings.before)
         return Refitted(self._search, fit, findings, self._assessment)
 

@@ -41,6 +41,7 @@ class Fineness:
 
     coarsening: float  # the factor by which its cells at a lesion's surface may be larger than `Rim` makes them
     scatter: float  # the error of each reading of a signal, as a fraction of the signal's spread
+    bias: float = 0.0  # the standard deviation of a surface's shift, in cells, beyond a smeared one's
 
 
 class Meshed(Experiment[LevelLesion], Protocol):

@@ -58,7 +58,10 @@ class Spread(Located):
         return replace(
             middle.inclusion(),
             center_covariance=offsets.T * weights @ offsets / weights.sum() + axes * variances @ axes.T,
-            radius_interval=(min(radii) * math.exp(-2 * error / dim), min(max(radii) * math.exp(2 * error / dim), unit)),
+            radius_interval=(
+                min(radii) * math.exp(-2 * error / dim),
+                min(max(radii) * math.exp(2 * error / dim), unit),
+            ),
             significance=float(fit.strengths[index] / fit.noise_scale),
             contrast_interval=self._inclusion(index).contrast_interval,
         )

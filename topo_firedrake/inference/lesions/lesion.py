@@ -70,6 +70,10 @@ class Lesion(ABC):
         """Ways to put two lesions in its place."""
         return ()
 
+    def collides(self, other: Self) -> bool:
+        """Whether the two are of different kinds, and overlap so far that they would cancel each other."""
+        return False
+
     def opposite(self) -> Self | None:
         """The same lesion of the other kind, whose signal has the other sign; None if there is only one kind."""
         return None

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from ...geometry.bumps import Bumps
+from ...geometry.points import unit_sphere_points
 from ...geometry.surface import Surface
 from ...limits import TINY
 from .contrast import STATED, Contrast
@@ -40,6 +41,8 @@ _LINEAR = 0.4
 REACH = 3.0
 # A further lesion above the first level is a bump on a free one; above the second, a corner that an ellipsoid lacks.
 _COVERED, _CLINGING = -0.2, -0.7
+# Two lesions collide where both levels are above the first, as seen at so many points on each of a few shells.
+_COLLIDING, _PROBES = 0.1, 48
 # Bumps can raise an arm out to this level.
 _ARM = -1.5
 # Corners and dents add about this fraction to an ellipsoid's signal.
@@ -192,6 +195,15 @@ class LevelLesion(Lesion):
 
     def reaches(self, other: Self) -> bool:
         return self._nearness(other) > _ARM
+
+    def collides(self, other: Self) -> bool:
+        if self.contrast.is_better == other.contrast.is_better:
+            return False
+        points = (
+            self.center
+            + np.vstack([size * unit_sphere_points(_PROBES, self.dim) for size in (0.5, 1, 1.5)]) @ self.frame
+        )
+        return bool(np.minimum(self.level(points), other.level(points)).max() > _COLLIDING)
 
     def touches(self, other: Self) -> bool:
         return self._nearness(other) > _COVERED

@@ -17,8 +17,9 @@ from .blending import blended, shares
 from .expansion import CurrentsExpansion
 from .forward import CurrentsForward
 
-# By dimension. Cells are blended whole, which needs fewer of them than a smeared surface does.
-_FINENESS = {2: Fineness(coarsening=3, scatter=3e-3), 3: Fineness(coarsening=1.5, scatter=6e-3)}
+# By dimension. Cells are blended whole, which needs fewer of them than a smeared surface does. A strong
+# contrast then acts as if its surface lay 0.05 to 0.15 cells further out.
+_FINENESS = {2: Fineness(coarsening=3, scatter=3e-3, bias=0.07), 3: Fineness(coarsening=1.5, scatter=6e-3, bias=0.07)}
 # By dimension, the fraction of a signal that is put down to its mesh, beyond what a shift of the surface takes up.
 _MESH_ERROR = {2: 3e-3, 3: 1e-2}
 # A mesh is kept while its cells are, on the whole, at most this many times larger than the spots ask.

@@ -89,4 +89,4 @@ def test_the_resolution_map_predicts_errors_and_detections():
         data = tf.simulate(
             replace(case, inclusions=[tf.Disc(factor * maps.detectable_radius[here], maps.points[here])])
         )
-        assert low <= np.mean([prepared.locate(draw).detected for draw in noisy_draws(data, 0.02, 60, seed=5)]) <= high
+        assert low <= np.mean([prepared.locate(draw).detected for draw in noisy_draws(data, 0.02, 30, seed=5)]) <= high

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from ..inference.fit import Fit
-from ..inference.gathering import Gathering
+from ..inference.gathering import Gathering, is_speck
 from ..inference.lesions.lesion import L
 from ..inference.valleys import Spread
 from ..model.case import Case
@@ -65,11 +65,17 @@ class FoundCurrents(Found):
         return cls(assessment, pads.notes, warnings, runtime, bench, forward)
 
     def located(self, shown: Progress) -> Result:
-        """The full equations cannot sharpen the places of small inclusions that the data leave open."""
+        """The full equations cannot sharpen the places of small inclusions that the data leave open.
+
+        They are still needed to tell a speck from an error of the model.
+        """
         assessment = cast(Spread, self.assessment)
         depth = assessment.fit.experiment.rig.surface.depth
-        if any(assessment.is_open) and all(
-            (it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions
+        is_clear = not any(map(is_speck, assessment.fit.lesions))
+        if (
+            is_clear
+            and any(assessment.is_open)
+            and all((it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions)
         ):
             return self.reported(self.found, assessment.fit)
         return super().located(shown)

@@ -53,6 +53,8 @@ class Doubts(Generic[L]):
                 f"the electrodes seem shifted together, by about {fit.flaws.displacement:.2g}, and the inclusions may "
                 "be as far off; check how their places were registered, and the order of the rows"
             )
+        if not self.assessment.forced and len(fit.lesions) == (most := self.assessment.search.most):
+            found.append(f"the search stops at {most} inclusions; if there are more, fix the number with --count")
         if fit.crowding:
             found.append("the inclusions overlap, so the data hold fewer than were asked for")
         for index in range(len(fit.lesions)):

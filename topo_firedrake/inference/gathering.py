@@ -1,7 +1,6 @@
 """Objects whose signals are strong and overlap, in an experiment whose solves are cheap and whose noise is small.
 
-What is left of such data is mostly the model's own error, which looks like further objects. So each is judged against
-how loud the residual is to all the candidates, not against the noise.
+Each is judged against how loud the residual is, not against the noise.
 """
 
 import math
@@ -16,9 +15,10 @@ from ..geometry.trees import search_tree
 from .calibration import FLAWS
 from .conditions import LevelFit
 from .fit import Fit
-from .lesions.lesion import L
+from .lesions.lesion import L, Lesion
 from .lesions.level import LevelLesion
 from .likelihood import GAUSSIAN
+from .loudness import is_far_off, loudness, reweighed
 from .optimiser import Effort, optimised
 from .refitting import Refitting
 from .resolving import Meshed
@@ -31,17 +31,11 @@ _DOUBTED = FLAWS - {"patchiness", "loose"}
 _EFFORT = Effort(tolerance=0.3, peaks=1, patience=4, jitter=0.3, steps=10)
 # Weights and lesions are fitted in turn, until the lesions lower the cost by less than this, or so many times.
 _SETTLED, _MOST_TURNS = 10, 5
-# A source's or a sample's noise is its own mean square, blended with so many readings of the typical one; and at least
-# this share of that.
-_BLENDED, _QUIETEST = 4, 0.5
 # A further object must pass the threshold by this factor, since its fit has more freedom than the scan. One that
 # leaves less than this share of χ² is kept for the time being: the rest may be yet another.
 _MARGIN, _LEFT = 2.0, 0.6
-# A residual above the first share of the signal, and the second times louder than noise, is a sign of several further
-# objects. Each may then leave the third share.
-_MUCH, _NO_NOISE, _LEFT_OF_MUCH = 0.1, 4, 0.85
-# A model's error is no louder than this share of the signal.
-_LOUDEST = 0.01
+# Where much is left, several objects may be missing, and each need only leave this share.
+_LEFT_OF_MUCH = 0.85
 # Free shapes are given further objects at most so often.
 _MOST_ROUNDS = 2
 # A new object starts with at most this share of its depth as its radius, and one whose loss is beyond this many
@@ -51,6 +45,8 @@ _SEED_DEPTH, _CERTAIN = 0.6, 6
 _SPECK = 0.05
 # During the search a contrast's logarithm has this spread, or one large object of weak contrast passes for several.
 _HELD = 0.3
+# A stretch below this is an aspect ratio of 1.05, which the blending of cells can give to a round object.
+_ROUND = 0.035
 # A contrast within this factor of 1 is weak.
 _WEAK = 6
 # A mesh shows a new object whose radius is this share of a cell.
@@ -119,7 +115,8 @@ class Gathering(Refitting):
         for index in np.argsort(-fit.strengths):
             lesions = [own.stretched() if place == index else own for place, own in enumerate(fit.lesions)]
             trial = optimised(fit.with_lesions(lesions), _EFFORT, fit.cost)
-            fit = trial if self._gain(fit, trial) > self._threshold / _MARGIN else fit
+            is_plain = np.linalg.norm(trial.lesions[index].stretch) < _ROUND
+            fit = fit if is_plain or self._gain(fit, trial) < self._threshold / _MARGIN else trial
         return fit if fit is start else self._converged(fit)
 
     def _parted(self, fit: LevelFit) -> LevelFit:
@@ -134,40 +131,26 @@ class Gathering(Refitting):
 
     def _converged(self, fit: LevelFit) -> LevelFit:
         for _ in range(_MOST_TURNS):
-            weighed = self._weighed(fit)
-            fit = (
-                self.conditions.resolved(moved := optimised(weighed, _EFFORT), 1) if fit.lesions else (moved := weighed)
-            )
+            weighed = reweighed(replace(self.conditions.calibration, doubted=_DOUBTED), fit)
+            moved = optimised(weighed, _EFFORT)
+            fit = self.conditions.resolved(moved, 1)
             self.best = fit
             self._solved()
             if weighed.cost - moved.cost < _SETTLED and fit.experiment is moved.experiment:
                 break
         return fit
 
-    def _weighed(self, fit: LevelFit) -> LevelFit:
-        """With the flaws that it shows, a weight for each source and sample, and noise as loud as its residual is."""
-        calibration = replace(self.conditions.calibration, doubted=_DOUBTED)
-        fit = calibration.reweighed(fit)
-        repeats = calibration.recording.repeats / _unevenness(fit)
-        fit = replace(calibration, recording=replace(calibration.recording, repeats=repeats)).reweighed(fit)
-        fit = fit.with_lesions(fit.lesions)
-        loudness = min(_loudness(fit), _LOUDEST * float(np.linalg.norm(fit.whitening(fit.prediction.signal))))
-        whitening, factor = fit.whitening, max(loudness / fit.noise_scale, 1)
-        floor = factor**2 * (whitening.assumed + whitening.floor) - whitening.assumed
-        local = None if whitening.local is None else factor * whitening.local
-        return replace(fit, whitening=replace(whitening, floor=floor, shared=factor * whitening.shared, local=local))
-
     def _gain(self, simple: LevelFit, rich: LevelFit) -> float:
         """In standard deviations of the richer one's residual, as loud as that is. Both have the same weights."""
         gain = simple.chi_square - rich.chi_square + rich.noise_scale**2 * (simple.prior.cost - rich.prior.cost)
-        return math.sqrt(max(gain, 0)) / max(_loudness(rich), rich.misfit if rich.whitening.estimated else 1)
+        return math.sqrt(max(gain, 0)) / max(loudness(rich), rich.misfit if rich.whitening.estimated else 1)
 
     def _is_needed(self, simple: LevelFit, rich: LevelFit, lesion: LevelLesion) -> bool:
         """For the lesion that the richer one has more."""
-        if lesion.radius < _SPECK * lesion.surface.half_width:
+        if is_speck(lesion):
             return self._gain(simple, rich) > _MARGIN * self._threshold
         is_start = not any(own.is_free for own in rich.lesions)
-        left = _LEFT_OF_MUCH if _is_far_off(simple) else _LEFT * is_start
+        left = _LEFT_OF_MUCH if is_far_off(simple) else _LEFT * is_start
         return rich.chi_square < left * simple.chi_square or self._gain(simple, rich) > self._threshold
 
     def _grown(self, fit: LevelFit) -> LevelFit:
@@ -198,7 +181,7 @@ class Gathering(Refitting):
         """Without the objects that the others can make up for."""
         if self._search.forced:
             return fit
-        least = _CERTAIN * self._threshold * max(_loudness(fit), fit.misfit) if fit.lesions else 0
+        least = _CERTAIN * self._threshold * max(loudness(fit), fit.misfit) if fit.lesions else 0
         losses = [_loss(fit, index) for index in range(len(fit.lesions))]
         for index in np.argsort(losses):
             if losses[index] < least:
@@ -208,37 +191,18 @@ class Gathering(Refitting):
         return fit
 
 
+def is_speck(lesion: Lesion) -> bool:
+    return lesion.radius < _SPECK * lesion.surface.half_width
+
+
 def _held(lesion: LevelLesion) -> LevelLesion:
     return replace(lesion, contrast=replace(lesion.contrast, spread=_HELD)) if lesion.contrast.is_either else lesion
-
-
-def _is_far_off(fit: LevelFit) -> bool:
-    """Whether its residual is neither noise nor as small as a model's error."""
-    share = math.sqrt(fit.chi_square) / np.linalg.norm(fit.whitening(fit.measured))
-    return bool(share > _MUCH and _loudness(fit) > _NO_NOISE * fit.misfit)
 
 
 def _loss(fit: LevelFit, index: int) -> float:
     """The length of the part of a lesion's signal that the others cannot imitate."""
     signal, others = fit.whitening(fit.prediction.contributions[index].signal), fit.without(index)
     return math.sqrt(max(signal @ signal - (np.sum((others.directions @ signal) ** 2) if others.lesions else 0), 0))
-
-
-def _loudness(fit: LevelFit) -> float:
-    """The root mean square of the residual's scores: its misfit if it is noise, and more if it is a model's error."""
-    scan = Scan(fit.experiment.signals(()), fit.whitening)
-    return float(np.sqrt(np.mean(scan.scores(fit.residual[None], fit.directions)[0] ** 2)))
-
-
-def _unevenness(fit: LevelFit) -> np.ndarray:
-    """Each reading's variance over the typical one, as a product of its source's factor and its sample's."""
-    alive, factors = fit.whitening.is_alive, np.ones_like(fit.measured)
-    squares = np.nan_to_num(fit.cleaned - fit.prediction.signal) ** 2 * fit.whitening.roots**2
-    for axis in (0, 1):
-        sums, counts = (own.sum(axis=axis, keepdims=True) for own in (squares / factors, alive))
-        typical = np.median((sums / np.maximum(counts, 1))[counts > 0]) + np.finfo(float).tiny
-        factors = factors * np.maximum((sums / typical + _BLENDED) / (counts + _BLENDED), _QUIETEST)
-    return factors
 
 
 def _halves(lesion: LevelLesion, candidates: np.ndarray) -> list[LevelLesion]:

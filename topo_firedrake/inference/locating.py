@@ -96,8 +96,6 @@ def as_result(assessment: Assessment[L]) -> Result:
     recording, fit, scan, rig = assessment.recording, assessment.fit, assessment.scan, assessment.fit.experiment.rig
     doubts = Doubts(assessment)
     warnings = [*recording.warnings, *assessment.findings.warnings(), *doubts.warnings()]
-    if not assessment.forced and len(fit.lesions) == _MOST_FOUND:
-        warnings.append(f"the search stops at {_MOST_FOUND} inclusions; if there are more, fix the number with --count")
     details = {
         "data": recording.name,
         "sources": rig.sources,

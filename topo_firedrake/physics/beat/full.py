@@ -1,6 +1,6 @@
 """The beat for lesions of any size, by the full equations on a mesh that is fine where they end."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 
@@ -10,11 +10,12 @@ from scipy.linalg import block_diag
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import ErrorFamilies, Prediction, Rig, Signals
+from ...inference.experiment import Prediction
 from ...inference.lesions.level import LevelLesion
 from ...inference.resolving import Fineness
 from ...parallel import total
 from ..levels import FAR, Levels
+from ..meshed import OnExpansion
 from .expansion import BeatExpansion
 from .forward import BeatForward, Change
 from .preparation import HealthyBeats
@@ -59,33 +60,16 @@ class _Solver:
 
 
 @dataclass(frozen=True, eq=False)
-class FullBeat:
+class FullBeat(OnExpansion[BeatExpansion]):
     """A `Meshed` experiment for level lesions, in the expansion's tissue. `build` meshes the case with finer spots.
 
     It predicts once `around` has given it a mesh. That mesh lasts until the next one is made, or `kept` is closed.
     """
 
-    expansion: BeatExpansion
     beats: HealthyBeats
     build: Builder
     kept: ExitStack
     _solver: _Solver | None = None
-
-    @property
-    def rig(self) -> Rig:
-        return self.expansion.rig
-
-    @property
-    def healthy(self) -> np.ndarray:
-        return self.expansion.healthy
-
-    @property
-    def errors(self) -> ErrorFamilies:
-        return self.expansion.errors
-
-    @property
-    def constants(self) -> Mapping[str, float]:
-        return self.expansion.constants
 
     @property
     def domain(self) -> Shape:
@@ -100,21 +84,9 @@ class FullBeat:
     def fineness(self) -> Fineness:
         return _FINENESS[self.domain.dim]
 
-    def insulation(self, lesion: LevelLesion) -> float:
-        """No source lifts the potential in an insulator."""
-        return 0.0
-
-    def with_constants(self, constants: Mapping[str, float]) -> "FullBeat":
-        expansion = self.expansion.with_constants(constants)
-        return self if expansion is self.expansion else replace(self, expansion=expansion)
-
     def around(self, spots: Sequence[Spot]) -> "FullBeat":
         self.kept.close()
         return replace(self, _solver=_Solver(self.kept.enter_context(self.build(spots)), self.beats, self.expansion))
-
-    def signals(self, lesions: Sequence[LevelLesion]) -> Signals:
-        """Those in healthy tissue serve: they only propose where to try a lesion."""
-        return self.expansion.signals(())
 
     def predict(self, lesions: Sequence[LevelLesion]) -> Prediction:
         """The signal also makes up for the expansion's healthy readings, which are rough in another tissue."""

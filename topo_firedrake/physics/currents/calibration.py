@@ -18,8 +18,10 @@ _FEWEST_STEPS, _MOST_STEPS, _SETTLED = 4, 12, 0.03
 _SCALE = 1.0
 # A reading this many standard deviations off counts for less, as one of a loose electrode would.
 _OUTLYING = 5
-# No reading is fitted beyond this share of its size.
-_FINEST = 1e-3
+# No reading is fitted beyond the first share of its size. The noise's estimate starts at the second.
+_FINEST, _FIRST_NOISE = 1e-3, 1e-2
+# The families whose sizes stand for their tolerances.
+_REPORTED = ("contacts series", "places each", "gains each", "sources")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,8 @@ class Calibrator:
         levels = np.hypot(model, np.median(np.abs(model[alive]))) / conductivity
         noise, floor = alive * levels**2 / np.mean(levels[alive] ** 2), (_FINEST * levels) ** 2 + TINY
         found, scale = Calibrated(self.start, ideal, conductivity, 0, {}, math.inf), conductivity
-        variances, coefficients, outlying = Variances(float(np.mean(levels**2)) * 1e-4), dict[str, np.ndarray](), 0.0
+        variances, outlying = Variances(float(np.mean((_FIRST_NOISE * levels) ** 2))), 0.0
+        coefficients: dict[str, np.ndarray] = {}
         tried: list[Calibrated] = []
         for _ in range(_MOST_STEPS):
             readings = found.readings
@@ -99,16 +102,10 @@ class Calibrator:
         currents = ideal.currents.copy()
         currents[pattern.drives.T, np.arange(len(pattern.drives))] += means.get("sources", 0) * pattern.currents
         gains = 1 + means.get("gains each", 0 * ideal.gains)
-        common = np.ravel(means.get("offsets", 0 * ideal.common)) / (
-            np.abs(last.wiring.weights.sum(axis=1)).max() + TINY
-        )
-        wiring = Wiring(
-            pattern,
-            currents,
-            gains,
-            common,
-            ideal.series + means.get("contacts series", 0) + means.get("contacts shared", 0),
-        )
+        mismatch = np.abs(last.wiring.weights.sum(axis=1)).max() + TINY  # the unit of the family's column
+        common = np.ravel(means.get("offsets", 0 * ideal.common)) / mismatch
+        series = ideal.series + means.get("contacts series", 0) + means.get("contacts shared", 0)
+        wiring = Wiring(pattern, currents, gains, common, series)
         if "offsets" in means:
             means["offsets"] = common[None] * np.abs(wiring.weights.sum(axis=1)).max()
         sizes = {key.split()[0]: float(families[key][0] ** 0.5) for key in _REPORTED if key in families}
@@ -116,6 +113,3 @@ class Calibrator:
         conductivity = scale * math.exp(np.sum(means.get("conductivity", 0)))
         transfer = self.solve(setting.possible(self.reach)).extrapolated(setting)
         return Calibrated(transfer, wiring, conductivity, error, sizes, last.left), means
-
-
-_REPORTED = ("contacts series", "places each", "gains each", "sources")

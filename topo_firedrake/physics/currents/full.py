@@ -1,7 +1,7 @@
 """Currents for lesions of any size, by the full equations."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 
@@ -10,9 +10,10 @@ import numpy as np
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
+from ...inference.experiment import Contribution, Prediction, Signals
 from ...inference.lesions.level import LevelLesion
 from ...inference.resolving import Fineness
+from ..meshed import OnExpansion
 from .blending import blended, shares
 from .expansion import CurrentsExpansion
 from .forward import CurrentsForward
@@ -97,10 +98,9 @@ class _Solver:
 
 
 @dataclass(frozen=True, eq=False)
-class FullCurrents:
+class FullCurrents(OnExpansion[CurrentsExpansion]):
     """A `Meshed` experiment for level lesions. `build` meshes the case with finer spots; that lasts as `kept` does."""
 
-    expansion: CurrentsExpansion
     build: Builder
     kept: ExitStack
     _solver: _Solver
@@ -110,22 +110,6 @@ class FullCurrents:
         cls, expansion: CurrentsExpansion, forward: CurrentsForward, build: Builder, kept: ExitStack
     ) -> "FullCurrents":
         return cls(expansion, build, kept, _Solver(forward, expansion))
-
-    @property
-    def rig(self) -> Rig:
-        return self.expansion.rig
-
-    @property
-    def healthy(self) -> np.ndarray:
-        return self.expansion.healthy
-
-    @property
-    def errors(self) -> ErrorFamilies:
-        return self.expansion.errors
-
-    @property
-    def constants(self) -> Mapping[str, float]:
-        return self.expansion.constants
 
     @property
     def domain(self) -> Shape:
@@ -138,14 +122,6 @@ class FullCurrents:
     @property
     def fineness(self) -> Fineness:
         return _FINENESS[self.mesh.dim]
-
-    def insulation(self, lesion: LevelLesion) -> float:
-        """No source lifts the potential in an insulator."""
-        return 0.0
-
-    def with_constants(self, constants: Mapping[str, float]) -> "FullCurrents":
-        expansion = self.expansion.with_constants(constants)
-        return self if expansion is self.expansion else replace(self, expansion=expansion)
 
     def around(self, spots: Sequence[Spot]) -> "FullCurrents":
         forward = self._solver.forward

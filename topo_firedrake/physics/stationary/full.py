@@ -1,6 +1,6 @@
 """The stationary experiment for lesions of any size, by the full equations on a mesh that is fine where they end."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 
@@ -13,13 +13,14 @@ from ...fem.solvers import multiply
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import ErrorFamilies, Prediction, Rig, Signals
+from ...inference.experiment import Prediction
 from ...inference.lesions.level import LevelLesion
 from ...inference.resolving import Fineness
 from ...model.case import Case
 from ...model.tissue import Tissue
 from ..levels import FAR, Levels
 from ..medium import diffusion
+from ..meshed import OnExpansion
 from . import forms
 from .expansion import Expansion
 from .forward import Forward
@@ -75,33 +76,16 @@ class _Solver:
 
 
 @dataclass(frozen=True, eq=False)
-class FullEquations:
+class FullEquations(OnExpansion[Expansion]):
     """A `Meshed` experiment for level lesions, in the expansion's tissue. `build` meshes the case with finer spots.
 
     It predicts once `around` has given it a mesh. That mesh lasts until the next one is made, or `kept` is closed.
     """
 
-    expansion: Expansion
     case: Case
     build: Builder
     kept: ExitStack
     _solver: _Solver | None = None
-
-    @property
-    def rig(self) -> Rig:
-        return self.expansion.rig
-
-    @property
-    def healthy(self) -> np.ndarray:
-        return self.expansion.healthy
-
-    @property
-    def errors(self) -> ErrorFamilies:
-        return self.expansion.errors
-
-    @property
-    def constants(self) -> Mapping[str, float]:
-        return self.expansion.constants
 
     @property
     def domain(self) -> Shape:
@@ -120,18 +104,10 @@ class FullEquations:
         contrast = lesion.contrast.value or self.case.tissue.inside / self.constants["conductivity"]
         return max(1 - contrast / _INSULATOR, 0)
 
-    def with_constants(self, constants: Mapping[str, float]) -> "FullEquations":
-        expansion = self.expansion.with_constants(constants)
-        return self if expansion is self.expansion else replace(self, expansion=expansion)
-
     def around(self, spots: Sequence[Spot]) -> "FullEquations":
         self.kept.close()
         forward = self.kept.enter_context(self.build(spots))
         return replace(self, _solver=_Solver(forward, self.domain.project(self.rig.samples), self.rig.sources))
-
-    def signals(self, lesions: Sequence[LevelLesion]) -> Signals:
-        """Those in healthy tissue serve: they only propose where to try a lesion."""
-        return self.expansion.signals(())
 
     def predict(self, lesions: Sequence[LevelLesion]) -> Prediction:
         if not lesions:

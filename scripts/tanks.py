@@ -143,7 +143,7 @@ def table(results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--targets", type=int, default=21, help="how many (default: 21)")
-    parser.add_argument("--seed", type=int, default=1, help="of them all (default: 1)")
+    parser.add_argument("--seed", type=int, default=2, help="of them all (default: 2)")
     options = parser.parse_args()
     del sys.argv[1:]  # Firedrake would hand them to PETSc
     from firedrake import COMM_SELF, COMM_WORLD

@@ -36,6 +36,16 @@ class SerialSolver:
         self._factor = self._solver.ksp.getPC() if self._solver.is_direct else None
         self._arrays, self._blocks = np.empty((2, 0, 0)), list[PETSc.Mat]()
 
+    def takes(self, matrix: csr_matrix) -> bool:
+        """Solve with this matrix from now on, if it has the same pattern. That spares its analysis."""
+        starts, columns, _ = self._solver.matrix.getValuesCSR()
+        if not (np.array_equal(starts, matrix.indptr) and np.array_equal(columns, matrix.indices)):
+            return False
+        self._solver.matrix.setValuesCSR(starts, columns, matrix.data)
+        self._solver.matrix.assemble()
+        self._solver.refresh()
+        return True
+
     def __enter__(self) -> Self:
         return self
 

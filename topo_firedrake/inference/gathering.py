@@ -29,11 +29,15 @@ from .uncertainty import Located
 # Patchiness would stand in for any object, and each sample gets a weight of its own instead of being loose.
 _DOUBTED = FLAWS - {"patchiness", "loose"}
 _EFFORT = Effort(tolerance=0.3, peaks=1, patience=4, jitter=0.3, steps=10)
-# Weights and lesions are fitted in turn, until the lesions lower the cost by less than this, or so many times.
-_SETTLED, _MOST_TURNS = 10, 5
+# Weights and lesions are fitted in turn, until the lesions lower the cost by less than this, or so many times:
+# fewer while lesions are still being added, or only their contrasts change.
+_SETTLED, _MOST_TURNS, _ROUGH_TURNS = 10, 4, 2
 # A further object must pass the threshold by this factor, since its fit has more freedom than the scan. One that
 # leaves less than this share of χ² is kept for the time being: the rest may be yet another.
 _MARGIN, _LEFT = 2.0, 0.6
+# One that leaves less than the first share is at least fitted with the others, before it is judged. A speck that leaves
+# more than the second is not even compared.
+_WORTH_TRYING, _HOPELESS = 0.75, 0.85
 # Where much is left, several objects may be missing, and each need only leave this share.
 _LEFT_OF_MUCH = 0.85
 # Free shapes are given further objects at most so often.
@@ -103,7 +107,8 @@ class Gathering(Refitting):
         if not any(own.contrast.is_either for own in fit.lesions):
             return fit
         return self._converged(
-            fit.with_lesions([replace(it, contrast=replace(it.contrast, spread=spread)) for it in fit.lesions])
+            fit.with_lesions([replace(it, contrast=replace(it.contrast, spread=spread)) for it in fit.lesions]),
+            _ROUGH_TURNS,
         )
 
     def _freed(self, fit: LevelFit) -> LevelFit:
@@ -129,8 +134,8 @@ class Gathering(Refitting):
                     return self._converged(trial)
         return fit
 
-    def _converged(self, fit: LevelFit) -> LevelFit:
-        for _ in range(_MOST_TURNS):
+    def _converged(self, fit: LevelFit, turns: int = _MOST_TURNS) -> LevelFit:
+        for _ in range(turns):
             weighed = reweighed(replace(self.conditions.calibration, doubted=_DOUBTED), fit)
             moved = optimised(weighed, _EFFORT)
             fit = self.conditions.resolved(moved, 1)
@@ -157,9 +162,13 @@ class Gathering(Refitting):
         while len(fit.lesions) < self._search.most and not self._search.forced:
             trials = [optimised(fit.with_lesions([*fit.lesions, seed]), _EFFORT, fit.cost) for seed in self._seeds(fit)]
             trial = min((own for own in trials if not _is_corner(own.lesions)), key=lambda own: own.cost, default=None)
-            if trial is None or not self._is_needed(optimised(fit, _EFFORT), trial, trial.lesions[-1]):
+            if trial is None or (trial.chi_square > _HOPELESS * fit.chi_square and is_speck(trial.lesions[-1])):
                 break
-            fit = self._converged(trial)
+            simple, new = optimised(fit, _EFFORT), trial.lesions[-1]
+            is_worth_trying = not is_speck(new) and trial.chi_square < _WORTH_TRYING * simple.chi_square
+            if not (is_worth_trying or self._is_needed(simple, trial, new)):
+                break
+            fit = self._converged(trial, _ROUGH_TURNS)
         return fit
 
     def _seeds(self, fit: LevelFit) -> Iterator[LevelLesion]:

@@ -11,9 +11,11 @@ _RISE = 5**0.5
 
 def shares(levels: np.ndarray) -> np.ndarray:
     """Of each cell that lies in the lesion."""
-    means, corners = levels.mean(axis=-1), levels.shape[-1]
-    s = np.clip(means / (_RISE * np.sqrt(levels.var(axis=-1) / (corners + 1)) + TINY), -1, 1)
-    return (2 + 3 * s - s**3) / 4
+    corners = levels.shape[-1]
+    mean = np.full(corners, 1 / corners)  # far quicker than numpy's own along so short an axis
+    means = levels @ mean
+    s = np.clip(means / (_RISE * np.sqrt((levels - means[..., None]) ** 2 @ mean / (corners + 1)) + TINY), -1, 1)
+    return (2 + s * (3 - s * s)) / 4
 
 
 def blended(outside: np.ndarray, inside: float, levels: np.ndarray, slopes: np.ndarray) -> np.ndarray:

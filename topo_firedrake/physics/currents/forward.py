@@ -46,6 +46,7 @@ class CurrentsForward(Problem):
         covered = grid.by_cell((self.owners >= 0) / pads.width)
         self._contact = whole_matrix(fd.assemble(forms.contact(covered, trial, test, self.ds)).petscmat)
         self._members = self._memberships()
+        self._solver: SerialSolver | None = None
 
     def _memberships(self) -> csr_matrix:
         """By node and electrode, whether the one lies on the other."""
@@ -83,9 +84,10 @@ class CurrentsForward(Problem):
         matrix = bmat([[conduction + contact, -coupling], [-coupling.T, diags(own)]], "csr").sorted_indices()
         loads = np.zeros((count, matrix.shape[0]))
         loads[:, -count:] = np.eye(count) - 1 / count
-        with SerialSolver(matrix, self.case.domain.dim, self.options) as solve:
-            fields = solve(loads).T
-            return np.ascontiguousarray(fields - fields[-count:].mean(axis=0))
+        if self._solver is None or not self._solver.takes(matrix):
+            self._solver = SerialSolver(matrix, self.case.domain.dim, self.options)
+        fields = self._solver(loads).T
+        return np.ascontiguousarray(fields - fields[-count:].mean(axis=0))
 
     def by_contacts(self, fields: np.ndarray, contacts: np.ndarray) -> np.ndarray:
         """The derivatives of the electrodes' potentials by each contact's logarithm, by reciprocity."""

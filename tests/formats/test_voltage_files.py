@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 from scipy.io import savemat
+from support import floats
 
 import topo_firedrake as tf
 from topo_firedrake.errors import InputError
@@ -146,7 +147,7 @@ def test_arrays_that_leave_doubt(tmp_path: Path) -> None:
 
 
 LABELS = st.sampled_from(["1", "2", "30", "07", "a", "b", "m", "n", "E 1", "=A1", "-x", "é,ß", 'p"q', "NA"])
-NUMBERS = st.floats(-1e9, 1e9)
+NUMBERS = floats(-1e9, 1e9)
 
 
 @pytest.mark.parametrize("ending", [".csv", ".tsv", ".xlsx", ".mat", ".npz"])

@@ -44,7 +44,7 @@ def test_uneven_frames_noise_and_a_spike_leave_the_arrivals():
 
 def test_an_upstroke_under_the_pacing_is_timed_among_its_frames():
     pulsed = np.sin(np.pi / 2 * np.minimum(TIMES / 4, 1)) ** 2 * (1 - 0.55 * np.exp(-TIMES / 12))
-    assert recorded(np.tile(pulsed, (4, 1))).arrivals[0] == pytest.approx(3.2, abs=1.5)
+    assert recorded(np.vstack([pulsed, traces(TIMES)])).arrivals[0, 0] == pytest.approx(3.1, abs=0.2)
 
 
 def test_noise_that_grows_with_the_potential_leaves_the_readings_equally_noisy():

@@ -6,7 +6,7 @@ from pathlib import Path
 import firedrake as fd
 import numpy as np
 import pytest
-from support import bench, box_mesh, meshed, reference, small_beat, unit_disc
+from support import box_mesh, meshed, reference, unit_disc
 
 import topo_firedrake as tf
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
@@ -105,21 +105,6 @@ def test_shape_and_resolution():
     assert shared.inclusions[0].outline == pytest.approx(alone.inclusions[0].outline, abs=1e-3)
     shared, alone = (tf.resolution(case, data, sources=["f1"], comm=comm) for comm in BOTH)
     assert shared.position_error == pytest.approx(alone.position_error, rel=1e-4)
-
-
-def test_a_beat():
-    case = small_beat()
-    data = tf.simulate(case, noise=0.02, seed=0)
-    shared, alone = (tf.locate(case, data, exact=True, comm=comm) for comm in BOTH)
-    assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-3)
-
-
-def test_electrode_currents():
-    case = bench(inclusions=[tf.Disc(0.2, (0.3, 0.2))], electrodes=tf.Electrodes(8, width=0.3))
-    data = tf.simulate(case, noise=0.002, seed=0)
-    shared, alone = (tf.locate(case, data, exact=True, comm=comm) for comm in BOTH)
-    assert numbers(shared) == pytest.approx(numbers(alone), abs=1e-4)
-    assert tf.check(case, data).passed
 
 
 def test_a_failure_on_rank_0_is_raised_on_all(tmp_path):

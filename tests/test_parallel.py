@@ -8,6 +8,7 @@ from support import ROOT, files, process, program, strict_json
 import topo_firedrake as tf
 
 CASE, DATA = files("disc-b")
+CURRENTS = [ROOT / "topo_firedrake" / "examples" / name for name in ("currents-case.toml", "currents-data.csv")]
 
 
 # A third rank shows what depends on uneven shares. On two cores it makes every exchange wait, so it gets no long fit.
@@ -35,8 +36,17 @@ def test_commands_print_and_write_once(tmp_path):
     ]
 
 
-def test_check():
-    done = program("check", *files("arcs-8"), "--json", ranks=2)
+@pytest.mark.parametrize(("experiment", "center", "within"), [("beat", [6, 9], 0.4), ("currents", [0.04, 0.03], 0.001)])
+def test_the_other_experiments(experiment, center, within, tmp_path):
+    done = program("demo", "--experiment", experiment, "--json", "-o", tmp_path, ranks=2)
+    assert done.returncode == 0, done.stderr
+    (found,) = strict_json(done.stdout)["inclusions"]
+    assert found["center"] == pytest.approx(center, abs=within)
+
+
+@pytest.mark.parametrize("given", [files("arcs-8"), CURRENTS], ids=["stationary", "currents"])
+def test_check(given):
+    done = program("check", *given, "--json", ranks=2)
     assert done.returncode == 0, done.stderr
     assert strict_json(done.stdout)["passed"]
 

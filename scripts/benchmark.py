@@ -19,6 +19,7 @@ from pathlib import Path
 SCRIPTS = Path(__file__).resolve().parent
 CASES = SCRIPTS.parent / "tests" / "cases"
 CASE, DATA = CASES / "disc-b" / "case.toml", CASES / "disc-b" / "data.csv"
+BEAT, BEAT_DATA = CASES / "beat-one" / "case.toml", CASES / "beat-one" / "data.csv"
 RUN = SCRIPTS / "run"
 BATCH = 200
 LIBRARY_CALLS = """
@@ -30,6 +31,28 @@ for _ in range(4):
     result = topo_firedrake.locate(*sys.argv[1:])
     seconds.append(time.perf_counter() - start)
 print(json.dumps({**json.loads(result.to_json()), "seconds": seconds}))
+"""
+HEALTHY_BEATS = """
+import json, sys, time
+from dataclasses import replace
+import topo_firedrake as tf
+case, rows, seconds = replace(tf.read_case(sys.argv[1]), inclusions=()), tf.read_data(sys.argv[2]), []
+for _ in range(6):
+    start = time.perf_counter()
+    beat = tf.simulate(case, at=rows)
+    seconds.append(time.perf_counter() - start)
+fine = tf.simulate(replace(case, mesh=tf.MeshOptions(2, 4), beat=replace(case.beat, step=1 / 32)), at=rows)
+print(json.dumps({"seconds": seconds[1:], "error": abs(beat.values["first"] - fine.values["first"]).max()}))
+"""
+NOISY_BEAT = """
+import sys
+from dataclasses import replace
+import numpy as np, topo_firedrake as tf
+case, electrodes, interval = tf.read_case(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3])
+case = replace(case, beat=replace(case.beat, interval=interval))
+data = tf.simulate(case, at=case.domain.boundary_points(electrodes))
+noisy = np.random.default_rng(0).normal(data.values["first"], case.noise.absolute)
+tf.write_data(sys.argv[4], replace(data, values={"first": noisy}))
 """
 
 
@@ -70,7 +93,7 @@ def median(runs: Sequence[Run]) -> Run:
     return Run(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs), runs[-1].output)
 
 
-def locate(case: Path, *data: Path) -> list[object]:
+def locate(case: Path, *data: object) -> list[object]:
     return [RUN, "locate", case, *data, "--json", "--quiet"]
 
 
@@ -79,12 +102,17 @@ def row(work: str, run: Run, case: Path | None, relative: str = "", target: str 
     return f"| {work} | {run.seconds:.3g} | {run.gigabytes:.2f} | {error} | {relative} | {target} |"
 
 
+def growth_of(run: Run, before: Run) -> str:
+    return f"{run.seconds / before.seconds:.1f} ×, {run.gigabytes / before.gigabytes:.1f} ×"
+
+
 @dataclass
 class Benchmark:
     peer_python: Path
     repeats: int
     heart: Path | None
     wall_heart: Path | None
+    beat_heart: Path | None
     scratch: Path
 
     def timed(self, command: Sequence[object], *, long: bool = False) -> Run:
@@ -106,6 +134,13 @@ class Benchmark:
     def tuned_peer(self) -> Run:
         return self.timed([self.peer_python, SCRIPTS / "peer_ngsolve.py", DATA, 0.1, 3])
 
+    @cached_property
+    def beat_peer(self) -> Run:
+        return self.timed([self.peer_python, SCRIPTS / "peer_beat.py"])
+
+    def in_beats(self, run: Run) -> str:
+        return f"{run.seconds / self.beat_peer.seconds:.2f} B"
+
     def in_slow(self, run: Run) -> str:
         return f"{run.seconds / self.slow_peer.seconds:.2f} T"
 
@@ -115,6 +150,7 @@ class Benchmark:
     def peer(self) -> Iterator[str]:
         yield row("NGSolve, the paper's method and mesh", self.slow_peer, CASE, "T")
         yield row("NGSolve, the paper's method, tuned mesh", self.tuned_peer, CASE, "t")
+        yield row("NGSolve, one healthy beat", self.beat_peer, None, "B")
 
     def disc(self) -> Iterator[str]:
         whole = self.timed(locate(CASE, DATA))
@@ -154,27 +190,45 @@ class Benchmark:
                 if before is None:
                     yield row(f"disc-b, {name}", run, case)
                 else:
-                    ratios = f"{run.seconds / before.seconds:.1f} ×, {run.gigabytes / before.gigabytes:.1f} ×"
-                    yield row(f"ten times the {kind}: {name}", run, case, ratios, "15 ×, 12 ×")
+                    yield row(f"ten times the {kind}: {name}", run, case, growth_of(run, before), "15 ×, 12 ×")
                 before = run
 
+    def beats(self) -> Iterator[str]:
+        whole = self.timed(locate(BEAT, BEAT_DATA))
+        yield row("`locate` on beat-one, whole process", whole, BEAT, self.in_beats(whole), "15 B")
+        run = run_once([sys.executable, "-c", HEALTHY_BEATS, BEAT, BEAT_DATA])
+        call = median([Run(seconds, run.gigabytes, run.output) for seconds in run.result["seconds"]])
+        work = f"a further healthy beat as a library call, to {run.result['error']:.1g}"
+        yield row(work, call, None, self.in_beats(call), "0.5 B, to 0.002")
+        for kind, (electrodes, interval) in {"frames": (32, 0.1), "electrodes": (320, 1)}.items():
+            run_once([sys.executable, "-c", NOISY_BEAT, BEAT, electrodes, interval, data := self.scratch / "beat.csv"])
+            run = self.timed(locate(BEAT, data), long=True)
+            yield row(f"beat-one with ten times the {kind}", run, BEAT, growth_of(run, whole), "3 ×, 3 ×")
+
     def hearts(self) -> Iterator[str]:
-        folders = {"ventricle": (CASES / "ventricle", "5 T, 2 GB"), "heart": (self.heart, "4 T, 2 GB")}
+        folders = {"ventricle": (CASES / "ventricle", "1.5 T"), "heart": (self.heart, "2 T, 1 GB")}
         for name, (folder, target) in folders.items():
             if folder is not None:
                 run = self.timed(locate(folder / "case.toml", folder / "data.csv"), long=True)
                 yield row(name, run, folder / "case.toml", self.in_slow(run), target)
 
-    def ranks(self) -> Iterator[str]:
-        if self.heart is None:
-            return
-        case = self.variant(self.heart / "case.toml", "refined", "[mesh]\nrefine = 1")
-        command = locate(case, case.with_name("data.csv"))
-        # These take minutes, so each runs once, after the coarse heart has compiled the kernels.
-        run_once(["mpiexec", "-n", 2, *locate(self.heart / "case.toml", self.heart / "data.csv")])
-        one = run_once(command)
-        yield row("the heart refined once", one, case, self.in_slow(one), "8 GB")
-        two = run_once(["mpiexec", "-n", 2, *command])
+    def refined(self) -> Iterator[str]:
+        if self.heart is not None:
+            run_once(["mpiexec", "-n", 2, *locate(self.heart / "case.toml", self.heart / "data.csv")])
+            case = self.variant(self.heart / "case.toml", "refined", "[mesh]\nrefine = 1")
+            yield from self.on_ranks("the heart refined once", "15 T, 3 GB", case, case.with_name("data.csv"))
+
+    def beating(self) -> Iterator[str]:
+        if (folder := self.beat_heart) is not None:
+            case, given = folder / "case.toml", [folder / "data.csv", "--baseline", folder / "baseline.csv"]
+            run_once(["mpiexec", "-n", 2, *locate(case, *given)])
+            yield from self.on_ranks("`locate` on beat-heart, with its baseline", "120 T, 4 GB", case, *given)
+
+    def on_ranks(self, work: str, target: str, case: Path, *data: object) -> Iterator[str]:
+        """These take minutes, so each runs once. The kernels must have been compiled."""
+        one = run_once(locate(case, *data))
+        yield row(work, one, case, self.in_slow(one), target)
+        two = run_once(["mpiexec", "-n", 2, *locate(case, *data)])
         yield row("the same on two ranks", two, case, f"{one.seconds / two.seconds:.2f} × as fast", "1.5 ×")
 
     def shapes(self) -> Iterator[str]:
@@ -190,7 +244,8 @@ class Benchmark:
 
 
 PARTS: dict[str, Callable[[Benchmark], Iterator[str]]] = {
-    name: getattr(Benchmark, name) for name in ("peer", "disc", "prepared", "growth", "hearts", "ranks", "shapes")
+    name: getattr(Benchmark, name)
+    for name in ("peer", "disc", "prepared", "beats", "hearts", "refined", "beating", "growth", "shapes")
 }
 
 
@@ -200,6 +255,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5, help="runs behind each median (default: 5)")
     parser.add_argument("--heart", type=Path, help="a folder with case.toml, its mesh and data.csv, for the heart rows")
     parser.add_argument("--wall-heart", type=Path, help="such a folder with a lesion on the wall and a baseline.csv")
+    parser.add_argument("--beat-heart", type=Path, help="such a folder with a beat's recording and a baseline.csv")
     parser.add_argument("--peer-python", type=Path, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.repeats < 1:
@@ -208,8 +264,9 @@ def main() -> None:
         print("The heart rows are left out; they need --heart.", file=sys.stderr)
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     print("| Work | Seconds | Peak GB | Error of the centre | Relative | Target |\n" + "| --- " * 6 + "|")
+    hearts = options.heart, options.wall_heart, options.beat_heart
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = Benchmark(options.peer_python, options.repeats, options.heart, options.wall_heart, Path(scratch))
+        benchmark = Benchmark(options.peer_python, options.repeats, *hearts, Path(scratch))
         for name in options.only:
             for line in PARTS[name](benchmark):
                 print(line, flush=True)

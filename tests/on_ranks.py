@@ -6,10 +6,13 @@ from pathlib import Path
 import firedrake as fd
 import numpy as np
 import pytest
-from support import box_mesh, meshed, reference, unit_disc
+from support import box_mesh, meshed, reference, small_beat, unit_disc
 
 import topo_firedrake as tf
+from topo_firedrake.api.runtime import Runtime
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
+from topo_firedrake.physics.beat import running
+from topo_firedrake.physics.beat.sizing import default_sizing
 
 pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)
@@ -112,3 +115,17 @@ def test_a_failure_on_rank_0_is_raised_on_all(tmp_path):
     case, data = reference("disc-b")
     with pytest.raises(tf.InputError, match="cannot write"):
         tf.save(tf.locate(replace(case, mesh=COARSE), data, sources=["f1"]), tmp_path / "file" / "folder")
+
+
+@pytest.mark.parametrize("size", [2.5, 0.6], ids=["margin of layers", "margin of lengths"])
+def test_one_beat_shared_among_the_ranks(size, monkeypatch):
+    monkeypatch.setattr(running, "_LEAST_PART", 1)
+    case, runs = small_beat(inclusions=(), mesh=tf.MeshOptions(size, 2)), []
+    for comm in BOTH:
+        with Runtime(comm).beat(case, default_sizing(case)) as forward:
+            assert (len(forward.part(0.25).nodes) < len(forward.nodes)) == (comm.size > 1)
+            sampling, span = forward.sampling(case.domain.boundary_points(6)), running.Span(is_whole=True)
+            (run,) = running.run_beats(forward, ["left"], sampling, 0.25, span, list(forward.by_constants().values()))
+            runs.append((run.traces, np.sort(run.activation)))
+    for shared, alone in zip(*runs, strict=True):
+        assert shared == pytest.approx(alone, abs=1e-4 * np.abs(alone).max())

@@ -12,7 +12,9 @@ CURRENTS = [ROOT / "topo_firedrake" / "examples" / name for name in ("currents-c
 
 
 # A third rank shows what depends on uneven shares. On two cores it makes every exchange wait, so it gets no long fit.
-@pytest.mark.parametrize(("ranks", "chosen"), [(2, ""), (3, "no_sample or arcs or rank_0")], ids=["2", "3"])
+@pytest.mark.parametrize(
+    ("ranks", "chosen"), [(2, ""), (3, "no_sample or arcs or rank_0 or (beat and layers)")], ids=["2", "3"]
+)
 def test_the_library(ranks, chosen):
     tests = ["-x", "-p", "no:cacheprovider", "-m", f"parallel[{ranks}]", "-k", chosen, ROOT / "tests" / "on_ranks.py"]
     done = process("mpiexec", "-n", ranks, sys.executable, "-m", "pytest", *tests)

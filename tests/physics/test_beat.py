@@ -1,15 +1,17 @@
 """The beat's equations, against the exact front, their order in time, differences and another solver."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_matrix
 from support import reference, small_beat
 
 import topo_firedrake as tf
 from topo_firedrake.api.runtime import Runtime
-from topo_firedrake.physics.beat.kinetics import Kinetics
+from topo_firedrake.physics.beat.forward import Change
+from topo_firedrake.physics.beat.kinetics import NUDGE, Kinetics
 from topo_firedrake.physics.beat.running import Span, run_beats
 from topo_firedrake.physics.beat.sizing import default_sizing
 from topo_firedrake.physics.beat.traces import arrivals
@@ -53,12 +55,31 @@ def test_tangents_match_differences():
         assert np.linalg.norm((traces(nudged)[0] - plain) / 1e-5 - tangent) < 0.02 * np.linalg.norm(tangent)
 
 
-def test_the_kinetics_slopes_are_those_of_its_formulas():
-    kinetics, (u, w) = Kinetics(0.15, 0.01), np.random.default_rng(0).uniform(-0.2, 1.2, (2, 20))
-    for formula, slopes in [(kinetics.current, kinetics.current_slopes), (kinetics.growth, kinetics.growth_slopes)]:
-        by_u, by_w = slopes(u, w)
-        assert formula(u + 1e-20j, w).imag / 1e-20 == pytest.approx(by_u)
-        assert formula(u, w + 1e-20j).imag / 1e-20 == pytest.approx(by_w)
+@dataclass(frozen=True)
+class Quicker(Kinetics):
+    """Another cell model, with a further constant."""
+
+    factor: float = 2.0
+
+    def current(self, u, w):
+        return self.factor * super().current(u, w)
+
+
+def test_another_cell_model_needs_only_its_formulas():
+    def traces(case, kinetics, names=()):
+        with Runtime().beat(case, default_sizing(SMALL)) as forward:
+            forward.kinetics, nothing = kinetics, csr_matrix(forward.mass.shape)
+            sampling, changes = forward.sampling(SMALL.domain.boundary_points(6)), list(forward.by_constants().values())
+            changes += [Change(nothing, nothing, name) for name in names]
+            return run_beats(forward, ["left"], sampling, 0.125, Span(25, 25), changes)[0].traces
+
+    doubled = replace(SMALL, tissue=replace(SMALL.tissue, reaction=2 * SMALL.tissue.reaction))
+    expected, quicker = traces(doubled, Kinetics(0.15, 0.004)), Quicker(0.15, 0.004)
+    *plain, by_factor, by_threshold = traces(SMALL, quicker, ["factor", "threshold"])
+    assert np.array(plain) == pytest.approx(expected, abs=1e-9)
+    assert by_factor == pytest.approx(expected[2], abs=1e-9)
+    difference = (traces(SMALL, quicker.nudged("threshold"))[0] - plain[0]) / NUDGE
+    assert np.linalg.norm(difference - by_threshold) < 0.02 * np.linalg.norm(by_threshold)
 
 
 def test_simulate_agrees_with_another_solver():

@@ -18,7 +18,8 @@ from ufl import dot, grad
 from ufl.core.expr import Expr
 
 from ..physics.beat.forward import BeatForward
-from ..physics.beat.stepping import AHEAD, LEAD, ORDER, PAST, March, System
+from ..physics.beat.kernel import AHEAD, LEAD, ORDER, PAST
+from ..physics.beat.stepping import March, System
 
 # A checkpoint takes the memory of this many states.
 _CHECKPOINT = 8
@@ -38,15 +39,12 @@ class BeatAdjoint:
         self, system: System, load: np.ndarray, sampling: csr_matrix, loads: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """For ∂J/∂u at the samples, by step: this rank's part of ∫ G v, and J's derivative by the source's load."""
-        kinetics, quadrature = system.kinetics, system.quadrature
         later, by_load, density = np.zeros((ORDER, 2, len(load))), np.zeros_like(load), np.zeros(1)
+        by_u, by_w = reactions = np.empty((2, len(load)))
         for number, (u, w) in _backwards(March(system, load), loads.shape[1] - 1):
             past, (ahead, partner) = np.tensordot(PAST / system.step, later, 1), np.tensordot(AHEAD, later, 1)
-            by_u, by_w = (
-                growth * partner
-                - quadrature.load(lambda u, w, v, n=n: kinetics.current_slopes(u, w)[n] * v, u, w, ahead)
-                for n, growth in enumerate(kinetics.growth_slopes(u, w))
-            )
+            fields = u, w, ahead, partner
+            system.kernel.bound("react_backwards", system.quadrature, system.constants, *fields, reactions)()
             (adjoint,) = system.solve((system.mass @ past[0] + by_u + sampling.T @ loads[:, number])[None])
             later = np.roll(later, 1, axis=0)
             later[0] = adjoint, system.step / LEAD * (past[1] + by_w)
@@ -67,4 +65,4 @@ def _backwards(march: March, steps: int) -> Iterator[tuple[int, np.ndarray]]:
     while checkpoints:
         march = checkpoints.pop()
         numbers = range(march.number + 1, min(march.number + length, steps) + 1)
-        yield from reversed([(number, march.advance()[:, 0].copy()) for number in numbers])
+        yield from reversed([(number, np.vstack([march.advance(), march.w])) for number in numbers])

@@ -15,7 +15,8 @@ from ..model.results import Verification
 from ..parallel import total
 from ..physics.beat import forms
 from ..physics.beat.forward import BeatForward
-from ..physics.beat.stepping import AHEAD, LEAD, ORDER, PAST, March, System
+from ..physics.beat.kernel import AHEAD, LEAD, ORDER, PAST
+from ..physics.beat.stepping import March, System
 from ..physics.medium import diffusion, load
 from ..progress import Progress
 from .adjoint import projection
@@ -59,7 +60,7 @@ def verify_beat(method: BeatGradient, terms: Sequence[BeatPart], progress: Progr
         with forward.system(method.step) as system:
             marches = {name: March(system, (1 + of_sources) * forward.load(name)) for name in loads}
             steps = ((name, column) for name, own in loads.items() for column in own.T[1:])
-            return sum(column @ method.sampling @ marches[name].advance()[0, 0] for name, column in steps)
+            return sum(column @ method.sampling @ marches[name].advance()[0] for name, column in steps)
 
     start, orders = misfit(0, 0), {}
     for name, slope in slopes.items():

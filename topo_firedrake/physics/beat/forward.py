@@ -1,5 +1,6 @@
-"""The beat's equations on one mesh. Firedrake assembles them on all ranks, and each rank then steps whole beats."""
+"""The beat's equations on one mesh. Firedrake assembles them on all ranks, and each rank then holds them whole."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -13,17 +14,19 @@ from firedrake.assemble import FormAssembler, get_assembler
 from scipy.sparse import csr_matrix, vstack
 
 from ...fem.meshes import Grid
+from ...fem.parts import Part
 from ...fem.sampling import probe, tabulate
-from ...fem.whole import SerialSolver, whole_matrix, whole_probe
+from ...fem.whole import whole_matrix, whole_probe
 from ...model.case import Case
 from ...parallel import joined
 from ..loads import Loads
 from ..medium import diffusion
 from ..problem import Problem
 from . import forms
+from .kernel import LEAD, Kernel, Quadrature
 from .kinetics import NUDGE
 from .sizing import beat_of, kinetics_of
-from .stepping import LEAD, Changes, Quadrature, System
+from .stepping import Changes, System
 
 # Entries of two matrices that differ by less than this share of the largest are the same.
 _ROUNDING = 1e-12
@@ -58,18 +61,24 @@ class BeatForward(Problem):
     def sampling(self, points: np.ndarray, *, gradients: bool = False) -> csr_matrix:
         return whole_probe(probe(self.grid, points, gradients=gradients))
 
-    @contextmanager
-    def system(self, step: float) -> Iterator[System]:
-        """For the tissue and the inclusions as they are now. Collective, though stepping it is not."""
-        case, reaction = self.case, self.case.tissue.reaction
-        inert = _pruned(reaction * self.mass - self._excitable(), reaction * self.mass)
-        with SerialSolver(LEAD / step * self.mass + self._stiffness(), case.domain.dim, self.options) as solve:
-            duration, quadrature = beat_of(case).duration, self._quadrature()
-            yield System(self.kinetics, step, duration, reaction, self.mass, inert, quadrature, solve)
+    def part(self, step: float) -> Part:
+        """This rank's, for steps that all ranks take together."""
+        tissue, own = self.case.tissue, self.own(np.arange(len(self.nodes)))
+        length = math.sqrt(tissue.conductivity * max(tissue.anisotropy, 1) * step / LEAD)
+        return Part.around(own, self._rule[0], self.nodes, length, self.grid.comm)
 
-    def _quadrature(self) -> Quadrature:
+    @contextmanager
+    def system(self, step: float, part: Part | None = None) -> Iterator[System]:
+        """For the tissue and the inclusions as they are now. Collective, though stepping the whole is not."""
+        case, reaction, part = self.case, self.case.tissue.reaction, part or Part.whole(self.mass.shape[0])
+        inert = _pruned(reaction * self.mass - self._excitable(), reaction * self.mass)
         cells, basis, assembler, points = self._rule
-        return Quadrature(cells, basis, joined(self.grid.comm, assembler.assemble().dat.data_ro[points]))
+        weights = joined(self.grid.comm, assembler.assemble().dat.data_ro[points])
+        quadrature = Quadrature(len(part.nodes), part.numbered(cells), basis, weights[part.cells])
+        kernel, duration = Kernel(self.kinetics, basis.shape, self.grid.comm), beat_of(case).duration
+        with part.solver(LEAD / step * self.mass + self._stiffness(), case.domain.dim, self.options) as solve:
+            matrices = part.matrix(self.mass), part.matrix(inert)
+            yield System(kernel, self.kinetics, step, duration, reaction, part, *matrices, quadrature, solve)
 
     @cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray, FormAssembler, np.ndarray]:
@@ -78,7 +87,7 @@ class BeatForward(Problem):
         element = fd.FiniteElement("Quadrature", mesh.ufl_cell(), self.rule_degree, quad_scheme="default")
         points = fd.FunctionSpace(mesh, element)
         reference = make_quadrature(space.finat_element.cell, self.rule_degree).point_set.points
-        cells = joined(mesh.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values]).astype(np.intp)
+        cells = joined(mesh.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values])
         weights = get_assembler(forms.reaction(self.medium, 1, fd.TestFunction(points), self.dx))
         basis = np.ascontiguousarray(tabulate(space, np.asarray(reference), 0)[:, 0].T)
         return cells, basis, weights, points.cell_node_map().values
@@ -139,11 +148,13 @@ class _Assembler:
         return whole_matrix(self._matrix.petscmat)
 
 
-def stacked(changes: Sequence[Change]) -> Changes | None:
+def stacked(changes: Sequence[Change], system: System) -> Changes | None:
     if not changes:
         return None
-    conduction, reaction, kinetics = zip(*changes, strict=True)
-    return Changes(vstack(conduction, format="csr"), vstack(reaction, format="csr"), kinetics)
+    *matrices, names = zip(*changes, strict=True)
+    conduction, reaction = (vstack([*map(system.part.matrix, own)], format="csr") for own in matrices)
+    is_changed = np.array([[field.name == name for field in fields(system.kinetics)] for name in names])
+    return Changes(conduction, reaction, is_changed * system.constants)
 
 
 def _pruned(difference: csr_matrix, whole: csr_matrix) -> csr_matrix:

@@ -2,7 +2,8 @@
 
     ∂u/∂t = -c I(u, w),    ∂w/∂t = R(u, w)
 
-The formulas are plain arithmetic, so they serve arrays and UFL alike. Rest is u = w = 0, and the peak is near u = 1.
+The formulas are plain arithmetic, so they serve arrays, UFL, and sympy, which differentiates them and writes their C.
+Rest is u = w = 0, and the peak is near u = 1.
 """
 
 import math
@@ -33,18 +34,6 @@ class Kinetics:
     def growth(self, u: Field, w: Field) -> Field:
         """R"""
         return self.recovery * (u * (1 + self.threshold - u) - w)
-
-    def current_slopes(self, u: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By u and by w."""
-        return u * (3 * u - 2 * (1 + self.threshold)) + self.threshold + w, u
-
-    def growth_slopes(self, u: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        return self.recovery * (1 + self.threshold - 2 * u), -self.recovery
-
-    def slopes_by(self, name: str, u: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of I and R, by the logarithm of one of these constants."""
-        nudged = self.nudged(name)
-        return (nudged.current(u, w) - self.current(u, w)) / NUDGE, (nudged.growth(u, w) - self.growth(u, w)) / NUDGE
 
     def nudged(self, name: str) -> "Kinetics":
         return replace(self, **{name: getattr(self, name) * (1 + NUDGE)})

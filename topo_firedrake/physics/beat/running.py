@@ -1,4 +1,4 @@
-"""Whole beats, dealt to the ranks. Only the samples' traces and the nodes' activation times are kept."""
+"""Beats, dealt to the ranks or shared among them. Only the samples' traces and the nodes' activation times are kept."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,13 +10,15 @@ from scipy.sparse import csr_matrix
 from ... import limits
 from ...errors import ComputationError, InputError
 from ...model.beat import ACTIVATED
-from ...parallel import dealt
+from ...parallel import dealt, joined, total
 from .forward import BeatForward, Change, stacked
 from .sizing import rise_time
 from .stepping import March
 
 # Derivatives that are stepped together. More save no time, and each takes the memory of twenty states.
-_BLOCK = 16
+_BLOCK = 15
+# Ranks that cannot each take whole beats step them together, if each then has this many nodes.
+_LEAST_PART = 4000
 # A beat is over once nothing has been activated for this many rise times, and nothing is about to be: no potential at
 # rest so far is above this share of the threshold.
 _PATIENCE, _QUIET = 3, 0.5
@@ -66,16 +68,19 @@ def run_beats(
     """In the tissue as it is now, with the derivatives by these changes. Collective."""
     limits.require_at_most(span.least / step, limits.STEPS, "time steps", "check the unit of the times")
     comm, loads = forward.grid.comm, [forward.load(name) for name in sources]
-    count = max(math.ceil(len(changes) / _BLOCK), min(comm.size // len(sources), len(changes)), 1)
-    blocks = [stacked([changes[index] for index in own]) for own in np.array_split(np.arange(len(changes)), count)]
-    with forward.system(step) as system:
+    is_together = not watches and len(sources) % comm.size and len(loads[0]) >= _LEAST_PART * comm.size
+    dealing = None if is_together else comm
+    spare = 1 if is_together else comm.size // len(sources)
+    count = max(math.ceil(len(changes) / _BLOCK), min(spare, len(changes)), 1)
+    blocks = [[changes[index] for index in own] for own in np.array_split(np.arange(len(changes)), count)]
+    with forward.system(step, forward.part(step) if is_together else None) as system:
 
         def run(task: tuple[int, int]) -> Run:
-            march, watch = March(system, loads[task[0]], blocks[task[1]]), watches and watches[task[0]]
-            return _marched(march, sampling, span, rise_time(forward.case), watch or None)
+            march = March(system, loads[task[0]][system.part.nodes], stacked(blocks[task[1]], system))
+            return _marched(march, sampling, span, rise_time(forward.case), watches[task[0]] if watches else None)
 
-        parts = dealt(comm, run, [(source, block) for source in range(len(sources)) for block in range(count)])
-    return [_joined(parts[start : start + count]) for start in range(0, len(parts), count)]
+        runs = dealt(dealing, run, [(source, block) for source in range(len(sources)) for block in range(count)])
+    return [_joined(runs[start : start + count]) for start in range(0, len(runs), count)]
 
 
 def _joined(parts: Sequence[Run]) -> Run:
@@ -84,24 +89,35 @@ def _joined(parts: Sequence[Run]) -> Run:
 
 
 def _marched(march: March, sampling: csr_matrix, span: Span, rise: float, watch: Watch | None) -> Run:
-    system, resting = march.system, np.ones(len(march.load), bool)
-    activation, last_node, last_sample = np.full(len(resting), np.nan), system.duration, system.duration
+    system, part = march.system, march.system.part
+    sampling = sampling[:, part.nodes[: part.owned]]
+    read = np.unique(sampling.indices)
+    sampling, quiet = sampling[:, read], _QUIET * system.kinetics.threshold
+    activation, resting = np.full(part.owned, np.nan), np.arange(part.owned)
     rows, waiting = [np.zeros((sampling.shape[0], 1))], np.ones(sampling.shape[0], bool)
+    last_node = last_sample = system.duration
+    is_stirred, is_any_resting = False, True
     while True:
-        time, quiet = march.number * system.step, _QUIET * system.kinetics.threshold
-        is_over = time > last_node + _PATIENCE * rise and not np.any(march.state[0, 0, resting] > quiet)
-        is_done = is_over or not (waiting.any() or (span.is_whole and resting.any()))
+        time = march.number * system.step
+        is_over = time > last_node + _PATIENCE * rise and not is_stirred
+        is_done = is_over or not (waiting.any() or (span.is_whole and is_any_resting))
         if time >= span.most or (is_done and time >= max(span.least, last_sample + max(span.tail, _RISEN * rise))):
             break
         limits.require_at_most(march.number, limits.STEPS, "time steps", "check the units of [tissue] and [beat]")
-        state = march.advance()[0]
-        if not np.abs(state[0]).max() < _UNSTABLE:
+        state = march.advance()
+        rows.append(total(part.comm, sampling @ state.take(read, axis=1).T))
+        highest = (now := state[0].take(resting)).max(initial=0)
+        if highest >= ACTIVATED:
+            is_new = now >= ACTIVATED
+            new, resting = resting[is_new], resting[~is_new]
+            before = march.previous[new]
+            activation[new] = time + (ACTIVATED - before) / (now[is_new] - before) * system.step
+        flags = [highest >= ACTIVATED, highest > quiet, len(resting), not np.abs(state[0]).max() < _UNSTABLE]
+        has_moved, is_stirred, is_any_resting, is_unstable = total(part.comm, np.array(flags))
+        if is_unstable:
             raise ComputationError("the beat blew up; lower [beat] step, and check the strength of the sources")
-        rows.append(sampling @ state.T)
-        if len(new := np.flatnonzero(resting & (state[0] >= ACTIVATED))):
-            before = march.previous[0, 0, new]
-            share = (ACTIVATED - before) / (state[0, new] - before)
-            activation[new], resting[new], last_node = time + share * system.step, False, time + system.step
+        if has_moved:
+            last_node = time + system.step
         if (reached := waiting & (rows[-1][:, 0] >= ACTIVATED)).any():
             waiting, last_sample = waiting & ~reached, time + system.step
         if watch is not None:
@@ -109,7 +125,7 @@ def _marched(march: March, sampling: csr_matrix, span: Span, rise: float, watch:
     traces = np.zeros((1 + march.tangents, sampling.shape[0], len(rows)))
     for number, row in enumerate(rows):
         traces[: row.shape[1], :, number] = row.T
-    return Run(traces, system.step, activation, is_over)
+    return Run(traces, system.step, joined(part.comm, activation), is_over)
 
 
 def require_front(name: str, run: Run) -> None:

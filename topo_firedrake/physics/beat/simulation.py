@@ -40,6 +40,6 @@ def _framing(source: int, times: np.ndarray, viewer: Viewer) -> Watch:
         step, now = march.system.step, march.number * march.system.step
         for frame in range(*np.searchsorted(times, [(march.number - 1) * step, now])):
             share = (now - times[frame]) / step
-            viewer(source, frame, share * march.previous[0, 0] + (1 - share) * march.state[0, 0])
+            viewer(source, frame, share * march.previous + (1 - share) * march.u[0])
 
     return watch

@@ -12,7 +12,7 @@ from ...geometry.sizing import Sizing, size_for, thickness
 from ...model.beat import Beat
 from ...model.case import Case
 from ..sizing import with_inclusions
-from .kinetics import Kinetics
+from .kinetics import NUDGE, Kinetics
 
 # By dimension: the degree, and the spacing of the nodes in widths of the front. The potential then errs by about 0.001
 # in 2D and 0.003 in 3D, after the front has travelled twenty widths.
@@ -67,8 +67,8 @@ def time_step(case: Case, share: float = 1.0) -> float:
         return beat.step
     inside = case.domain.interior_points()
     strength = max((float(np.abs(source(inside)).max(initial=0)) for source in case.text_sources), default=0)
-    highest = np.array(max(min(strength * beat.duration / 2, 1 + np.cbrt(strength / reaction)), 1))
-    rate = reaction * float(kinetics_of(case).current_slopes(highest, 0 * highest)[0])
+    highest = max(min(strength * beat.duration / 2, 1 + np.cbrt(strength / reaction)), 1)
+    rate = reaction * float(np.diff(kinetics_of(case).current(highest + np.array([0, NUDGE]), np.zeros(2)))[0] / NUDGE)
     step = min(share * _STEP / max(reaction, beat.recovery), _STABLE / rate)
     return beat.duration / max(math.ceil(beat.duration / step), _PULSE_STEPS)
 

@@ -8,136 +8,100 @@ The pulse starts smoothly, so rest serves as the past.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from copy import deepcopy
-from dataclasses import dataclass
+from collections.abc import Callable
+from copy import copy
+from dataclasses import astuple, dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ...fem.parts import Part
+from .kernel import Kernel, Quadrature
 from .kinetics import Kinetics
 
-# The weights of third order, from the last step backwards. Second order needs thrice the steps for the same error.
-LEAD, PAST, AHEAD = 11 / 6, np.array([3, -3 / 2, 1 / 3]), np.array([3.0, -3, 1])
-ORDER = len(PAST)
 # Until the potential reaches this where the tissue changes, the tangents are zero and are not stepped.
 _STIRRED = 1e-4
-# Cells whose quadrature points are taken at a time, which keeps them in the cache.
-_BLOCK = 2048
-
-
-@dataclass(frozen=True, eq=False)
-class Quadrature:
-    """Firedrake's rule for ∫ c χ g v, for a g that is given at its points."""
-
-    cells: np.ndarray  # the nodes of each
-    basis: np.ndarray  # by node of a cell, and point
-    weights: np.ndarray  # by cell and point, with c χ
-
-    def load(self, integrand: Callable[..., np.ndarray], *fields: np.ndarray) -> np.ndarray:
-        """For g = integrand(*fields), of fields that are given at the nodes."""
-        parts = np.empty(self.cells.shape)
-        for block in (slice(start, start + _BLOCK) for start in range(0, len(parts), _BLOCK)):
-            values = integrand(*(field.take(self.cells[block]) @ self.basis for field in fields))
-            np.matmul(values * self.weights[block], self.basis.T, out=parts[block])
-        return np.bincount(self.cells.ravel(), parts.ravel(), len(fields[0]))
+# The arrays that the kernel keeps for each row, and those that it works in beside one for each row.
+_KEPT, _WORK = 10, 7
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The equations in one tissue, whole on each rank. `solve` inverts LEAD M / dt + A for each of its rows."""
+    """The equations in one tissue, on this rank's `part`. `solve` inverts LEAD M / dt + A for each of its rows."""
 
+    kernel: Kernel
     kinetics: Kinetics
     step: float
     duration: float
     reaction: float
+    part: Part
     mass: csr_matrix
     inert: csr_matrix  # ∫ c (1 - χ) u v
     quadrature: Quadrature
     solve: Callable[[np.ndarray], np.ndarray]
 
+    @cached_property
+    def constants(self) -> np.ndarray:
+        return np.array(astuple(self.kinetics), float)
+
+    @cached_property
+    def _pulses(self) -> list[float]:
+        """A pulse of few steps keeps its charge."""
+        heights = np.sin(np.pi * np.arange(math.ceil(self.duration / self.step)) * self.step / self.duration) ** 2
+        return (heights * self.duration / (2 * self.step * heights.sum())).tolist()
+
     def pulse(self, number: int) -> float:
-        """p at this step. A pulse of few steps keeps its charge."""
-        times = np.arange(math.ceil(self.duration / self.step)) * self.step
-        if number >= len(times):
-            return 0.0
-        heights = np.sin(np.pi * times / self.duration) ** 2
-        return float(heights[number] * self.duration / (2 * self.step * heights.sum()))
+        """p at this step."""
+        return self._pulses[number] if number < len(self._pulses) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """The derivatives of A and of ∫ c χ u v by some parameters, each stacked; and each one's of the kinetics."""
+    """The derivatives of A and of ∫ c χ u v by some parameters, each stacked; and a row of the kinetics' for each."""
 
     conduction: csr_matrix
     reaction: csr_matrix
-    kinetics: Sequence[str | None]
+    kinetics: np.ndarray
 
 
 class March:
-    """One beat, step by step. `state` holds u and w, each as a row and then one for its derivative by each change.
+    """One beat, step by step. `u` and `w` have a row for the beat, and then one for its derivative by each change.
 
     The derivatives take the kinetics at the nodes, not at the quadrature's points. That leaves them up to a percent
     off, which costs a fit nothing, and makes each a fifth as dear.
     """
 
     def __init__(self, system: System, load: np.ndarray, changes: Changes | None = None) -> None:
-        self.system, self.load, self.number, self._changes = system, load, 0, changes
-        self.tangents = 0 if changes is None else changes.conduction.shape[0] // len(load)
-        self._changed = None if changes is None else np.union1d(changes.conduction.indices, changes.reaction.indices)
-        # In rings of the last steps: the states and then their rates, and the loads that need no mass matrix.
-        self._past, self._loads = np.zeros((2 * ORDER, 2, 1, len(load))), np.zeros((ORDER, 1, len(load)))
-        rolled = [np.roll(np.array([PAST / system.step, AHEAD])[:, ::-1], slot + 1, axis=1) for slot in range(ORDER)]
-        self._weights = [weights.ravel() for weights in rolled]
+        self.system, self.load, self.number, size = system, load, 0, len(load)
+        self._changes = changes or Changes(csr_matrix((0, size)), csr_matrix((0, size)), np.empty(0))
+        self._changed = np.zeros(size, bool)
+        self._changed[self._changes.conduction.indices] = self._changed[self._changes.reaction.indices] = True
+        self.tangents, self.previous = len(self._changes.kinetics), np.zeros(size)
+        self._take(np.zeros((1, size)), np.zeros((1, size)), np.zeros((1, _KEPT, size)))
 
-    @property
-    def state(self) -> np.ndarray:
-        return self._past[self.number % ORDER]
-
-    @property
-    def previous(self) -> np.ndarray:
-        return self._past[(self.number - 1) % ORDER]
+    def _take(self, u: np.ndarray, w: np.ndarray, kept: np.ndarray) -> None:
+        system, changes = self.system, self._changes
+        self.u, self.w, self._kept, self._right = u, w, kept, np.zeros_like(u)
+        tissue = system.quadrature, system.constants, float(system.step), float(system.reaction), system.part.free
+        matrices = system.mass, system.inert, changes.conduction, changes.reaction
+        arrays = u, w, kept, np.zeros((len(u) + _WORK, u.shape[1])), self._right
+        self._advance = system.kernel.bound("advance", *tissue, *matrices, changes.kinetics, len(u), *arrays)
 
     def copy(self) -> "March":
-        return deepcopy(self, {id(self.system): self.system, id(self.load): self.load})
+        other = copy(self)
+        other._take(self.u.copy(), self.w.copy(), self._kept.copy())
+        return other
 
     def advance(self) -> np.ndarray:
-        system, slot = self.system, self.number % ORDER
-        self._wake()
-        self._set_rates(slot)
-        weights, shape = self._weights[slot], self._past.shape
-        potentials, recoveries = (weights @ self._past.reshape(len(weights), -1)).reshape(shape[1:])
-        right = (weights[ORDER:] @ self._loads.reshape(ORDER, -1)).reshape(shape[2:])
-        right += (system.mass @ potentials.T).T
+        system = self.system
+        if len(self.u) <= self.tangents and system.part.anywhere(np.abs(self.u[0, self._changed]) > _STIRRED):
+            rows = (self.u, self.w, self._kept)
+            self._take(*(np.concatenate([own, np.zeros((self.tangents, *own.shape[1:]))]) for own in rows))
+        self._advance()
         self.number += 1
-        if self.number * system.step < system.duration:
-            right[0] += system.pulse(self.number) * self.load
-        state = self.state
-        state[0], state[1] = system.solve(right), system.step / LEAD * recoveries
-        return state
-
-    def _wake(self) -> None:
-        if self._changes is None or self._loads.shape[1] > 1:
-            return
-        if np.abs(self.state[0, 0, self._changed]).max(initial=0) > _STIRRED:
-            rows = (0, self.tangents)
-            self._past = np.pad(self._past, [(0, 0), (0, 0), rows, (0, 0)])
-            self._loads = np.pad(self._loads, [(0, 0), rows, (0, 0)])
-
-    def _set_rates(self, slot: int) -> None:
-        system, kinetics, rates, loads = self.system, self.system.kinetics, self._past[ORDER + slot], self._loads[slot]
-        (u, w), (by_u, by_w) = self.state[:, 0], self.state[:, 1:]
-        loads[0], rates[1, 0] = -system.quadrature.load(kinetics.current, u, w), kinetics.growth(u, w)
-        if self._changes is None or not len(by_u):
-            return
-        currents, growths = (
-            a * by_u + b * by_w for a, b in (kinetics.current_slopes(u, w), kinetics.growth_slopes(u, w))
-        )
-        for row, name in enumerate(self._changes.kinetics):
-            if name is not None:
-                current, growth = kinetics.slopes_by(name, u, w)
-                currents[row] += current
-                growths[row] += growth
-        rates[0, 1:], rates[1, 1:] = -system.reaction * currents, growths
-        forced = self._changes.conduction @ u + self._changes.reaction @ kinetics.current(u, w)
-        loads[1:] = (system.inert @ currents.T).T - forced.reshape(by_u.shape)
+        if pulse := system.pulse(self.number):
+            self._right[0, : system.part.free] += pulse * self.load[: system.part.free]
+        self.previous = self.u[0].copy()
+        self.u[:] = system.solve(self._right)
+        return self.u

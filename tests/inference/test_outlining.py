@@ -99,7 +99,7 @@ def test_an_inclusion_that_the_data_do_not_need_is_dropped(monkeypatch):
     run = Outlining.run
 
     def with_a_phantom(self):
-        self.shaping.start.append(LevelLesion(self.shaping.start[0].surface, np.array([-0.5, 0.4]), 0.05))
+        self.stages.start.append(LevelLesion(self.stages.start[0].surface, np.array([-0.5, 0.4]), 0.05))
         return run(self)
 
     monkeypatch.setattr(Outlining, "run", with_a_phantom)

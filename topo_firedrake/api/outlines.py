@@ -65,12 +65,10 @@ def recover_shape(
         def reported(result: Result, run: Outlining) -> Result:
             if found is None:
                 return result
-            return (
-                found.reported(result, best) if (best := run.shaping.best) else found.reported(result, assessment.fit)
-            )
+            return found.reported(result, best) if (best := run.stages.best) else found.reported(result, assessment.fit)
 
         def report(run: Outlining) -> None:
-            solves, count = len(run.history), len(run.shaping.best.lesions) if run.shaping.best else 0
+            solves, count = len(run.history), len(run.stages.best.lesions) if run.stages.best else 0
             shown.say(f"solve {solves}: {count} lesion(s), misfit {run.history[-1]:.3f} × noise")
             if callback is not None:
                 callback(reported(run.result("it is still running"), run))

@@ -9,8 +9,10 @@ from typing import ClassVar
 from ..inference.fit import Fit
 from ..inference.lesions.lesion import L
 from ..inference.locating import as_result
+from ..inference.refitted import Refitted
 from ..inference.refitting import Refitting
 from ..inference.resolving import Meshed
+from ..inference.stages import Stages
 from ..inference.uncertainty import Located
 from ..model.placement import Notes
 from ..model.results import Result
@@ -22,7 +24,7 @@ from .inputs import with_notes
 class Found(ABC):
     """What the expansion finds in a recording. `warnings` come from reading it."""
 
-    stages: ClassVar[type[Refitting]] = Refitting
+    stages: ClassVar[type[Stages]] = Refitting
 
     assessment: Located
     notes: Notes
@@ -41,11 +43,11 @@ class Found(ABC):
 
     def located(self, shown: Progress) -> Result:
         def solved() -> None:
-            assert refitting.best is not None
-            shown.mention(f"{len(refitting.best.lesions)} lesion(s), misfit {refitting.best.misfit:.3f} × noise")
+            assert stages.best is not None
+            shown.mention(f"{len(stages.best.lesions)} lesion(s), misfit {stages.best.misfit:.3f} × noise")
 
         with self.full_equations() as experiment:
-            refitting = self.stages(self.assessment, experiment, solved)
-            if (assessment := refitting.assessed()) is None:
+            stages = self.stages(self.assessment, experiment, solved)
+            if (assessment := Refitted.of(stages)) is None:
                 return self.reported(self.found, self.assessment.fit)
             return self.reported(with_notes(as_result(assessment), self.notes, self.warnings), assessment.fit)

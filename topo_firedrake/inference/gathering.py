@@ -20,10 +20,10 @@ from .lesions.level import LevelLesion
 from .likelihood import GAUSSIAN
 from .loudness import is_far_off, loudness, reweighed
 from .optimiser import Effort, optimised
-from .refitting import Refitting
 from .resolving import Meshed
 from .scan import Scan, rough_threshold
 from .search import Search
+from .stages import Stages
 from .uncertainty import Located
 
 # Patchiness would stand in for any object, and each sample gets a weight of its own instead of being loose.
@@ -66,20 +66,15 @@ class PlainSearch(Search[L]):
         return self._selection(calibration, self.most, _EFFORT).run(self._start(calibration, ()))
 
 
-class Gathering(Refitting):
-    """A run of the optimiser counts as one solve."""
+class Gathering(Stages):
+    """Trials take the mesh as it is. A run of the optimiser counts as one solve."""
 
     def __init__(self, assessment: Located, experiment: Meshed, solved: Callable[[], None]) -> None:
         super().__init__(assessment, experiment, solved)
         self._threshold = _MARGIN * rough_threshold(experiment.rig, assessment.rate)
 
-    @property
-    def is_promising(self) -> bool:
-        return bool(self.start)
-
-    def _proposed(self, fit: LevelFit) -> list[LevelLesion]:
-        """Trials take the mesh as it is."""
-        return []
+    def _start(self) -> list[LevelLesion]:
+        return self._balls()
 
     def ellipsoids(self) -> LevelFit:
         fit = replace(self.conditions.first(), powers=GAUSSIAN)
@@ -98,12 +93,12 @@ class Gathering(Refitting):
                 break
         self.best = self._released(fit)
 
-    def _finished(self, fit: LevelFit) -> LevelFit:
-        return self._released(fit)
+    def placed(self) -> LevelFit:
+        return self._released(self.ellipsoids())
 
     def _released(self, fit: LevelFit) -> LevelFit:
         """With the contrasts as free as their prior says."""
-        spread = self._rough.seed(fit.experiment.rig.candidates[0], 1).contrast.spread
+        spread = self._contrast.spread
         if not any(own.contrast.is_either for own in fit.lesions):
             return fit
         return self._converged(
@@ -182,7 +177,7 @@ class Gathering(Refitting):
         for sign in (1, -1):
             peak = int(np.argmax(sign * scores))
             if sign * scores[peak] > self._threshold / _MARGIN**2 * fit.misfit:
-                seed = self._rough.seed(rig.candidates[peak], min(radii[peak], _SEED_DEPTH * rig.depths[peak]))
+                seed = self._ball(rig.candidates[peak], min(radii[peak], _SEED_DEPTH * rig.depths[peak]))
                 if (kind := seed if sign > 0 else seed.opposite()) is not None:
                     yield _held(kind)
 

@@ -9,9 +9,9 @@ from ..model import checks
 from ..model.results import CIRCLE, Inclusion, Result
 from .bodies import Bodies
 from .doubts import Doubts
-from .findings import Findings
 from .resolving import Meshed
 from .shaping import Shaping
+from .stages import Stages
 from .uncertainty import Located
 from .unexplained import unexplained
 
@@ -38,30 +38,30 @@ class Outlining:
         located: Result,
         experiment: Meshed,
         report: Callable[["Outlining"], None],
-        stages: type[Shaping] = Shaping,
+        stages: type[Stages] = Shaping,
     ) -> None:
         self.assessment, self.located, self.report = assessment, located, report
-        self.shaping = stages(assessment, experiment, self._solved)
+        self.stages = stages(assessment, experiment, self._solved)
         self.history: list[float] = []
         self._outdated = [*assessment.findings.warnings(), *Doubts(assessment).warnings()]  # they concern the start
         self._bodies: Bodies | None = None
 
     def _solved(self) -> None:
-        assert self.shaping.best is not None
-        self.history.append(self.shaping.best.misfit)
+        assert self.stages.best is not None
+        self.history.append(self.stages.best.misfit)
         self.report(self)
 
     def run(self) -> Result:
         try:
-            if self.shaping.is_promising and (fit := self.shaping.ellipsoids()).lesions:
-                self.shaping.free(fit)
+            if self.stages.is_promising and (fit := self.stages.ellipsoids()).lesions:
+                self.stages.free(fit)
         except Stopped as reason:
             return self.result(str(reason))
         return self.result(None)
 
     def relocated(self) -> Result:
         """The located result, with ellipsoids by the full equations where the expansion failed on the wall."""
-        fit = self.shaping.ellipsoids()
+        fit = self.stages.ellipsoids()
         shaped, located = self.result(None), self.located
         if not shaped.inclusions:
             return located
@@ -80,15 +80,15 @@ class Outlining:
 
     def result(self, unfinished: str | None) -> Result:
         """The best fit so far. `unfinished` says why it is not the last."""
-        best, located = self.shaping.best, self.located
+        best, located = self.stages.best, self.located
         details = {key: located.details.get(key) for key in ("data", "sources", "misfit", "projection_distance")}
         details |= self.assessment.findings.details()
         details |= {"finished": unfinished is None, "solves": len(self.history), "history": list(self.history)}
-        starts = [lesion.center + CIRCLE @ lesion.frame for lesion in self.shaping.start if lesion.dim == 2]
+        starts = [lesion.center + CIRCLE @ lesion.frame for lesion in self.stages.start if lesion.dim == 2]
         scene = replace(located._scene, start=starts)
         if best is None:
             return Result("shape", [], located.warnings, details, scene)
-        findings = Findings.of(self.shaping.conditions.calibration, best, self.assessment.findings.before)
+        findings = self.stages.findings(best)
         warnings = [warning for warning in located.warnings if warning not in self._outdated] + findings.warnings()
         if unfinished:
             warnings.append(f"the reconstruction is unfinished, as {unfinished}; this is its best iterate")

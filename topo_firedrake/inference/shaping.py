@@ -4,20 +4,19 @@ In the other order, a free shape would grow an arm towards a lesion that is stil
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from .. import limits
-from .conditions import Conditions, LevelFit
+from .conditions import LevelFit
 from .lesions.level import LevelLesion
 from .optimiser import Effort, optimised
-from .resolving import Meshed
 from .selection import Selection
-from .uncertainty import Located
+from .stages import Stages
 
 # Each prediction is dear, so runs are short and trials give up early. Quadrature across a surface jitters the cost.
 _EFFORT = Effort(tolerance=0.5, peaks=1, patience=3, jitter=0.5, steps=6)
@@ -39,42 +38,39 @@ _LEFT_BY_NEIGHBOUR = 0.2
 _BESIDE = 2
 
 
-class Shaping:
-    """`best` is the best fit so far. `solved` is called after each solve, and may raise."""
-
-    def __init__(self, assessment: Located, experiment: Meshed, solved: Callable[[], None]) -> None:
-        self._located, self._search, self._solved = assessment.fit, assessment.search, solved
-        fit, search, surface = self._located, self._search, experiment.rig.surface
-        contrast = search.seed(surface.vertices[0], 1).contrast
+class Shaping(Stages):
+    def _start(self) -> list[LevelLesion]:
+        fit = self.assessment.fit
         # The contrast of a lesion that is too large for the expansion only makes up for that.
         trusted = (
-            replace(it, contrast=contrast) if own.doubts else it
+            replace(it, contrast=self._contrast) if own.doubts else it
             for it, own in zip(fit.lesions, fit.prediction.contributions, strict=True)
         )
-        self.start = sorted(map(LevelLesion.like, trusted), key=lambda lesion: -lesion.radius)
-        self.best: LevelFit | None = None
-        ball, rate = partial(LevelLesion, surface, contrast=contrast), assessment.rate
-        rough = self._effort(_ROUGH_FINEST, _ROUGH_TOLERANCE * fit.whitening.count)
-        most = search.most if search.forced else limits.FITTED_INCLUSIONS
-        self._rough = Selection(
-            lambda *at: ball(*at).stretched(), rough, rate, most, search.forced, admits=_is_no_corner
-        )
-        self._free = Selection(lambda *at: ball(*at).freed(), self._effort(_FINEST, _LARGEST_TOLERANCE), rate, most)
-        self.conditions = Conditions(assessment, experiment, self._proposed, self._adopt)
+        return sorted(map(LevelLesion.like, trusted), key=lambda lesion: -lesion.radius)
 
     @property
-    def is_promising(self) -> bool:
-        return bool(self.start)
+    def _most(self) -> int:
+        return self._search.most if self._search.forced else limits.FITTED_INCLUSIONS
+
+    @cached_property
+    def _rough(self) -> Selection[LevelLesion]:
+        effort = self._effort(_ROUGH_FINEST, _ROUGH_TOLERANCE * self.assessment.fit.whitening.count)
+        rate, forced = self._search.rate, self._search.forced
+        return Selection(
+            lambda *at: self._ball(*at).stretched(), effort, rate, self._most, forced, admits=_is_no_corner
+        )
+
+    @cached_property
+    def _free(self) -> Selection[LevelLesion]:
+        effort = self._effort(_FINEST, _LARGEST_TOLERANCE)
+        return Selection(lambda *at: self._ball(*at).freed(), effort, self._search.rate, self._most)
 
     def _effort(self, finest: float, largest: float) -> Effort:
-        length = float(np.linalg.norm(self._located.whitening(self._located.measured)))
+        length = float(np.linalg.norm(self.assessment.fit.whitening(self.assessment.fit.measured)))
         return replace(_EFFORT, tolerance=min(_EFFORT.tolerance + (finest * length) ** 2, largest))
 
     def _proposed(self, fit: LevelFit) -> list[LevelLesion]:
         return self._free.seeds(fit, self._free.scan(fit), forced=False)
-
-    def _adopt(self, fit: LevelFit) -> None:
-        self.best = fit
 
     def _watch(self, fit: LevelFit) -> None:
         # Costs compare only on one mesh and under one set of flaws. The first fit after a change has the best lesions.
@@ -97,7 +93,7 @@ class Shaping:
     def _under_lump(self, located: LevelLesion) -> LevelLesion:
         """A ball on the wall, below the largest signals. The expansion gives electrodes that lie on a lesion the wrong
         sign, and so may put it on the other side of the wall."""
-        rig, signal = self._located.experiment.rig, np.nan_to_num(self._located.cleaned)
+        rig, signal = self.assessment.fit.experiment.rig, np.nan_to_num(self.assessment.fit.cleaned)
         sizes = np.linalg.norm(signal / (np.abs(signal).max(axis=1, keepdims=True) + limits.TINY), axis=0)
         # A lump has neighbours, which a loose electrode lacks.
         weights = np.minimum(sizes, _BESIDE * sizes[rig.neighbours]) ** 4
@@ -132,7 +128,6 @@ class Shaping:
         return fit
 
     def free(self, fit: LevelFit) -> None:
-        """From fitted ellipsoids."""
         fit = self._polished(self.conditions.meshed(fit, [lesion.freed() for lesion in fit.lesions], 1))
         for _ in range(_MOST_CALIBRATIONS):
             if (calibrated := self.conditions.calibrated(fit)) is None:

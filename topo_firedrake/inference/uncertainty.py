@@ -70,6 +70,11 @@ class Assessment(ABC, Generic[L]):
         """Whether the user fixed the number of lesions."""
         return self.search.forced
 
+    @property
+    def seed(self) -> EllipsoidLesion:
+        """A lesion of the kind that the search looks for, at no place in particular."""
+        return self.search.seed(self.fit.experiment.rig.candidates[0], 1)
+
     @cached_property
     def scan(self) -> Scan:
         return Scan(self.fit.experiment.signals(()), self.fit.whitening)

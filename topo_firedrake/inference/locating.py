@@ -108,9 +108,7 @@ def as_result(assessment: Assessment[L]) -> Result:
         details["detectable_radius"] = doubts.detectable_radius
 
     def evidence() -> Map:
-        scores = scan.scores(fit.whitening(fit.measured)[None])[0][0] / fit.noise_scale
-        if assessment.search.seed(rig.candidates[0], 1).opposite():
-            scores = np.abs(scores)
+        scores = assessment.seed.counted(scan.scores(fit.whitening(fit.measured)[None])[0][0]) / fit.noise_scale
         return Map("score", rig.candidates, scores, _score_threshold(fit, scan.threshold(assessment.rate)))
 
     signals, has_baseline = (rig.sources, fit.cleaned, fit.prediction.signal), recording.baseline is not None

@@ -90,7 +90,7 @@ class Selection(Generic[L]):
     def with_one_more(self, fit: Fit[L]) -> Fit[L] | None:
         """The best fit with a further lesion, if the scan shows any sign of one; supported or not."""
         scan = self.scan(fit, fit.lesions)
-        if self._sizes(fit, scan.scores(fit.residual[None], fit.directions)[0]).max() < _SIGN * fit.noise_scale:
+        if self._counted(fit, scan.scores(fit.residual[None], fit.directions)[0]).max() < _SIGN * fit.noise_scale:
             return None
         trials = self._trials(fit, ([*fit.lesions, seed] for seed in self.seeds(fit, scan, forced=True)), math.inf)
         return min((trial for trial in trials if trial.crowding <= fit.crowding), key=lambda it: it.cost, default=None)
@@ -125,7 +125,7 @@ class Selection(Generic[L]):
         """Discs or balls at the peaks of the residual's scan."""
         rig = fit.experiment.rig
         (signed, imitated), norms = scan.scores(np.array([fit.residual, fit.whitening.discretisation]), fit.directions)
-        scores = self._sizes(fit, signed)
+        scores = self._counted(fit, signed)
         for lesion in fit.lesions:
             scores[lesion.covers(rig.candidates)] = -np.inf
         best = scores.max()
@@ -138,9 +138,8 @@ class Selection(Generic[L]):
         seeds = map(self.seed, rig.candidates[peaks], np.minimum(radii, rig.depths[peaks]))
         return [(score < 0 and seed.opposite()) or seed for seed, score in zip(seeds, signed[peaks], strict=True)]
 
-    def _sizes(self, fit: Fit[L], scores: np.ndarray) -> np.ndarray:
-        """Where lesions are of either kind, a negative score counts as much."""
-        return np.abs(scores) if self.seed(fit.experiment.rig.candidates[0], 1).opposite() else scores.copy()
+    def _counted(self, fit: Fit[L], scores: np.ndarray) -> np.ndarray:
+        return self.seed(fit.experiment.rig.candidates[0], 1).counted(scores)
 
     def _additions(self, fit: Fit[L], rival: float) -> list[Fit[L]]:
         """Fits with one lesion more: at a peak of the scan, or by halving one."""

@@ -101,9 +101,7 @@ class Assessment(ABC, Generic[L]):
             return local
         others, offsets = fit.without(index), rig.candidates - fit.lesions[index].center
         (scores,), _ = self.scan.scores(others.residual[None], others.directions)
-        if fit.lesions[index].opposite():
-            scores = np.abs(scores)
-        logs = np.maximum(scores / fit.noise_scale, 0) ** 2 / 2
+        logs = np.maximum(fit.lesions[index].counted(scores) / fit.noise_scale, 0) ** 2 / 2
         likelihood = np.exp(logs - max(logs.max(), significance**2 / 2))
         rivals = np.sum(offsets @ np.linalg.pinv(local) * offsets, axis=1) > _RIVAL**2
         return local + (offsets.T * (likelihood * rivals) @ offsets) / max(likelihood.sum(), 1)

@@ -78,6 +78,10 @@ class Lesion(ABC):
         """The same lesion of the other kind, whose signal has the other sign; None if there is only one kind."""
         return None
 
+    def counted(self, scores: np.ndarray) -> np.ndarray:
+        """A new array of the scores as evidence for it. If it may be of either kind, a negative one counts as much."""
+        return np.abs(scores) if self.opposite() else scores.copy()
+
     def joined(self, other: Self) -> Self | None:
         """One lesion in place of both, if they are near."""
         return None

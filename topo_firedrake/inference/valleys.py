@@ -31,13 +31,16 @@ class Spread(Located):
     """An inclusion counts as in a valley if its 95% region reaches beyond its radius."""
 
     @cached_property
+    def _at_minimum(self) -> list[Inclusion]:
+        return [self._inclusion(index) for index in range(len(self.fit.lesions))]
+
+    @cached_property
     def is_open(self) -> list[bool]:
-        found = (self._inclusion(index) for index in range(len(self.fit.lesions)))
-        return [region_reach(np.asarray(own.center_covariance)) > (own.radius or 0) for own in found]
+        return [region_reach(np.asarray(own.center_covariance)) > (own.radius or 0) for own in self._at_minimum]
 
     @cached_property
     def inclusions(self) -> list[Inclusion]:
-        return [(self._middle if is_open else self._inclusion)(index) for index, is_open in enumerate(self.is_open)]
+        return [self._middle(index) if self.is_open[index] else own for index, own in enumerate(self._at_minimum)]
 
     def _middle(self, index: int) -> Inclusion:
         fit, unit, dim = self.fit, self.fit.experiment.rig.surface.half_width, len(self.fit.lesions[index].center)
@@ -63,7 +66,7 @@ class Spread(Located):
                 min(max(radii) * math.exp(2 * error / dim), unit),
             ),
             significance=float(fit.strengths[index] / fit.noise_scale),
-            contrast_interval=self._inclusion(index).contrast_interval,
+            contrast_interval=self._at_minimum[index].contrast_interval,
         )
 
 

@@ -96,11 +96,11 @@ class CurrentsForward(Problem):
         return np.array([jumps[own].T @ weighted[own] / z for own, z in zip(members, contacts, strict=True)])
 
     def transfer(self, setting: Setting) -> Transfer:
-        return self._transfer(setting, self.solve(self.pulled_back(setting), setting.contacts))
+        tensors = self.pulled_back(setting)
+        return self._transfer(setting, tensors, self.solve(tensors, setting.contacts))
 
-    def _transfer(self, setting: Setting, fields: np.ndarray) -> Transfer:
-        tensors, changes = self.pulled_back(setting), []
-        inverses = np.linalg.inv(self.dragging.gradients(setting.shifts, setting.widening))
+    def _transfer(self, setting: Setting, tensors: np.ndarray, fields: np.ndarray) -> Transfer:
+        inverses, changes = np.linalg.inv(self.dragging.gradients(setting.shifts, setting.widening)), []
         for cells, strains in self.dragging.strains:
             strains = inverses[cells] @ strains
             bent = strains @ tensors[cells]
@@ -123,7 +123,7 @@ class CurrentsForward(Problem):
         gradients = (self.slopes_at(candidates) @ fields).reshape(*candidates.shape, -1)
         patches = -self.gradients.weighted_energies(fields, tensors, cosines_in(mesh).at(mesh.centroids))
         return Response(
-            self._transfer(setting, fields),
+            self._transfer(setting, tensors, fields),
             pads.width,
             self.reach,
             pads.centers,

@@ -91,9 +91,7 @@ def test_resolution_follows_the_rows():
     rows, maps = clean(), detector().resolution()
     is_left = np.all([np.isin(own.astype(int), range(5, 14)) for own in (rows.a, rows.b, rows.m, rows.n)], axis=0)
     left = (
-        detector()
-        ._reading(tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1))
-        .resolution()
+        detector()._at(tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1)).resolution()
     )
     ratios = left.detectable_radius / maps.detectable_radius
     assert np.median(ratios[maps.points[:, 0] < -0.6]) < 1.5 < 3 < np.median(ratios[maps.points[:, 0] > 0.6])

@@ -107,11 +107,13 @@ class Detector:
         """Once, for many calls."""
         return as_data(data, self._schema.only(sources))
 
-    def _require_own(self, points: Data | np.ndarray) -> None:
+    def _at(self, points: Data | np.ndarray) -> "Detector":
+        """The detector whose `resolution` answers for these points."""
         layout = as_points(points, self._schema)
         with located(layout.name):
             if not has_all_samples(self._expansion.rig, layout):
                 raise InputError("these are not the detector's electrodes; leave POINTS out, or give the case file")
+        return self
 
 
 class CurrentsDetector(Detector):
@@ -164,5 +166,5 @@ class CurrentsDetector(Detector):
     def _read(self, data: Data, sources: Sequence[str]) -> Data:
         return as_voltages(data)
 
-    def _reading(self, points: object) -> "CurrentsDetector":
+    def _at(self, points: Data | np.ndarray) -> "CurrentsDetector":
         return CurrentsDetector(self._bench, as_pattern(self._bench.layout, points))

@@ -14,7 +14,9 @@ from ..inference.scan import FALSE_ALARM_RATE
 from ..model.case import Case
 from ..model.measurements import chosen_sources
 from ..model.results import Resolution
+from ..model.voltages import Voltages
 from ..parallel import Comm
+from ..physics.currents.bench import Bench
 from .beats import resolution_of_beat
 from .currents import bench_of, pads_of
 from .detector import CurrentsDetector, Detector
@@ -50,7 +52,7 @@ def prepare(
         )
     if case.has_currents:
         require_no_sources(sources)
-        return _prepared_currents(case, runtime, points)
+        return CurrentsDetector(_prepared_currents(case, runtime, points)[0])
     schema, chosen = schema_of(case), chosen_sources(case.sources, sources)
     given = as_points(points, schema)
     caution_about_mesh(case)
@@ -61,13 +63,14 @@ def prepare(
     return Detector(prepared.expansion.compressed(), case.noise, prepared.notes, case.tolerances, schema)
 
 
-def _prepared_currents(case: Case, runtime: Runtime, points: object) -> CurrentsDetector:
-    """It serves any rows. Those that are given are only checked."""
+def _prepared_currents(case: Case, runtime: Runtime, points: object) -> tuple[Bench, Voltages]:
+    """The bench serves any rows. Those that are given are only read and checked."""
     pads = pads_of(case)
-    as_pattern(pads.layout, points)._numbered(pads.layout)
+    rows = as_pattern(pads.layout, points)
+    rows._numbered(pads.layout)
     caution_about_mesh(case)
     with bench_of(pads, runtime) as (bench, _):
-        return CurrentsDetector(replace(bench, transfer=None, respond=None))
+        return replace(bench, transfer=None, respond=None), rows
 
 
 def resolution(
@@ -88,17 +91,15 @@ def resolution(
     """
     if is_prepared(case):
         detector = Detector.load(cast(PathLike, case))
-        if isinstance(detector, CurrentsDetector):
-            detector = detector._reading(points)
-        elif points is not None:
-            detector._require_own(points)
+        if points is not None:
+            detector = detector._at(points)
         return detector.resolution(radius=radius, sources=sources, false_alarm_rate=false_alarm_rate)
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     check_resolution_options(radius, false_alarm_rate, case.noise)
     if case.has_currents:
         require_no_sources(sources)
-        detector = _prepared_currents(case, runtime, points)._reading(points)
-        return detector.resolution(radius=radius, false_alarm_rate=false_alarm_rate)
+        bench, rows = _prepared_currents(case, runtime, points)
+        return bench.resolution(rows, radius, false_alarm_rate)
     caution_about_mesh(case)
     layout, chosen = as_points(points, schema_of(case)), chosen_sources(case.sources, sources)
     if case.beat is not None:

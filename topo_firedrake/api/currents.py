@@ -61,7 +61,7 @@ class FoundCurrents(Found):
             own._numbered(pads.layout)  # before any mesh is waited for
         with bench_of(pads, runtime) as (bench, forward):
             assessment = bench.assess(data, baseline, count, rate)
-        warnings = bench.warnings(expansion_of(assessment), data, baseline)
+        warnings = bench.warnings(assessment, data, baseline)
         return cls(assessment, pads.notes, warnings, runtime, bench, forward)
 
     def located(self, shown: Progress) -> Result:
@@ -81,7 +81,7 @@ class FoundCurrents(Found):
         return super().located(shown)
 
     def reported(self, result: Result, fit: Fit[L]) -> Result:
-        return self.bench.reported(result, fit, expansion_of(self.assessment))
+        return self.bench.reported(result, fit, self.assessment)
 
     @contextmanager
     def full_equations(self) -> Iterator["FullCurrents"]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from ..model.placement import Notes
 from ..model.results import Resolution, Result
 from ..model.tolerances import EXACT, Tolerances
 from ..model.voltages import Voltages
-from ..physics.currents.bench import Bench, expansion_of
 from ..physics.stationary.expansion import Expansion
 from .inputs import (
     Data,
@@ -35,6 +35,9 @@ from .inputs import (
     require_no_sources,
     with_notes,
 )
+
+if TYPE_CHECKING:  # a stationary detector must not wait for the currents' modules
+    from ..physics.currents.bench import Bench
 
 
 class Detector:
@@ -55,7 +58,7 @@ class Detector:
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
         stored = read_detector(Path(path))
-        return CurrentsDetector(stored) if isinstance(stored, Bench) else cls(*stored)
+        return cls(*stored) if isinstance(stored, tuple) else CurrentsDetector(stored)
 
     def save(self, path: PathLike) -> None:
         """Under MPI every rank must call this; one file is written."""
@@ -119,7 +122,7 @@ class Detector:
 class CurrentsDetector(Detector):
     """For electrode currents, with any drives and pairs. `rows` are those for which `resolution` answers."""
 
-    def __init__(self, bench: Bench, rows: Voltages | None = None) -> None:
+    def __init__(self, bench: "Bench", rows: Voltages | None = None) -> None:
         self._bench, self._rows = bench, rows
 
     def save(self, path: PathLike) -> None:
@@ -148,9 +151,8 @@ class CurrentsDetector(Detector):
         bench = replace(self._bench, tolerances=EXACT) if exact else self._bench
         data, baseline = as_voltages(data), None if baseline is None else as_voltages(baseline)
         assessment = bench.assess(data, baseline, count, false_alarm_rate)
-        expansion = expansion_of(assessment)
-        result = with_notes(as_result(assessment), bench.notes, bench.warnings(expansion, data, baseline))
-        return bench.reported(result, assessment.fit, expansion)
+        result = with_notes(as_result(assessment), bench.notes, bench.warnings(assessment, data, baseline))
+        return bench.reported(result, assessment.fit, assessment)
 
     def resolution(
         self,

@@ -24,8 +24,7 @@ from ..model.placement import Notes
 from ..model.results import Result
 from ..model.timing import NO_TIMES, timed, untimed, without_times
 from ..model.tolerances import EXACT
-from ..model.voltages import Voltages
-from ..physics.currents.pattern import adjacent
+from ..model.voltages import Voltages, adjacent
 
 if TYPE_CHECKING:
     from ..model.case import Case, Noise

@@ -73,6 +73,16 @@ class Voltages:
         return numbers
 
 
+def adjacent(layout: Measurements) -> Voltages:
+    """A unit current through each two neighbours in the layout's order, read at all other such pairs."""
+    labels, count = layout.electrodes, len(layout.points)
+    assert labels is not None
+    drives, pairs = np.divmod(np.arange(count**2), count)
+    is_apart = ((pairs - drives + 1) % count > 2) | (count < 4)
+    a, m = drives[is_apart], pairs[is_apart]
+    return Voltages(labels[a], labels[(a + 1) % count], labels[m], labels[(m + 1) % count], np.ones(len(a)))
+
+
 def _labels(values: object) -> np.ndarray:
     """Numbers lose their zero decimals, which a matrix of floats gives them."""
     array = np.asarray(values)

@@ -101,21 +101,22 @@ class Bench:
         found = locate_in(expansion, measured, healthy, self._assumptions, count, self._rate(rate), before, PlainSearch)
         return Spread(found.search, found.fit, found.findings)
 
-    def warnings(self, expansion: CurrentsExpansion, data: Voltages, baseline: Voltages | None) -> list[str]:
+    def warnings(self, assessment: Located, data: Voltages, baseline: Voltages | None) -> list[str]:
         found = list(data._warnings)
         if baseline is not None:
             found += [f"in the baseline {baseline.name}, {own}" for own in baseline._warnings]
         if missing := int(np.isnan(np.asarray(data.voltage)).sum()):
             found.append(f"dropped {missing} empty or NaN voltages in {data.name}")
-        if baseline is not None and (left := expansion.calibrated.left) > _UNCALIBRATED:
+        if baseline is not None and (left := expansion_of(assessment).calibrated.left) > _UNCALIBRATED:
             found.append(
                 f"the calibrated model misses a typical voltage of {baseline.name} by {left:.0%}; check the "
                 "domain, the electrodes' places and their labels"
             )
         return found
 
-    def reported(self, result: Result, fit: Fit[L], expansion: CurrentsExpansion) -> Result:
-        calibrated, width, stated = expansion.calibrated, self.response.width, self.response.transfer.setting
+    def reported(self, result: Result, fit: Fit[L], assessment: Located) -> Result:
+        calibrated = expansion_of(assessment).calibrated
+        width, stated = self.response.width, self.response.transfer.setting
         setting, wiring = calibrated.transfer.setting, calibrated.wiring
         drives = np.isin(np.arange(len(setting.contacts)), wiring.pattern.drives)
         # Only a contact that carries current shows in the readings.

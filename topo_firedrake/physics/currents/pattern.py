@@ -14,16 +14,6 @@ from ...model.voltages import Voltages
 _WRONG, _FEWEST = 0.15, 3
 
 
-def adjacent(layout: Measurements) -> Voltages:
-    """A unit current through each two neighbours in the layout's order, read at all other such pairs."""
-    labels, count = layout.electrodes, len(layout.points)
-    assert labels is not None
-    drives, pairs = np.divmod(np.arange(count**2), count)
-    is_apart = ((pairs - drives + 1) % count > 2) | (count < 4)
-    a, m = drives[is_apart], pairs[is_apart]
-    return Voltages(labels[a], labels[(a + 1) % count], labels[m], labels[(m + 1) % count], np.ones(len(a)))
-
-
 @dataclass(frozen=True, eq=False)
 class Pattern:
     """`pairs` and `drives` have two of the layout's rows each. `tables` holds each recording's readings, or NaN."""

@@ -30,7 +30,7 @@ _TITLE_LETTERS = 34
 
 
 @dataclass(frozen=True, eq=False)
-class Beat:
+class ShownBeat:
     """One source's part of the figure. `names` are the letters of the samples whose traces it shows."""
 
     result: Result
@@ -75,17 +75,17 @@ class Beat:
         return View(scene.surface, direction / np.linalg.norm(direction))
 
 
-def shown_beats(result: Result, delay: np.ndarray) -> list[Beat]:
+def shown_beats(result: Result, delay: np.ndarray) -> list[ShownBeat]:
     """Of the most telling source; and of a second, if its map fits beside the first."""
-    scene, beats = result._scene, list[Beat]()
+    scene, beats = result._scene, list[ShownBeat]()
     traces = _beat(scene).traces
     for source in telling_sources(delay, 1 if traces or scene.surface.dim == 3 or is_wide(scene.surface) else 2):
         samples = telling_samples(scene, traces[source], delay[source]) if traces else []
-        beats.append(Beat(result, source, delay[source], dict(zip(samples, ascii_lowercase, strict=False))))
+        beats.append(ShownBeat(result, source, delay[source], dict(zip(samples, ascii_lowercase, strict=False))))
     return beats
 
 
-def delay_scene(scene: Scene, delay: np.ndarray, beats: Sequence[Beat]) -> Scene:
+def delay_scene(scene: Scene, delay: np.ndarray, beats: Sequence[ShownBeat]) -> Scene:
     """For the panel of delays. Only the first few sources are named there, so a later one with a map moves up."""
     late = [beat.source for beat in beats if beat.source >= NAMED_SOURCES - len(beats)]
     order = list(dict.fromkeys([*(late if len(delay) > NAMED_SOURCES else []), *range(len(delay))]))

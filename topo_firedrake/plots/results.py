@@ -11,7 +11,7 @@ from matplotlib.gridspec import SubplotSpec
 from ..geometry.shape import Shape
 from ..model.results import Inclusion, Map, Result, Scene
 from . import captions
-from .beat import Beat, delay_scene, shown_beats
+from .beat import ShownBeat, delay_scene, shown_beats
 from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
 from .convergence import draw_convergence
 from .drawing import closed, draw_body, draw_map, draw_samples, draw_tissue, is_wide, readings, show, slice_name
@@ -38,7 +38,7 @@ _INWARDS = 0.2
 
 
 def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
-    scene, beats = result._scene, list[Beat]()
+    scene, beats = result._scene, list[ShownBeat]()
     if scene.beat is not None:
         delay = delays(scene)
         beats = shown_beats(result, delay)
@@ -65,7 +65,7 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
 def _draw_beat(
     figure: Figure,
     places: list[SubplotSpec],
-    beat: Beat,
+    beat: ShownBeat,
     above: Sequence[Panel],
     truth: Sequence[Shape],
     field: Map | None,
@@ -147,7 +147,7 @@ def _rows(result: Result, beside: list[float]) -> list[Row]:
     return [(_ROW, [_PLAN, *beside])] if beside else [(_PLAN, [_PLAN])]
 
 
-def _beat_rows(scene: Scene, beats: Sequence[Beat], above: Sequence[Panel]) -> list[Row]:
+def _beat_rows(scene: Scene, beats: Sequence[ShownBeat], above: Sequence[Panel]) -> list[Row]:
     """The maps come first, then the traces or what takes their place, and in 3D the slices."""
     if not beats:
         return []

@@ -15,7 +15,7 @@ _UNDELAYED = 0.03
 _FOOT, _MIDDLE, _TOP = 0.2, 0.5, 0.75
 
 
-def rise_time(times: np.ndarray, potential: np.ndarray, level: float = _MIDDLE) -> float:
+def _crossing(times: np.ndarray, potential: np.ndarray, level: float = _MIDDLE) -> float:
     """When it first reaches the level, or NaN."""
     known = np.isfinite(potential)
     times, potential = times[known], potential[known]
@@ -27,14 +27,14 @@ def rise_time(times: np.ndarray, potential: np.ndarray, level: float = _MIDDLE) 
 
 def upstroke(trace: Trace, potential: np.ndarray) -> tuple[float, float]:
     """Its start and its end, of which either may be NaN."""
-    return rise_time(trace.times, potential, _FOOT), rise_time(trace.times, potential, _TOP)
+    return _crossing(trace.times, potential, _FOOT), _crossing(trace.times, potential, _TOP)
 
 
 def lag(trace: Trace | None) -> float:
     """The measured delay, from the area between the upstrokes: noise moves that less than it moves one crossing."""
     if trace is None:
         return np.nan
-    healthy, measured = rise_time(trace.times, trace.healthy), rise_time(trace.times, trace.measured)
+    healthy, measured = _crossing(trace.times, trace.healthy), _crossing(trace.times, trace.measured)
     if np.isnan(healthy) or np.isnan(measured):
         return np.nan
     start, end = upstroke(trace, trace.healthy)

@@ -9,8 +9,10 @@ import math
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from study import markdown, print_study
 
 import topo_firedrake as tf
 
@@ -97,7 +99,7 @@ def table(results):
         "Radius within its interval": column["is_within"].sum(),
         "Healthy recordings that raise an alarm": column["alarm"].sum(),
     }
-    return "\n".join(["| | |", "| --- | --- |", *(f"| {name} | {value} |" for name, value in rows.items())])
+    return markdown(rows)
 
 
 def main():
@@ -107,13 +109,7 @@ def main():
     parser.add_argument("--readings", choices=("potential", "activation"), default="potential")
     parser.add_argument("--flawed", action="store_true", help="with flaws that the case does not state")
     options = parser.parse_args()
-    del sys.argv[1:]  # Firedrake would hand them to PETSc
-    from firedrake import COMM_SELF, COMM_WORLD
-
-    mine = range(COMM_WORLD.rank, options.lesions, COMM_WORLD.size)
-    results = COMM_WORLD.allreduce([run_trial(options, number, COMM_SELF) for number in mine])
-    if COMM_WORLD.rank == 0:
-        print(table(results))
+    print_study(partial(run_trial, options), options.lesions, table)
 
 
 if __name__ == "__main__":

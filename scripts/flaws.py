@@ -5,10 +5,10 @@ Under mpiexec the ranks share out the rigs. Recordings are solved in full in the
 
 import argparse
 import math
-import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
+from study import print_study
 
 import topo_firedrake as tf
 
@@ -189,15 +189,7 @@ def main():
     parser.add_argument("--rigs", type=int, default=200, help="how many (default: 200)")
     parser.add_argument("--seed", type=int, default=0, help="of them all (default: 0)")
     options = parser.parse_args()
-    del sys.argv[1:]  # Firedrake would hand them to PETSc
-    from firedrake import COMM_SELF, COMM_WORLD
-
-    mine = range(options.rigs)[
-        COMM_WORLD.rank * options.rigs // COMM_WORLD.size : (COMM_WORLD.rank + 1) * options.rigs // COMM_WORLD.size
-    ]
-    results = COMM_WORLD.allreduce([run_trial((options.seed, number), COMM_SELF) for number in mine])
-    if COMM_WORLD.rank == 0:
-        print(table(results))
+    print_study(lambda number, comm: run_trial((options.seed, number), comm), options.rigs, table)
 
 
 if __name__ == "__main__":

@@ -9,10 +9,12 @@ import math
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 from scipy.stats.qmc import Halton
+from study import markdown, print_study
 
 import topo_firedrake as tf
 
@@ -112,7 +114,7 @@ def scores(case, result):
     }
 
 
-def run_trial(seed, number, dim, comm):
+def run_trial(seed, dim, number, comm):
     random = np.random.default_rng([seed, dim, number])
     case = random_case(random, dim)
     clean = tf.simulate(case, comm=comm)
@@ -139,7 +141,7 @@ def table(results):
         "Vertices within their band": f"{np.mean([np.mean(np.less(own['band'], 1)) for own in results]):.0%}",
         "Solves, median": f"{np.median([own['solves'] for own in results]):.0f}",
     }
-    return "\n".join(["| | |", "| --- | --- |", *(f"| {name} | {value} |" for name, value in rows.items())])
+    return markdown(rows)
 
 
 def main():
@@ -148,13 +150,7 @@ def main():
     parser.add_argument("--lesions", type=int, default=60, help="how many (default: 60)")
     parser.add_argument("--seed", type=int, default=1, help="of them all (default: 1)")
     options = parser.parse_args()
-    del sys.argv[1:]  # Firedrake would hand them to PETSc
-    from firedrake import COMM_SELF, COMM_WORLD
-
-    mine = range(COMM_WORLD.rank, options.lesions, COMM_WORLD.size)
-    results = COMM_WORLD.allreduce([run_trial(options.seed, number, options.dim, COMM_SELF) for number in mine])
-    if COMM_WORLD.rank == 0:
-        print(table(results))
+    print_study(partial(run_trial, options.seed, options.dim), options.lesions, table)
 
 
 if __name__ == "__main__":

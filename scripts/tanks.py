@@ -9,10 +9,12 @@ import json
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from shapes import turned
+from study import markdown, print_study
 
 import topo_firedrake as tf
 from topo_firedrake.api.currents import pads_of
@@ -137,7 +139,7 @@ def table(results):
     rows = {f"Level {level}": f"{scores[levels == level].mean():.2f}" for level in np.unique(levels)}
     rows |= {"Sum over 21 such targets": f"{21 * scores.mean():.1f}"}
     rows |= {"The right count": f"{sum(own['objects'] == own['found'] for own in results)} of {len(results)}"}
-    return "\n".join(["| | |", "| --- | --- |", *(f"| {name} | {value} |" for name, value in rows.items())])
+    return markdown(rows)
 
 
 def main():
@@ -145,13 +147,7 @@ def main():
     parser.add_argument("--targets", type=int, default=21, help="how many (default: 21)")
     parser.add_argument("--seed", type=int, default=2, help="of them all (default: 2)")
     options = parser.parse_args()
-    del sys.argv[1:]  # Firedrake would hand them to PETSc
-    from firedrake import COMM_SELF, COMM_WORLD
-
-    mine = range(COMM_WORLD.rank, options.targets, COMM_WORLD.size)
-    results = COMM_WORLD.allreduce([run_trial(options.seed, number, COMM_SELF) for number in mine])
-    if COMM_WORLD.rank == 0:
-        print(table(results))
+    print_study(partial(run_trial, options.seed), options.targets, table)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The manual's examples. A page's `sh` and `python` blocks run in order, in an empty folder.
 
 A block below the comment <!-- file: NAME --> is saved under that name instead. `console` blocks do not run.
+With pytest's -s, the commands' output is shown, to compare with the page's.
 """
 
 import os
@@ -32,6 +33,7 @@ def test_examples_run(page, tmp_path):
             run_python(script, tmp_path)
             script = ""
             done = process("bash", "-e", "-c", command + code, cwd=tmp_path)
+            print(code + done.stdout)
             assert done.returncode == 0, code + done.stderr
     run_python(script, tmp_path)
 
@@ -49,6 +51,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
+    readme, everything = PAGES[0].read_text(), "".join(page.read_text() for page in PAGES)
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    shown = re.findall(r'(?:!\[.*\]\(|<img src="docs/)([\w-]+\.png)', everything)
+    assert sorted(shown) == sorted(path.name for path in (ROOT / "docs").glob("*.png"))
 
 
 def test_every_public_name_and_option_is_documented():

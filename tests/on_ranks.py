@@ -13,6 +13,7 @@ from topo_firedrake.api.runtime import Runtime
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
 from topo_firedrake.physics.beat import running
 from topo_firedrake.physics.beat.sizing import default_sizing
+from topo_firedrake.physics.stationary import thinning
 
 pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)
@@ -57,7 +58,10 @@ def test_a_flawed_experiment(baseline):
     assert shared.details["left_out"] == alone.details["left_out"]
 
 
-def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(tmp_path):
+@pytest.mark.parametrize("unknowns", [0, 10**6], ids=["vertices", "all nodes"])
+def test_a_mesh_file_with_fibres_in_3d_and_its_stored_detector(unknowns, tmp_path, monkeypatch):
+    monkeypatch.setattr(thinning, "_UNKNOWNS", unknowns)
+    monkeypatch.setattr(thinning, "_ON_WALL", 1)
     points, cells = box_mesh(5, 5, 5)
     domain = SimplexMesh(points, oriented(points, cells), point_data={"a": points + 1})
     sources, truth = {"f1": "x - 0.5", "f2": "y - 0.5"}, tf.Ball(0.12, (0.55, 0.45, 0.5))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from firedrake.petsc import PETSc
 
 from ..limits import TINY
@@ -13,8 +14,8 @@ _STEP_TOLERANCE = 1e-7
 _ROUGH_TOLERANCE = 3e-5
 # Steps below this that no longer halve are rounding errors.
 _ROUNDING_STEP = 1e-5
-# Each step gains about three digits anyway, so its linear solve need give no more.
-_LINEAR_TOLERANCE = 1e-3
+# A step gains no more than the size of the last, and about three digits at best, so its linear solve need give no more.
+_LINEAR_TOLERANCES = 1e-3, 0.03
 
 
 class Newton:
@@ -39,7 +40,6 @@ class Newton:
         """`residual` writes F of its first argument into its second. `typical` is the size expected of a healthy u."""
         self._steps, self._typical = [], typical
         self.snes.setFunction(lambda _, at, result: residual(at, result), self._result)
-        self.solver.aim_for(_LINEAR_TOLERANCE)
         with self.solver.guarded():
             self.snes.solve(None, u)
         if self.snes.getConvergedReason() == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
@@ -51,6 +51,7 @@ class Newton:
 
     def _update(self, *_: object) -> None:
         self._form_jacobian()
+        self.solver.aim_for(float(np.clip(self._steps[-1] / 10 if self._steps else 0, *_LINEAR_TOLERANCES)))
         if self.solver.is_stale():
             self.solver.refresh()
 

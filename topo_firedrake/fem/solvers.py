@@ -16,12 +16,12 @@ from .replicated import as_matrix
 _LARGEST_DIRECT = {2: 10_000_000, 3: 1_000_000}
 # Up to this many ranks a factor on each beats MUMPS, while together they take at most this multiple of that memory.
 _MOST_REPLICAS, _REPLICA_MEMORY = 8, 1.5
-# Enough columns for a solve to run at the speed of matrix products.
-_BLOCK_COLUMNS = 64
+# Enough columns for a solve to run at the speed of matrix products. Past these many unknowns, half save memory.
+_BLOCK_COLUMNS, _LONG_COLUMNS = 64, 200_000
 # Far more iterations than a solve that converges takes.
 _MOST_NEWTON_STEPS, _MOST_ITERATIONS = 100, 1000
 # Jacobi sweeps that smooth what the next lower degree leaves.
-_SWEEPS = 3
+_SWEEPS = 2
 # An iterative solve stands in for a direct one, and the constant part of its solution can dwarf the rest.
 _TOLERANCE = 1e-11
 # A factorisation is stale once CG takes this many iterations more than at best, or the reaction changes by this factor.
@@ -179,7 +179,8 @@ class LinearSolver:
 
     def blocks(self, count: int) -> list[slice]:
         """Groups of columns that are efficient to solve together, and small enough to hold."""
-        width = _BLOCK_COLUMNS * (self.matrix.comm.size if self._is_replicated else 1)
+        width = _BLOCK_COLUMNS // (2 if self.matrix.getSize()[0] > _LONG_COLUMNS else 1)
+        width *= self.matrix.comm.size if self._is_replicated else 1
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
     def _solve_block(self, columns: np.ndarray | spmatrix, solutions: np.ndarray) -> None:
@@ -199,10 +200,11 @@ class LinearSolver:
 
 def multiply(matrix: PETSc.Mat, columns: np.ndarray) -> np.ndarray:
     """This rank's rows of a PETSc matrix times columns, of which each rank has its rows."""
-    right, left = matrix.createVecs()
-    product = np.empty((left.getLocalSize(), columns.shape[1]))
-    for index, column in enumerate(columns.T):
-        right.array[:] = column
-        matrix.mult(right, left)
-        product[:, index] = left.array_r
+    product = np.empty((matrix.getLocalSize()[0], columns.shape[1]), order="F")
+    if columns.shape[1]:
+        right = as_matrix(np.asfortranarray(columns, float), matrix.comm)
+        left = matrix.matMult(right)
+        product[:] = left.getDenseArray(readonly=True)
+        right.destroy()
+        left.destroy()
     return product

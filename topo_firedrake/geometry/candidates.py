@@ -12,8 +12,6 @@ _CANDIDATES = {2: 900, 3: 5000}
 _SHIFT, _LEAST_DEPTH = 0.4817, 0.4
 # A thin wall loses most points to that depth. While less than this share is left, the spacing shrinks by this factor.
 _ENOUGH, _SHRINKING, _TRIES = 0.25, 1.4, 6
-# No point of a cell is further from its centroid than this many of the largest size.
-_CELL_REACH = 3
 # A stretch this slight breaks the ties between equally spaced samples, in the same way in any unit.
 _STRETCH = 1e-4
 
@@ -21,11 +19,11 @@ _STRETCH = 1e-4
 def candidates_in(mesh: SimplexMesh) -> tuple[np.ndarray, np.ndarray]:
     """A regular lattice inside the domain, and its points' depths."""
     spacing = (mesh.measure / _CANDIDATES[mesh.dim]) ** (1 / mesh.dim)
-    tree, (low, high) = search_tree(mesh.centroids), mesh.bounds
+    low, high = mesh.bounds
     for _ in range(_TRIES):
         axes = [np.arange(start + _SHIFT * spacing, end, spacing) for start, end in zip(low, high, strict=True)]
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, mesh.dim)
-        points = points[np.isfinite(tree.query(points, distance_upper_bound=_CELL_REACH * mesh.sizes.max())[0])]
+        points = points[mesh.surface.encloses(points)]
         depths = mesh.depth(points)
         inside = depths > _LEAST_DEPTH * spacing
         if inside.sum() > _ENOUGH * _CANDIDATES[mesh.dim]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...parallel import total
 from ..dipoles import Dipole, induced_moments
 from ..polarization import alignment, healthy_tensor, polarization
 from ..signals import StoredSignals
-from .sensitivities import Sensitivities, signal_weights
+from .sensitivities import Rows, Sensitivities, signal_weights
 from .series import REACH, Series
 from .sizing import screening_length
 
@@ -53,6 +53,7 @@ class Expansion:
     cells: Cloud | None = None  # where `fibres` holds directions
     fibres: np.ndarray | None = None
     patchiness: Callable[[], Patchiness] | None = None
+    kept: Rows = field(default_factory=lambda: slice(None))  # the rows of the states that `nodes` holds
     # How its own tissue differs from that of the arrays: `scale` is 1 / κ, and `place` is (t, a), as in series.py.
     scale: float = 1.0
     place: tuple[float, float] = (0.0, 0.0)
@@ -179,8 +180,9 @@ class Expansion:
         surface, depths = self.rig.surface, self.rig.depths
         resolved = np.flatnonzero(depths >= min(np.median(surface.areas) ** (1 / (surface.dim - 1)), np.median(depths)))
         patchiness = self.patchiness and self.patchiness()  # now, so that the mesh and the whole arrays can be freed
-        sensitivities = [own.compressed(resolved) for own in self.sensitivities]
-        return replace(self, sensitivities=sensitivities, patchiness=None if patchiness is None else lambda: patchiness)
+        sensitivities = [own.only_at(self.kept).compressed(resolved) for own in self.sensitivities]
+        known = None if patchiness is None else lambda: patchiness
+        return replace(self, sensitivities=sensitivities, patchiness=known, kept=slice(None))
 
 
 class _LocalFields:
@@ -216,9 +218,10 @@ class _LocalFields:
         self.dipole = Dipole(centers, radii, outside, measures * tensors, measures * weights[..., 1:].mean(axis=1))
 
     def _state(self, own: Sensitivities) -> np.ndarray:
-        state, place = self.near.coefficients(own.state), self.expansion.place
+        kept, place = self.expansion.kept, self.expansion.place
+        state = self.near.coefficients(own.state[kept])
         if own.series is not None and any(place):
-            state += self.near.coefficients(own.series.states) @ own.series.weights(np.array(place))[1:]
+            state += self.near.coefficients(own.series.states[kept]) @ own.series.weights(np.array(place))[1:]
         return state
 
     def _outside(self, centers: np.ndarray, reach: float) -> np.ndarray:

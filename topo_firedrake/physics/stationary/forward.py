@@ -18,7 +18,7 @@ from ...fem.solvers import LinearSolver, least_level
 from ...geometry.simplices import SimplexMesh
 from ...model.case import Case
 from ...model.tissue import Tissue
-from ...parallel import any_rank, total
+from ...parallel import total
 from ..loads import Loads
 from ..medium import Medium, diffusion
 from ..problem import Problem
@@ -39,6 +39,10 @@ _OF_SHAPE, _OF_SMOOTHING = 3, 0.1
 _WEAK = 1e-4
 # The sum of a load may be all error within this share for rounding, and this multiple of the quadrature's error.
 _ROUNDING, _DOUBTFUL = 1e-13, 3
+# While the reaction's diagonal is below this share of the diffusion's, Newton's method converges as quickly on a
+# Jacobian whose products are taken at the nodes. That spares an assembly, the dearest part of a step.
+_NODAL = 0.01
+_SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
 class Forward(Problem):
@@ -53,18 +57,19 @@ class Forward(Problem):
 
         trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
         cubic = forms.reaction(self.medium, self.state, test, self.dx)
-        self._reaction = get_assembler(fd.derivative(cubic, self.state))
-        self._reaction_matrix = self._reaction.allocate()
+        self._reaction, self._slope = get_assembler(cubic), get_assembler(fd.derivative(cubic, self.state))
         self._diffusion = get_assembler(diffusion(self.medium, trial, test, self.dx))
-        self._diffusion_matrix = self._diffusion.assemble()
-        self.stiffness = self._diffusion_matrix.petscmat
-        self.jacobian = self.stiffness.duplicate(copy=True)
+        # Every matrix is assembled in the Jacobian's place.
+        self._reaction_vector, self._matrix = self._reaction.allocate(), self._slope.allocate()
+        self.jacobian = self._matrix.petscmat
+        self.stiffness, self.mass = self.jacobian.duplicate(), self.jacobian.duplicate()  # the mass is ∫ c χ u v
+        self._assemble_tissue()
         self._least_level = least_level(self.stiffness)
         self.solver = LinearSolver(self.jacobian, dim, options)
         stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
         if large and grid.degree > 1 and not is_smeared and not self.solver.given.chooses_preconditioner:
             stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
-        self._newton = Newton(stepper, self._form_jacobian, is_rough=is_smeared)
+        self._newton = Newton(stepper, self._approximate_jacobian, is_rough=is_smeared)
 
     def __exit__(self, *_: object) -> None:
         self._newton.snes.destroy()
@@ -73,18 +78,11 @@ class Forward(Problem):
 
     def change(self, tissue: Tissue, level: np.ndarray, inside: np.ndarray | None) -> None:
         super().change(tissue, level, inside)
-        self._diffusion.assemble(tensor=self._diffusion_matrix)
-        vars(self).pop("_reaction_weights", None)
+        self._assemble_tissue()
 
     def measure(self) -> float:
         """The area or volume of the mesh, curved cells included."""
         return float(total(self.grid.comm, self.load(None).sum(keepdims=True))[0])
-
-    def mass(self) -> PETSc.Mat:
-        """∫ c χ u v, as a new matrix."""
-        matrix = self._assemble_at(np.ones_like(self.state.dat.data_ro)).copy()
-        matrix.scale(1 / 3)
-        return matrix
 
     def residual_form(self, name: str, u: Expr, v: Expr, medium: Medium | None = None) -> fd.Form:
         """The weak form for one source."""
@@ -134,11 +132,13 @@ class Forward(Problem):
             u.shift(self._balance(u, net))
         return self.grid.function(u.array_r, name)
 
-    def linearise(self, state: fd.Function) -> LinearSolver:
-        """The factorised Jacobian at this state. It is symmetric, so it is the adjoint operator too."""
-        if any_rank(self.grid.comm, not np.array_equal(state.dat.data_ro, self.state.dat.data_ro)):
-            self._assemble_at(state.dat.data_ro)
-        self._form_jacobian()
+    def linearise(self, state: fd.Function, *, is_exact: bool = True) -> LinearSolver:
+        """The factorised Jacobian at this state. It is symmetric, so it is the adjoint operator too.
+
+        Unless it `is_exact`, it may depart from the weak form's, by far less than the mesh's error.
+        """
+        self.state.dat.data_wo[:] = state.dat.data_ro
+        (self._assemble_jacobian if is_exact else self._approximate_jacobian)()
         self.solver.refresh()
         return self.solver
 
@@ -157,7 +157,8 @@ class Forward(Problem):
 
     def _level(self) -> float:
         """∫ 3 c χ u², at the last state."""
-        return float(self._reaction_matrix.petscmat.getRowSum().sum())
+        u = self._state_vector()
+        return 3 * float(u.dot(self.mass * u))
 
     def _rms(self) -> float:
         return (max(self._level(), 0) / (3 * self.case.tissue.reaction * self.case.domain.measure)) ** 0.5
@@ -186,29 +187,39 @@ class Forward(Problem):
         result.shift(-result.sum() / result.getSize())
 
     def _react(self, u: PETSc.Vec, result: PETSc.Vec) -> None:
-        # The reaction is cubic, so it is a third of its own derivative applied to u.
-        self._assemble_at(u.array_r).mult(u, result)
-        result.scale(1 / 3)
+        self.state.dat.data_wo[:] = u.array_r
+        result.array[:] = self._reaction.assemble(tensor=self._reaction_vector).dat.data_ro
 
     def _balance(self, u: PETSc.Vec, net: float) -> float:
         """The constant to add to u so that the reaction takes up the net source."""
-        linear = self._reaction_weights
-        square = self._assemble_at(u.array_r).getRowSum()
-        return balancing_constant((linear.sum(), linear.dot(u), square.sum(), square.dot(u)), 3 * net)
+        weights, cubes = self.mass.getRowSum(), u.duplicate()
+        self._react(u, cubes)
+        return balancing_constant((weights.sum(), weights.dot(u), self._level() / 3, cubes.sum()), net)
 
-    @cached_property
-    def _reaction_weights(self) -> PETSc.Vec:
-        """∫ 3 c χ v"""
-        return self._assemble_at(np.ones_like(self.state.dat.data_ro)).getRowSum()
+    def _state_vector(self) -> PETSc.Vec:
+        with self.state.dat.vec_ro as u:
+            return u.copy()
 
-    def _assemble_at(self, values: np.ndarray) -> PETSc.Mat:
-        self.state.dat.data_wo[:] = values
-        return self._reaction.assemble(tensor=self._reaction_matrix).petscmat
+    def _assemble_tissue(self) -> None:
+        self._diffusion.assemble(tensor=self._matrix).petscmat.copy(self.stiffness, _SAME)
+        self.state.dat.data_wo[:] = 3**-0.5
+        self._slope.assemble(tensor=self._matrix).petscmat.copy(self.mass, _SAME)
 
-    def _form_jacobian(self) -> None:
-        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        self.stiffness.copy(self.jacobian, same)
-        self.jacobian.axpy(1, self._reaction_matrix.petscmat, same)
+    def _approximate_jacobian(self) -> None:
+        u = self._state_vector() * 3**0.5
+        if (u * u * self.mass.getDiagonal() - _NODAL * self.stiffness.getDiagonal()).max()[1] > 0:
+            self._assemble_jacobian()
+        else:
+            self.mass.copy(self.jacobian, _SAME)
+            self.jacobian.diagonalScale(u, u)
+            self._add_diffusion()
+
+    def _assemble_jacobian(self) -> None:
+        self._slope.assemble(tensor=self._matrix)
+        self._add_diffusion()
+
+    def _add_diffusion(self) -> None:
+        self.jacobian.axpy(1, self.stiffness, _SAME)
         # A reaction that rounding would swamp is topped up. That changes little but the constant part of a solution.
         if (lacking := self._least_level - self._level()) > 0:
             self.jacobian.shift(lacking / self.space.dim())

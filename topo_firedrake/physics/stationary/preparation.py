@@ -18,11 +18,11 @@ from ...inference.experiment import Rig
 from ...parallel import total
 from ...progress import Progress
 from ..polarization import polarization_at
-from ..signals import SourceSignals
 from .expansion import FIBRE_DEGREE, Expansion
 from .forward import Forward
 from .responses import Responses, patchiness
-from .sensitivities import Sensitivities, signal_weights
+from .sensitivities import Rows, Sensitivities, signal_weights
+from .thinning import Thinning
 
 # With more samples than this, a basis for their signals is cheaper than a Neumann function for each.
 _MANY_SAMPLES = 600
@@ -40,7 +40,8 @@ def prepare_expansion(
     grid, tissue, domain = forward.grid, forward.case.tissue, forward.case.domain
     candidates, depths = candidates_in(domain if isinstance(domain, SimplexMesh) else grid.simplices)
     rig = Rig(list(sources), given, nearest_others(placed), grid.simplices.surface, candidates, depths, grid.comm)
-    neumann, responses, sensitivities = NeumannFunctions(forward, placed, candidates), Responses(forward, placed), []
+    kept, sensitivities = Thinning(grid), []
+    neumann, responses = NeumannFunctions(forward, placed, candidates, kept.rows), Responses(forward, placed, kept)
     for name in progress.over(sources, "sources"):
         own = neumann.sensitivities(name, forward.solve(name))
         sensitivities.append(replace(own, series=responses.series(forward.solver, own.state)))
@@ -48,13 +49,14 @@ def prepare_expansion(
     if not tissue.is_isotropic:
         owned = grid.cell_numbers[: grid.mesh.cell_set.size]
         cells, fibres = Cloud(grid.simplices.centroids[owned], FIBRE_DEGREE, grid.comm), forward.cell_fibres[owned]
-    scalars, nodes = replace(tissue, anisotropy=1, fibre=None), Cloud(grid.nodes, grid.degree + 1, grid.comm)
-    patchy = patchiness(forward, sensitivities)
-    return Expansion(rig, sensitivities, scalars, tissue.anisotropy, nodes, cells, fibres, patchy)
+    scalars, nodes = replace(tissue, anisotropy=1, fibre=None), Cloud(kept.nodes, grid.degree + 1, grid.comm)
+    patchy = patchiness(forward, sensitivities, kept)
+    return Expansion(rig, sensitivities, scalars, tissue.anisotropy, nodes, cells, fibres, patchy, kept.rows)
 
 
 class NeumannFunctions:
-    def __init__(self, forward: Forward, samples: np.ndarray, candidates: np.ndarray) -> None:
+    def __init__(self, forward: Forward, samples: np.ndarray, candidates: np.ndarray, kept: Rows) -> None:
+        self.kept = kept
         self.forward, self.grid, self.samples = forward, forward.grid, probe(forward.grid, samples)
         self.jets, self.width = probe(self.grid, candidates, gradients=True), candidates.shape[1] + 1
         self.tensors = polarization_at(forward.case.tissue, forward.fibres_near(candidates))
@@ -66,25 +68,21 @@ class NeumannFunctions:
         summing = kron(identity(len(jets)), np.ones((1, self.width)), format="csr")
         return Probe(csr_matrix(summing.multiply(weights.ravel())) @ self.jets.matrix, self.grid.comm)
 
-    def signals(self, state: fd.Function) -> SourceSignals:
-        solver, signal, loads = self.forward.linearise(state), self._signal_probe(state), self.samples.matrix.T.tocsc()
-        blocks = [signal(solver.solve(loads[:, block])) for block in solver.blocks(loads.shape[1])]
-        return SourceSignals(np.hstack(blocks), None)
-
     def sensitivities(self, name: str, state: fd.Function) -> Sensitivities:
         grid, samples, values = self.grid, self.samples, state.dat.data_ro
-        solver, signal = self.forward.linearise(state), self._signal_probe(state)
+        solver, signal = self.forward.linearise(state, is_exact=False), self._signal_probe(state)
         count = samples.matrix.shape[0]
         basis = _signal_basis(solver, samples, signal) if count > _MANY_SAMPLES else None
         loads = samples.matrix.T.tocsc()
         width = count if basis is None else basis.shape[1]
-        neumann = np.empty((len(values), width), np.float32)
+        neumann = np.empty((len(values[self.kept]), width), np.float32)
         offsets, signals = np.empty(width), np.empty((len(self.tensors), width))
         for block in solver.blocks(width):
             columns = solver.solve(loads[:, block] if basis is None else loads @ basis[:, block])
             offsets[block] = total(grid.comm, columns.sum(axis=0)) / grid.space.dim()
             signals[:, block] = signal(columns)
-            np.subtract(columns, offsets[block], out=neumann[:, block], casting="same_kind")
+            np.subtract(columns[self.kept], offsets[block], out=neumann[:, block], casting="same_kind")
+            del columns  # before the next are made
         # An error in the net source is divided by the small reaction, and shifts the whole potential.
         offset_error = self.forward.net_error(name) * float(np.linalg.norm(offsets)) / count**0.5
         healthy, error = samples(values), self._error(values)

@@ -20,6 +20,7 @@ from ..patchiness import as_patchiness, cosines_in
 from .forward import Forward
 from .sensitivities import Sensitivities
 from .series import Series, powers
+from .thinning import Thinning
 
 # Cosines of patchy tissue that are held at a time.
 _BLOCK = 40
@@ -31,11 +32,10 @@ Terms = dict[tuple[int, int], np.ndarray]
 
 
 class Responses:
-    def __init__(self, forward: Forward, samples: np.ndarray) -> None:
-        domain, grid = forward.case.domain, forward.grid
+    def __init__(self, forward: Forward, samples: np.ndarray, kept: Thinning) -> None:
+        domain, grid, self.kept = forward.case.domain, forward.grid, kept
         self.forward, self.stencil = forward, Stencil(samples, grid.simplices.surface, STEP * domain.half_width)
         self.around = probe(grid, np.vstack([samples, domain.project(self.stencil.points)]))
-        self.mass = forward.mass()
 
     @cached_property
     def _along_fibres(self) -> PETSc.Mat:
@@ -57,14 +57,14 @@ class Responses:
             new = [(t, a) for t, a in powers(variables).tolist() if t + a == order]
             cubes = _product(_product(terms, terms, order), terms, order)
             reaction = [sum(cubes.get((t - n, a), 0) / math.factorial(n) for n in range(t + 1)) for t, a in new]
-            loads = multiply(self.mass, np.column_stack([0 * state + part for part in reaction]))
+            loads = multiply(self.forward.mass, np.column_stack([0 * state + part for part in reaction]))
             if variables == 2:
                 along = [sum(terms[t, a - n] / math.factorial(n) for n in range(1, a + 1)) for t, a in new]
                 loads += multiply(self._along_fibres, np.column_stack([0 * state + part for part in along]))
             terms |= dict(zip(new, -solver.solve(loads).T, strict=True))
-        columns = np.column_stack(list(terms.values()))
+        columns, kept = np.column_stack(list(terms.values())), self.kept.rows
         readings = np.moveaxis(self.stencil.derivatives(self.around(columns)), -1, 0)
-        return Series(readings, columns[:, 1:].copy(), self._operators(terms))
+        return Series(readings, columns[:, 1:].copy(), self._operators({key: own[kept] for key, own in terms.items()}))
 
     def _operators(self, terms: Terms) -> np.ndarray:
         """The series of the Jacobian, A + (exp(a) - 1) A_fibres + 3 c exp(t) W², between the cosines."""
@@ -78,11 +78,14 @@ class Responses:
 
     @cached_property
     def _smooth(self) -> list[np.ndarray]:
-        """The cosines at the nodes, the mass times them, and this rank's share of the stiffnesses between them."""
+        """The cosines at the kept nodes, the mass times them, and this rank's share of the stiffnesses between them."""
         forward, mesh = self.forward, self.forward.grid.simplices
-        cosines = Cosines(mesh.bounds, _SMOOTH_COSINES[mesh.dim]).at(forward.grid.nodes)
-        matrices = [forward.stiffness, *([] if forward.case.tissue.is_isotropic else [self._along_fibres])]
-        return [cosines, multiply(self.mass, cosines), *(cosines.T @ multiply(own, cosines) for own in matrices)]
+        cosines = Cosines(mesh.bounds, _SMOOTH_COSINES[mesh.dim]).at(self.kept.nodes)
+        matrices = [forward.mass, forward.stiffness] + (
+            [] if forward.case.tissue.is_isotropic else [self._along_fibres]
+        )
+        weighted, *fluxes = (multiply(self.kept.matrix(own), cosines) for own in matrices)
+        return [cosines, weighted, *(cosines.T @ own for own in fluxes)]
 
 
 def _product(first: Terms, second: Terms, order: int) -> Terms:
@@ -94,23 +97,23 @@ def _product(first: Terms, second: Terms, order: int) -> Terms:
     return product
 
 
-def patchiness(forward: Forward, sensitivities: Sequence[Sensitivities]) -> Callable[[], Patchiness]:
+def patchiness(forward: Forward, sensitivities: Sequence[Sensitivities], kept: Thinning) -> Callable[[], Patchiness]:
     """Computes -∫ φ K grad U · grad N for each cosine φ when first called, as data that fit exactly never need it.
 
     With the stiffness A and products at the nodes, the load is (A (φ U) + φ A U - U A φ) / 2.
     """
-    stiffness, nodes, comm, mesh = forward.stiffness, forward.grid.nodes, forward.grid.comm, forward.grid.simplices
+    stiffness, comm, mesh = kept.matrix(forward.stiffness), forward.grid.comm, forward.grid.simplices
     cosines = cosines_in(mesh)
 
     @cache
     def compute() -> Patchiness:
         signals = np.empty((cosines.count, len(sensitivities), len(sensitivities[0].healthy)))
         for block in (slice(start, start + _BLOCK) for start in range(0, cosines.count, _BLOCK)):
-            fields = cosines.at(nodes, block)
+            fields = cosines.at(kept.nodes, block)
             fluxes = multiply(stiffness, fields)
             for index, own in enumerate(sensitivities):
                 # The load sums to zero, so the constant parts of U and N play no part.
-                state = own.state[:, None] - own.healthy.mean()
+                state = own.state[kept.rows, None] - own.healthy.mean()
                 loads = multiply(stiffness, fields * state) + fields * multiply(stiffness, state) - state * fluxes
                 signals[block, index] = own.on_samples(total(comm, _products(loads, own.neumann))) / -2
         return as_patchiness(mesh, signals)

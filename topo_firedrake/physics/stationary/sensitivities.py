@@ -1,6 +1,7 @@
 """All that the expansion needs from the finite element work for one source, as arrays."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ _COMPRESSION = 1e-4
 # if it needs more than this many columns per candidate.
 _WORTHWHILE, _TRUSTED = 0.8, 0.5
 
+Rows: TypeAlias = np.ndarray | slice
+
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities(SourceSignals):
@@ -26,9 +29,13 @@ class Sensitivities(SourceSignals):
     error: np.ndarray  # an estimate of its discretisation error
     offset_error: float  # and of the standard deviation of that error's constant part
     state: np.ndarray  # U at this rank's nodes
-    neumann: np.ndarray  # this rank's nodes × columns
+    neumann: np.ndarray  # those of them that are kept × columns
     offsets: np.ndarray  # columns
     series: Series | None = None  # the first prepared files lack it
+
+    def only_at(self, kept: Rows) -> "Sensitivities":
+        series = self.series and replace(self.series, states=self.series.states[kept])
+        return replace(self, state=self.state[kept], series=series)
 
     def compressed(self, candidates: np.ndarray) -> "Sensitivities":
         """The fewest columns that keep these candidates' signals, less their means."""

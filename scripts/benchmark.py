@@ -218,6 +218,15 @@ class Benchmark:
             case = self.variant(self.heart / "case.toml", "refined", "[mesh]\nrefine = 1")
             yield from self.on_ranks("the heart refined once", "15 T, 3 GB", case, case.with_name("data.csv"))
 
+    def largest(self) -> Iterator[str]:
+        """Past the size at which GAMG takes over. Each electrode costs a solve, so only a tenth of them are kept."""
+        if self.heart is not None:
+            case = self.variant(self.heart / "case.toml", "largest", "[mesh]\nrefine = 2")
+            header, *lines = (data := case.with_name("data.csv")).read_text().splitlines(keepends=True)
+            data.write_text("".join([header, *lines[: len(lines) // 10]]))
+            run = run_once(locate(case, data))
+            yield row("the heart refined twice, with a tenth of its electrodes", run, case, self.in_slow(run))
+
     def beating(self) -> Iterator[str]:
         if (folder := self.beat_heart) is not None:
             case, given = folder / "case.toml", [folder / "data.csv", "--baseline", folder / "baseline.csv"]
@@ -245,7 +254,7 @@ class Benchmark:
 
 PARTS: dict[str, Callable[[Benchmark], Iterator[str]]] = {
     name: getattr(Benchmark, name)
-    for name in ("peer", "disc", "prepared", "beats", "hearts", "refined", "beating", "growth", "shapes")
+    for name in ("peer", "disc", "prepared", "beats", "hearts", "refined", "largest", "beating", "growth", "shapes")
 }
 
 

@@ -51,6 +51,20 @@ def test_two_level_newton_steps_match_direct_ones(monkeypatch):
     assert tf.simulate(case).values["f"] == pytest.approx(direct.values["f"], abs=1e-8)
 
 
+def test_the_default_for_the_largest_meshes_matches_the_direct_solver(monkeypatch):
+    case = tf.Case(tf.Ball(1), tf.Tissue(), {"f": "x + y"}, mesh=tf.MeshOptions(0.4, 2))
+    data = tf.Measurements(case.domain.boundary_points(8))
+    direct = Runtime().prepare(case, data, ["f"]).expansion.sensitivities[0]
+    monkeypatch.setattr("topo_firedrake.physics.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
+    monkeypatch.setattr("topo_firedrake.fem.solvers._LARGEST_DIRECT", {3: 0})
+    with Runtime().forward(case, default_sizing(case)) as forward:
+        forward.solve("f")
+        assert forward.solver.ksp.getPC().getMGCoarseSolve().getPC().getType() == "gamg"
+    iterative = Runtime().prepare(case, data, ["f"]).expansion.sensitivities[0]
+    assert iterative.healthy == pytest.approx(direct.healthy, abs=1e-8)
+    assert iterative.signals == pytest.approx(direct.signals, abs=1e-7)
+
+
 def test_multigrid_through_solver_options_matches_the_direct_solver():
     case, data = reference("disc-b")
     case = replace(case, mesh=tf.MeshOptions(0.2))

@@ -41,8 +41,12 @@ def preset(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
     return {**newton, "ksp_type": "cg", "ksp_max_it": _MOST_ITERATIONS, **_preconditioner(unknowns, ranks, dim)}
 
 
+def is_factorised(unknowns: int, dim: int) -> bool:
+    return unknowns <= _LARGEST_DIRECT[dim]
+
+
 def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
-    if unknowns > _LARGEST_DIRECT[dim]:
+    if not is_factorised(unknowns, dim):
         return {"pc_type": "gamg"}
     package = _PACKAGES["cholesky"] if ranks == 1 else "mumps"
     return {"pc_type": "cholesky", "pc_factor_mat_solver_type": package, "mat_cholmod_print": 0}
@@ -56,7 +60,8 @@ def _tuned_preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, obje
 
 
 def _two_level(embedding: PETSc.Mat, dim: int) -> dict[str, object]:
-    coarse = _tuned_preconditioner(embedding.getSize()[1], embedding.comm.size, dim)
+    (unknowns, fewer), ranks = embedding.getSize(), embedding.comm.size
+    coarse = _tuned_preconditioner(fewer if is_factorised(unknowns, dim) else unknowns, ranks, dim)
     return {
         "pc_type": "mg",
         "pc_mg_levels": 2,
@@ -86,7 +91,7 @@ def least_level(matrix: PETSc.Mat) -> float:
 class LinearSolver:
     """Solves with a matrix whose entries may change. Until `refresh`, the last factorisation preconditions CG.
 
-    With the `embedding` of a coarser space, only that space is factorised, and a smoother does the rest.
+    With the `embedding` of a coarser space, only that space is factorised or given to GAMG; a smoother does the rest.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from ...errors import ComputationError, InputError
 from ...fem.balance import balancing_constant
 from ...fem.meshes import Grid
 from ...fem.newton import Newton
-from ...fem.solvers import LinearSolver, least_level
+from ...fem.solvers import LinearSolver, is_factorised, least_level
 from ...geometry.simplices import SimplexMesh
 from ...model.case import Case
 from ...model.tissue import Tissue
@@ -69,6 +69,9 @@ class Forward(Problem):
         stepper, large = self.solver, dim == 3 and self.space.dim() > _TWO_LEVEL_UNKNOWNS
         if large and grid.degree > 1 and not is_smeared and not self.solver.given.chooses_preconditioner:
             stepper = LinearSolver(self.jacobian, dim, options, grid.embedding)
+            if not is_factorised(self.space.dim(), dim):  # GAMG is several times as quick on the lower degree
+                self.solver.ksp.destroy()
+                self.solver = stepper
         self._newton = Newton(stepper, self._approximate_jacobian, is_rough=is_smeared)
 
     def __exit__(self, *_: object) -> None:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -23,13 +23,15 @@ from ..model.placement import Notes
 from ..model.tissue import Tissue
 from ..model.tolerances import EXACT, Tolerances
 from ..parallel import Comm, is_shared, on_root
-from ..physics.currents.bench import Bench
-from ..physics.currents.response import Response, Setting, Transfer
 from ..physics.stationary.expansion import FIBRE_DEGREE, Expansion
 from ..physics.stationary.sensitivities import Sensitivities
 from ..physics.stationary.series import Series, powers
 from .files import atomic, require_file
 from .tables.table import Schema
+
+if TYPE_CHECKING:  # a stationary detector must not wait for the currents' modules
+    from ..physics.currents.bench import Bench
+    from ..physics.currents.response import Response
 
 FORMAT = 1
 _KIND, _CURRENTS_KIND = "topo_firedrake detector", "topo_firedrake detector for currents"
@@ -84,7 +86,7 @@ def write_detector(
     _write(path, comm, [*own.items(), *_arrays(expansion)])
 
 
-def write_bench(path: Path, bench: Bench) -> None:
+def write_bench(path: Path, bench: "Bench") -> None:
     """A detector for electrode currents. Every rank holds it whole."""
     response, tissue, transfer = bench.response, bench.tissue, bench.response.transfer
     header = {
@@ -133,7 +135,7 @@ def _write(path: Path, comm: Comm, arrays: Sequence[tuple[str, np.ndarray | None
         on_root(comm, stack.close)
 
 
-def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerances, Schema] | Bench:
+def read_detector(path: Path) -> "tuple[Expansion, Noise | None, Notes, Tolerances, Schema] | Bench":
     with located(path):
         require_file(path, limits.DETECTOR_BYTES)
         try:
@@ -151,6 +153,8 @@ def read_detector(path: Path) -> tuple[Expansion, Noise | None, Notes, Tolerance
                 tolerances = Tolerances(**header["tolerances"]) if "tolerances" in header else EXACT
                 notes = cast(Notes, dict(header["notes"]))
                 if header["kind"] == _CURRENTS_KIND:
+                    from ..physics.currents.bench import Bench
+
                     response = _response(archive, header)
                     layout = Measurements(response.centers, electrodes=header["labels"], name=str(path))
                     return Bench(layout, notes, Tissue(*header["tissue"]), noise, tolerances, response)
@@ -189,7 +193,9 @@ def _shaped(archive: zipfile.ZipFile, header: dict[str, Any], name: str, *shape:
     return array
 
 
-def _response(archive: zipfile.ZipFile, header: dict[str, Any]) -> Response:
+def _response(archive: zipfile.ZipFile, header: dict[str, Any]) -> "Response":
+    from ..physics.currents.response import Response, Setting, Transfer
+
     read = partial(_shaped, archive, header)
     centers, candidates = read("centers", None, None), read("candidates", None, None)
     (count, dim), size = centers.shape, len(candidates)

@@ -1,4 +1,4 @@
-"""Find small, poorly conducting inclusions in heart tissue from potentials measured on its boundary.
+"""Find lesions and other inclusions from boundary data: stationary potentials, paced beats or electrode currents.
 
 The names in `__all__` are the public interface; the modules behind them may change. Each is imported on first use,
 and Firedrake only when a call needs it.

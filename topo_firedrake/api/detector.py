@@ -41,7 +41,10 @@ if TYPE_CHECKING:  # a stationary detector must not wait for the currents' modul
 
 
 class Detector:
-    """Made by `prepare` or `Detector.load`. A loaded one needs neither Firedrake nor MPI."""
+    """Locates small inclusions from stationary potentials or electrode currents, with no further solve.
+
+    Made by `prepare` or `Detector.load`. A loaded one needs neither Firedrake nor MPI.
+    """
 
     def __init__(
         self,

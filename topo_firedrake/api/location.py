@@ -146,11 +146,11 @@ def locate(
     progress: bool = False,
     exact: bool = False,
 ) -> Result:
-    """Find small inclusions from boundary data. The case's own inclusions play no part.
+    """Find inclusions from stationary potentials, a beat or electrode currents. The case's own play no part.
 
     The method "fit" decides their number, unless `count` fixes it, and gives their sizes and error bars.
-    `baseline` is a recording of the same tissue when healthy. The fit allows for the flaws that the data show, unless
-    the case is `exact`. The method "gradient" is the paper's, and takes `weights` ("paper" or "uniform"), an assumed
+    `baseline` is a recording without them. The fit allows for the flaws that the data show, unless the case is `exact`.
+    The method "gradient" is the paper's, and is not for currents. It takes `weights` ("paper" or "uniform"), an assumed
     `ellipse` (a, b, angle in degrees), a `margin` from the boundary, and `settle`: add sources until the position
     moves by less than this.
     """
@@ -168,7 +168,7 @@ def check(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Compare the hand-derived adjoint with pyadjoint's, for the paper's weighted misfit of these data."""
+    """Compare the hand-derived derivatives of these data's misfit with pyadjoint's."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     if case.has_currents:
         require_no_sources(sources)

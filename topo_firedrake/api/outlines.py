@@ -1,4 +1,4 @@
-"""Shapes of inclusions that are not small."""
+"""The outlines and surfaces of inclusions."""
 
 import signal
 import threading
@@ -39,7 +39,7 @@ def recover_shape(
     baseline: Data | None = None,
     exact: bool = False,
 ) -> Result:
-    """Recover each inclusion's outline in 2D or surface in 3D, on the wall too, starting from the fit.
+    """Recover each inclusion's outline in 2D or surface in 3D, on the wall too, from the data that `locate` takes.
 
     `callback` gets the best result so far after each solve. On Ctrl-C, or after `max_solves`, that result is
     returned with details["finished"] false.

@@ -43,7 +43,10 @@ def prepare(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Detector:
-    """A detector for electrodes at these points: an array, or any data with their positions; else the case's file."""
+    """A detector for stationary potentials or electrode currents. A beat has none.
+
+    `points` are the electrodes: an array, or any data with their positions; else the case's file. Currents need none.
+    """
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     if case.beat is not None:
         raise InputError(

@@ -76,7 +76,7 @@ def simulate(
     progress: bool = False,
     fields: PathLike | None = None,
 ) -> Measurements | Voltages:
-    """Boundary data at the case's electrodes, or at the places in `at`; with currents, for the rows of `at`.
+    """A recording at the case's electrodes, or at the places and times in `at`; with currents, for its rows.
 
     `noise` is the paper's p: each value is multiplied by a number drawn evenly between 1 - p/2 and 1 + p/2.
     A beat is also written into the folder `fields`, for ParaView.

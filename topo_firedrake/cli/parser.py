@@ -36,14 +36,14 @@ def _option(text: str) -> tuple[str, str | None]:
 _ARGUMENTS: dict[str, tuple[str, Callable[[str], object], object, str]] = {
     "case": ("CASE", Path, None, "the case file (TOML)"),
     "prepared": ("CASE", Path, None, "the case file (TOML), or a file from 'prepare'"),
-    "data": ("DATA", Path, None, "the measurements (CSV, .xlsx, .mat, .npy or .npz); FILE:NAME chooses an array"),
-    "points": ("[POINTS]", Path, None, "a table with the electrodes' x, y (and z) (default: [electrodes] file)"),
-    "--sources": ("A,B", _names, None, "use only these sources"),
-    "--at": ("POINTS", Path, None, "take the samples' places, and a beat's times, from this data file"),
+    "data": ("DATA", Path, None, "the recording (CSV, .xlsx, .mat, .npy or .npz); FILE:NAME chooses an array"),
+    "points": ("[POINTS]", Path, None, "a table of the electrodes' places, or with currents of the rows a, b, m, n (default: from [electrodes])"),
+    "--sources": ("A,B", _names, None, "use only these sources or pacings; not with currents"),
+    "--at": ("POINTS", Path, None, "take the places, a beat's times, or the currents' rows from this data file"),
     "--fields": ("DIR", Path, None, "also write a beat's frames into this folder, for ParaView"),
     "--noise": ("P", float, 0.0, "the paper's noise: 0.01 scales each value by 0.995 to 1.005"),
     "--count": ("N", int, None, "fix the number of inclusions"),
-    "--baseline": ("HEALTHY", Path, None, "a recording of the same tissue when healthy"),
+    "--baseline": ("HEALTHY", Path, None, "a recording of the same body without the inclusions"),
     "--false-alarm-rate": ("P", float, 0.005, "how often noise alone may pass for an inclusion (default: %(default)s)"),
     "--ellipse": ("A,B,ANGLE", _ellipse, None, "assume this shape, with the angle in degrees (default: a disc)"),
     "--margin": ("D", float, 0.0, "search only this far from the boundary"),
@@ -53,7 +53,7 @@ _ARGUMENTS: dict[str, tuple[str, Callable[[str], object], object, str]] = {
     "--max-solves": ("N", int, 100, "stop after this many (default: %(default)s)"),
 }
 _CHOICES = {
-    "--method": (("fit", "gradient"), "gradient is the paper's method (default: fit)"),
+    "--method": (("fit", "gradient"), "gradient is the paper's method; not with currents (default: fit)"),
     "--weights": (("paper", "uniform"), "of the sources and patches (default: paper)"),
 }
 _SWITCHES = {
@@ -94,7 +94,8 @@ def _output(parser: argparse.ArgumentParser, text: str, placeholder: str = "DIR"
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="topo-firedrake",
-        description="Find small, poorly conducting inclusions in heart tissue from potentials on its boundary.",
+        description="Find lesions and other inclusions from boundary data: stationary potentials, paced beats or "
+        "electrode currents. The case file says which.",
         epilog="Start with 'topo-firedrake demo'. "
         "Exit status: 0 for an answer, 2 for bad input, 1 for a failed computation or check.",
         allow_abbrev=False,  # an abbreviation that works today would break when an option is added
@@ -114,11 +115,12 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--experiment", choices=_DEMOS, default=_DEMOS[0], help=text)
     _output(sub, _FOLDER, default="topo-firedrake-demo")
 
-    sub = command("simulate", "compute boundary data for the case's inclusions", "case --at --noise --fields --petsc")
+    sub = command("simulate", "compute a recording with the case's inclusions", "case --at --noise --fields --petsc")
     sub.add_argument("--seed", metavar="N", type=int, help="make the noise repeatable")
     _output(sub, "the file to write: CSV, .tsv, .xlsx, .mat or .npz", "DATA")
 
-    sub = command("locate", "find inclusions from boundary data", "prepared --method --sources --json --petsc")
+    summary = "find the inclusions' number, places and sizes"
+    sub = command("locate", summary, "prepared --method --sources --json --petsc")
     sub.add_argument("data", metavar="DATA", type=Path, nargs="+", help=_ARGUMENTS["data"][-1])
     _add(sub.add_argument_group("the fit"), "--count --baseline --exact --false-alarm-rate")
     _add(sub.add_argument_group("the paper's method"), "--weights --ellipse --margin --settle")
@@ -135,9 +137,9 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("resolution", summary, "prepared points --sources --radius --false-alarm-rate --json --petsc")
     _output(sub, "write the maps and a figure into this folder")
 
-    summary = "recover the shapes of inclusions that are not small, or on the wall"
+    summary = "recover each inclusion's outline or surface"
     _output(command("shape", summary, "case data --sources --baseline --exact --max-solves --json --petsc"), _FOLDER)
 
-    summary = "store the finite element work, for 'locate' to reuse"
+    summary = "store the finite element work, for 'locate' to reuse; not for a beat"
     _output(command("prepare", summary, "case points --sources --petsc"), "the file to write", "FILE")
     return parser

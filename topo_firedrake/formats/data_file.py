@@ -210,7 +210,7 @@ def _source_columns(table: Table, others: list[int], schema: Schema) -> dict[str
 
 
 def write_data(path: PathLike, data: Measurements | Voltages) -> None:
-    """Write the samples at full precision: as .tsv, .xlsx, .mat or .npz, or else CSV. Under MPI, one rank will do."""
+    """Write a recording at full precision: as .tsv, .xlsx, .mat or .npz, or else CSV. Under MPI, one rank will do."""
     if isinstance(data, Voltages):
         write_voltages(path, data)
         return

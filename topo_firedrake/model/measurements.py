@@ -21,10 +21,11 @@ _TIME = re.compile(r"(?:t|times?)(?:(?:/|,|in)?(?:[mμun]?s(?:ecs?)?|(?:milli|mi
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """`points` has a row per sample and `values` an array per source; NaN marks a dead electrode.
+    """Potentials or activation times: `points` has a row per sample, and `values` an array per source.
 
-    Samples with the same label in `electrodes` form one patch. `name` stands for the data in messages.
+    NaN marks a dead electrode. Samples with the same label in `electrodes` form one patch.
     A beat's potentials have a row per sample and frame, and each row's time in `times`.
+    `name` stands for the data in messages.
     """
 
     points: np.ndarray

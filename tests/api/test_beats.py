@@ -56,6 +56,14 @@ def test_millivolts_a_late_clock_gains_and_a_dead_electrode():
     assert ["taken as rest" in result.warnings[0], "no upstroke" in result.warnings[1]] == [True, True]
 
 
+@pytest.mark.parametrize(("span", "rest"), [(110, -85), (0.96, 0.01)])
+def test_a_common_scale_and_rest_are_no_flaws(span, rest):
+    case, data = reference("beat-healthy")
+    values = {name: span * own + rest for name, own in data.values.items()}
+    result = tf.locate(replace(case, noise=None), replace(data, values=values))
+    assert (result.detected, result.details["flaws"]["gains"], result.details["flaws"]["offsets"]) == (False, 0, 0)
+
+
 def test_wrong_kinetics_are_no_lesion():
     case, data = reference("beat-healthy")
     result = tf.locate(replace(case, beat=replace(case.beat, threshold=0.12, recovery=0.008)), data)

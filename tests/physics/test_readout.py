@@ -62,6 +62,16 @@ def test_millivolts_are_scaled_with_a_warning():
     assert "-85 was taken as rest" in found.warnings()[0]
 
 
+@pytest.mark.parametrize(("span", "rest"), [(0.05, 0), (1.2, 0), (1, -0.08), (1, 0.2)])
+def test_any_other_scale_is_undone(span, rest):
+    assert recorded(span * traces(TIMES) + rest).scale == pytest.approx((rest, span), abs=0.002)
+
+
+def test_noise_and_a_response_that_fades_are_no_other_scale():
+    assert not recorded(np.random.default_rng(0).normal(traces(TIMES), 0.08)).is_rescaled
+    assert not recorded(traces(TIMES) * [[0.1], [0.05], [0.02], [0.01]]).is_rescaled
+
+
 def test_a_flat_trace_is_left_out_with_a_warning():
     found = recorded(traces(TIMES) * [[1], [1], [0], [1]])
     assert np.isnan(found.arrivals[0]).tolist() == [False, False, True, False]

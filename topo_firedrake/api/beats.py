@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 # Arrivals depend on the tissue so sharply that it always counts as uncertain by this fraction, unless the case knows.
 _TISSUE_TOLERANCE = 0.2
+# A plateau falls short of 1, so traces that were rescaled by it are off by up to this fraction, even in an exact case.
+_RESCALED_TOLERANCE = 0.1
 # The healthy beats are solved again if a constant's logarithm is further than this from theirs, at most so often.
 _STALE, _MOST_CALIBRATIONS = 0.04, 4
 
@@ -50,6 +52,8 @@ def readout_of(case: Case, data: Measurements) -> Readout:
 def assumptions_of(case: Case, readout: Readout) -> Assumptions:
     unknown = [name for name in ("conductivity", "reaction") if case.tolerances.of(name) is None]
     tolerances = replace(case.tolerances, reference=False, **dict.fromkeys(unknown, _TISSUE_TOLERANCE))  # type: ignore[arg-type]
+    if isinstance(readout, TraceReadout) and readout.recorded.is_rescaled and tolerances.amplitude is None:
+        tolerances = replace(tolerances, amplitude=_RESCALED_TOLERANCE)
     return Assumptions.of(case.tissue, readout.noise, tolerances)
 
 

@@ -38,6 +38,7 @@ FLAWS = frozenset(
         "onset",
         "kinetics",
         "contacts",
+        "amplitude",
     ]
 )
 # Each pass solves again at the last one's tissue, places and loose electrodes. Three or four are the rule.

@@ -33,6 +33,7 @@ class Tolerances:
     onset: float | None = None
     kinetics: float | None = None
     contacts: float | None = None
+    amplitude: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):

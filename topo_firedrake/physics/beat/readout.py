@@ -25,6 +25,8 @@ _PLACES = np.arange(-BEFORE - _SPACING, AFTER + 3 * _SPACING, _SPACING)
 _STEP = 1e-6
 # The largest standard deviations of the gains, and of the offsets of potentials.
 _LARGEST_GAINS, _LARGEST_OFFSETS = 0.2, 0.2
+# And that of the scale and the rest which all traces share. Beyond it they have been rescaled.
+_LARGEST_AMPLITUDE = 0.5
 
 
 class Readout(ABC):
@@ -179,6 +181,8 @@ class TraceReadout(Readout):
     def effects(self, travel: float) -> Mapping[str, Effect]:
         gains, offsets = self.flat(self._gains)[None], self.flat(self._offsets)[None]
         return {
+            "amplitude": Effect(gains, _LARGEST_AMPLITUDE),
+            "amplitude at rest": Effect(offsets, _LARGEST_AMPLITUDE),
             "gains alike": Effect(gains, _LARGEST_GAINS),
             "gains apart": Effect(gains, _LARGEST_GAINS, is_local=True),
             "offsets alike": Effect(offsets, _LARGEST_OFFSETS),

@@ -16,9 +16,13 @@ from .upstrokes import AFTER, Upstroke, jitters, rough_arrival
 
 # A trace's rest and plateau are these quantiles of it, and the recording's plateau this one of the traces'.
 _REST, _PLATEAU, _OF_TRACES = 0.05, 0.98, 0.75
-# Potentials are in another unit if they span more than the first, or rest further from 0 than the second share of
-# their span, which is at least the third multiple of the noise.
-_WIDEST_SPAN, _OFF_REST, _ABOVE_NOISE = 1.5, 0.3, 10
+# Potentials are in another unit if they span more than the first, or most rest further from 0 than the second share of
+# their span: the fit's own amplitude is only linear. Noise moves either end by up to the third multiple of itself.
+_WIDEST_SPAN, _OFF_REST, _BY_NOISE = 1.1, 0.05, 2
+# Or if they span less than the first, and half of the traces reach the second share of that: without a beat, few do.
+_NARROWEST_SPAN, _ALIKE = 0.8, 0.9
+# A span below this multiple of the noise shows neither that nor the rest.
+_ABOVE_NOISE = 10
 # A trace counts for less if it is this many times noisier than the typical one, and than the second number.
 _NOISIER, _QUIET = 1.6, 1e-3
 # Relative noise counts as at least that at this potential, or the frames at rest would rule the fit.
@@ -86,8 +90,15 @@ class Recorded:
         traces = [values for own in self._given for _, values in own if len(values)]
         rests, plateaus = np.array([np.quantile(values, [_REST, _PLATEAU]) for values in traces]).T
         rest, span = float(np.median(rests)), float(np.quantile(plateaus - rests, _OF_TRACES))
-        is_offset = abs(rest) > _OFF_REST * span > _OFF_REST * _ABOVE_NOISE * _median(self._all_jitters[0], 0)
-        return (rest, span) if span > _WIDEST_SPAN or is_offset else (0.0, 1.0)
+        noise = _median(self._all_jitters[0], 0)
+        is_wide = span > _WIDEST_SPAN + 2 * _BY_NOISE * min(noise, 1 / _ABOVE_NOISE)
+        is_narrow = span < _NARROWEST_SPAN and np.median(plateaus - rests) > _ALIKE * span
+        is_offset = np.mean(np.abs(rests) > _OFF_REST * span + _BY_NOISE * noise) > _OF_TRACES
+        return (rest, span) if is_wide or (span > _ABOVE_NOISE * noise and (is_narrow or is_offset)) else (0.0, 1.0)
+
+    @property
+    def is_rescaled(self) -> bool:
+        return self.scale != (0, 1)
 
     @cached_property
     def traces(self) -> list[list[Series]]:
@@ -177,7 +188,7 @@ class Recorded:
 
     def warnings(self) -> list[str]:
         (rest, span), name, found = self.scale, self.data.name, []
-        if (rest, span) != (0, 1):
+        if self.is_rescaled:
             found.append(
                 f"the potentials in {name} do not run from 0 to 1, so {rest:.3g} was taken as rest and "
                 f"{rest + span:.3g} as the plateau"

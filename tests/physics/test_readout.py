@@ -72,6 +72,28 @@ def test_noise_and_a_response_that_fades_are_no_other_scale():
     assert not recorded(traces(TIMES) * [[0.1], [0.05], [0.02], [0.01]]).is_rescaled
 
 
+@pytest.mark.parametrize(("rest", "change"), [(2000, 0.08), (2000, -0.08), (0, 0.08)])
+def test_a_cameras_channels_are_evened(rest, change):
+    arrivals, random = np.append(np.linspace(30, 90, 14), [122, 500]), np.random.default_rng(0)
+    rising = random.normal(np.exp(-np.logaddexp(0, (arrivals[:, None] - TIMES) / RISE)), 0.01)
+    found = recorded(random.uniform(0.4, 1.6, (16, 1)) * (rest + max(rest, 1) * change * rising))
+    assert found.arrivals[0, :14] == pytest.approx(arrivals[:14], abs=0.2)
+    assert np.isnan(found.arrivals[0, 14:]).all()
+    assert ["by its own" in found.warnings()[0], "inverted" in found.warnings()[0]] == [True, change < 0]
+
+
+def test_traces_that_fall_alike_are_only_inverted():
+    found = recorded(-np.vstack([traces(TIMES), traces(TIMES, 5)]))
+    assert found.arrivals[0] == pytest.approx([*ARRIVALS, *ARRIVALS + 5], abs=0.05)
+    assert found.warnings()[0].endswith("were inverted")
+
+
+def test_a_response_that_fades_is_not_scaled_up():
+    found = recorded(0.3 * np.exp(-np.arange(12))[:, None] * traces(TIMES)[0])
+    with pytest.raises(tf.InputError, match="started no beat"):
+        found.arrivals  # noqa: B018
+
+
 def test_a_flat_trace_is_left_out_with_a_warning():
     found = recorded(traces(TIMES) * [[1], [1], [0], [1]])
     assert np.isnan(found.arrivals[0]).tolist() == [False, False, True, False]

@@ -37,7 +37,12 @@ _ARGUMENTS: dict[str, tuple[str, Callable[[str], object], object, str]] = {
     "case": ("CASE", Path, None, "the case file (TOML)"),
     "prepared": ("CASE", Path, None, "the case file (TOML), or a file from 'prepare'"),
     "data": ("DATA", Path, None, "the recording (CSV, .xlsx, .mat, .npy or .npz); FILE:NAME chooses an array"),
-    "points": ("[POINTS]", Path, None, "a table of the electrodes' places, or with currents of the rows a, b, m, n (default: from [electrodes])"),
+    "points": (
+        "[POINTS]",
+        Path,
+        None,
+        "a table of the electrodes' places, or with currents of the rows a, b, m, n (default: from [electrodes])",
+    ),
     "--sources": ("A,B", _names, None, "use only these sources or pacings; not with currents"),
     "--at": ("POINTS", Path, None, "take the places, a beat's times, or the currents' rows from this data file"),
     "--fields": ("DIR", Path, None, "also write a beat's frames into this folder, for ParaView"),

@@ -12,10 +12,11 @@ from ...inference.recording import electrode_in
 from ...model.beat import ACTIVATED
 from ...model.case import Noise
 from ...model.measurements import Measurements
+from .channels import PLATEAU, REST, Channels, Series
 from .upstrokes import AFTER, Upstroke, jitters, rough_arrival
 
-# A trace's rest and plateau are these quantiles of it, and the recording's plateau this one of the traces'.
-_REST, _PLATEAU, _OF_TRACES = 0.05, 0.98, 0.75
+# The recording's plateau is this quantile of the traces'.
+_OF_TRACES = 0.75
 # Potentials are in another unit if they span more than the first, or most rest further from 0 than the second share of
 # their span: the fit's own amplitude is only linear. Noise moves either end by up to the third multiple of itself.
 _WIDEST_SPAN, _OFF_REST, _BY_NOISE = 1.1, 0.05, 2
@@ -35,8 +36,6 @@ _FEWEST_FUNCTIONS = 2
 _LONGEST_GAP = 5
 # Fewer upstrokes than this share of the traces, or than this number, mean that the recording missed the beat.
 _FEWEST_SHARE, _FEWEST = 0.5, 3
-
-Series = tuple[np.ndarray, np.ndarray]
 
 
 def _median(values: np.ndarray, default: float) -> float:
@@ -60,8 +59,12 @@ class Recorded:
     def _places(self) -> tuple[Measurements, np.ndarray]:
         return self.data._layout()
 
+    @property
+    def _given(self) -> Sequence[Sequence[Series]]:
+        return self._channels.traces
+
     @cached_property
-    def _given(self) -> list[list[Series]]:
+    def _channels(self) -> Channels:
         """In order of time. Frames that are repeated are averaged."""
         times, places, traces = self.data.times, self._places[1], []
         assert times is not None
@@ -74,7 +77,7 @@ class Recorded:
             means = np.bincount(frames, values[rows]) / np.bincount(frames)
             ends = np.searchsorted(places[first], np.arange(1, len(self.layout.points)))
             traces.append(list(zip(np.split(times[first], ends), np.split(means, ends), strict=True)))
-        return traces
+        return Channels.of(traces, self.rise)
 
     @cached_property
     def _jitters(self) -> list[list[Series]]:
@@ -88,13 +91,14 @@ class Recorded:
     def scale(self) -> tuple[float, float]:
         """What the data read at rest, and their rise to the plateau; 0 and 1 unless they are in another unit."""
         traces = [values for own in self._given for _, values in own if len(values)]
-        rests, plateaus = np.array([np.quantile(values, [_REST, _PLATEAU]) for values in traces]).T
+        rests, plateaus = np.array([np.quantile(values, [REST, PLATEAU]) for values in traces]).T
         rest, span = float(np.median(rests)), float(np.quantile(plateaus - rests, _OF_TRACES))
         noise = _median(self._all_jitters[0], 0)
         is_wide = span > _WIDEST_SPAN + 2 * _BY_NOISE * min(noise, 1 / _ABOVE_NOISE)
         is_narrow = span < _NARROWEST_SPAN and np.median(plateaus - rests) > _ALIKE * span
         is_offset = np.mean(np.abs(rests) > _OFF_REST * span + _BY_NOISE * noise) > _OF_TRACES
-        return (rest, span) if is_wide or (span > _ABOVE_NOISE * noise and (is_narrow or is_offset)) else (0.0, 1.0)
+        is_other = is_wide or (span > _ABOVE_NOISE * noise and (is_narrow or is_offset))
+        return (rest, span) if is_other or self._channels.changes() else (0.0, 1.0)
 
     @property
     def is_rescaled(self) -> bool:
@@ -156,9 +160,9 @@ class Recorded:
             count, recorded = sum(it is not None for it in own), [times[-1] for times, _ in traces if len(times)]
             if count < min(max(_FEWEST_SHARE * len(recorded), _FEWEST), len(recorded)):
                 raise InputError(
-                    f"only {count} of the {len(recorded)} traces of {name!r} rise through 0.5 before the recording "
+                    f"only {count} of the {len(recorded)} traces of {name!r} show an upstroke before the recording "
                     f"ends at t = {max(recorded):g}, so it ends before the front arrives, or the pacing started no "
-                    "beat. Record for longer, remove dead electrodes, and give potentials from 0 at rest to 1"
+                    "beat. Record for longer, and remove dead electrodes"
                 )
         return found
 
@@ -188,7 +192,9 @@ class Recorded:
 
     def warnings(self) -> list[str]:
         (rest, span), name, found = self.scale, self.data.name, []
-        if self.is_rescaled:
+        if changes := self._channels.changes():
+            found.append(f"the traces in {name} {', and '.join(changes)}")
+        elif self.is_rescaled:
             found.append(
                 f"the potentials in {name} do not run from 0 to 1, so {rest:.3g} was taken as rest and "
                 f"{rest + span:.3g} as the plateau"

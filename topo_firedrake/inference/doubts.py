@@ -15,7 +15,7 @@ from .lesions.lesion import L
 from .resolution import detectable_radii, position_errors, typical_radius
 from .scan import rough_threshold
 from .uncertainty import UNDETERMINED, Assessment, is_resolved, region_reach
-from .unexplained import excess_over_noise, is_smooth, unexplained
+from .unexplained import excess_over_noise, has_large_misfit, is_smooth, left_over
 
 # With fewer readings to spare than this, the residual says nothing.
 _LEAST_FREEDOM = 3
@@ -26,8 +26,6 @@ _TYPICAL_DEPTHS = np.linspace(0.4, 0.9, 5)
 _NOTABLE, _SERIOUS = 0.25, 0.5
 # Data with less noise than stated can show a residual that the stated noise would hide: one shorter than this.
 _VISIBLE = 3
-# Above this misfit, even a residual that the lesions' own errors explain is reported.
-_LARGE_MISFIT = 3
 # The mesh is the limit where its error is more than this share of the variance.
 _MESH_SHARE = 0.5
 # A better conductor is the likely cause if it would explain this share of what is left.
@@ -55,8 +53,10 @@ class Doubts(Generic[L]):
             )
         if not self.assessment.forced and len(fit.lesions) == (most := self.assessment.search.most):
             found.append(f"the search stops at {most} inclusions; if there are more, fix the number with --count")
-        if fit.crowding:
+        if fit.crowding and self.assessment.forced:
             found.append("the inclusions overlap, so the data hold fewer than were asked for")
+        elif fit.crowding:
+            found.append(f"some inclusions are so close that they may be parts of one. {_FOR_SHAPES}")
         for index in range(len(fit.lesions)):
             found += self._of_lesion(index)
         return [warning for warning in [*found, None if fit.lesions or found[0] else self._blindness()] if warning]
@@ -111,15 +111,13 @@ class Doubts(Generic[L]):
 
     def _unexplained(self) -> str | None:
         fit = self.assessment.fit
-        left, numerical = unexplained(fit), float(np.linalg.norm(fit.whitening.discretisation))
+        left, numerical = left_over(fit), float(np.linalg.norm(fit.whitening.discretisation))
         if left <= numerical + _VISIBLE * fit.whitening.least_scale:
             return None
         if left > numerical + fit.signal_error + fit.irregularity:
             return f"the model does not explain the data: the misfit is more than noise. {self._cause()}"
         hidden = self._radius_of(left)
-        if (fit.whitening.estimated or fit.misfit < _LARGE_MISFIT) and hidden < _NOTABLE * typical_radius(
-            fit.experiment.rig
-        ):
+        if not has_large_misfit(fit) and hidden < _NOTABLE * typical_radius(fit.experiment.rig):
             return None
         return (
             f"signal is left unexplained, {left / np.linalg.norm(fit.strengths):.1%} of that which was fitted, "
@@ -130,7 +128,7 @@ class Doubts(Generic[L]):
     def _cause(self) -> str:
         assessment, fit = self.assessment, self.assessment.fit
         lowest = assessment.scan.scores(fit.residual[None], fit.directions)[0].min()
-        if not is_smooth(fit):
+        if not (is_smooth(fit) or fit.whitening.estimated):
             cause = f"It looks like noise {fit.misfit:.2g} times as large as stated; correct [noise], or remove it"
         elif assessment.forced:
             cause = "There may be more inclusions than were asked for; leave out --count"

@@ -13,7 +13,7 @@ from .resolving import Meshed
 from .shaping import Shaping
 from .stages import Stages
 from .uncertainty import Located
-from .unexplained import unexplained
+from .unexplained import left_over
 
 # A residual that is not noise earns a warning above this fraction of the signal.
 _UNEXPLAINED = 0.01
@@ -92,7 +92,7 @@ class Outlining:
         warnings = [warning for warning in located.warnings if warning not in self._outdated] + findings.warnings()
         if unfinished:
             warnings.append(f"the reconstruction is unfinished, as {unfinished}; this is its best iterate")
-        elif unexplained(best) > _UNEXPLAINED * np.linalg.norm(best.whitening(best.prediction.signal)):
+        elif left_over(best) > _UNEXPLAINED * np.linalg.norm(best.whitening(best.prediction.signal)):
             warnings.append(_MISFIT)
         if self._bodies is None or self._bodies.fit is not best:
             self._bodies = Bodies(best)

@@ -13,6 +13,8 @@ from .scan import chi_square_threshold
 _SHARED = 6
 # Stated noise may be this much too low in variance, and χ² must then be as rare as this to count as unexplained.
 _UNDERSTATED, _RARE = 1.2, 1e-4
+# Above this misfit under stated noise, even a residual that the lesions' own errors explain is reported.
+_LARGE_MISFIT = 2
 
 
 def unexplained(fit: Fit[L]) -> float:
@@ -20,6 +22,16 @@ def unexplained(fit: Fit[L]) -> float:
     can_tell = not fit.whitening.estimated and fit.freedom > 0
     exceeds = can_tell and fit.chi_square > _most_from_noise(fit)
     return math.sqrt(max(_shared(fit) * is_smooth(fit), exceeds * (fit.chi_square - fit.freedom)))
+
+
+def has_large_misfit(fit: Fit[L]) -> bool:
+    """Estimated noise leaves out what the lesions' own errors could explain, so any clear excess over it is that."""
+    return (fit.whitening.estimated or fit.misfit > _LARGE_MISFIT) and fit.chi_square > _most_from_noise(fit)
+
+
+def left_over(fit: Fit[L]) -> float:
+    """The length that a warning is about: with a large misfit, all that exceeds the noise, smooth or not."""
+    return max(unexplained(fit), math.sqrt(fit.chi_square - fit.freedom) if has_large_misfit(fit) else 0)
 
 
 def is_smooth(fit: Fit[L]) -> bool:

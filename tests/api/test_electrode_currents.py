@@ -71,6 +71,28 @@ def test_a_stored_detector_finds_a_small_object_and_nothing_in_noise(tmp_path):
     assert not any(stored.locate(noisy(clean(), seed), baseline=baseline).detected for seed in range(2, 5))
 
 
+def test_a_stored_detector_warns_of_what_it_leaves_unexplained():
+    stored = tf.prepare(UNKNOWN)
+    result = stored.locate(noisy(clean(POOR)), baseline=noisy(clean(), 1))
+    assert result.details["misfit"] > 1.5
+    assert "left unexplained" in result.warnings[0]
+
+
+def test_a_long_object_is_found_as_one():
+    rod = tf.Ellipse((0.3, 0.15), (0.3, -0.2), 40)
+    data, baseline = noisy(clean(rod, 0.4), level=1e-4), noisy(clean(), 1, level=1e-4)
+    result = tf.locate(UNKNOWN, data, baseline=baseline)
+    assert (len(result.inclusions), result.warnings) == (1, [])
+    assert result.inclusions[0].semi_axes == pytest.approx([0.3, 0.15], rel=0.1)
+
+
+def test_close_objects_stay_two_and_no_count_is_blamed():
+    data = tf.simulate(bench(inclusions=[tf.Disc(0.15, (x, 0.5)) for x in (-0.175, 0.175)]))
+    result = tf.locate(UNKNOWN, noisy(data, level=1e-4), baseline=noisy(clean(), 1, level=1e-4))
+    assert len(result.inclusions) == 2
+    assert ["may be parts of one" in warning for warning in result.warnings] == [True]
+
+
 def test_without_a_baseline():
     (found,) = tf.locate(UNKNOWN, noisy(clean(GOOD, 50.0), scale=2)).inclusions
     assert error(found, GOOD) < 0.02

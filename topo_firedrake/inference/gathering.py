@@ -6,6 +6,7 @@ Each is judged against how loud the residual is, not against the noise.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import cast
 
 import numpy as np
@@ -29,6 +30,8 @@ from .uncertainty import Located
 # Patchiness would stand in for any object, and each sample gets a weight of its own instead of being loose.
 _DOUBTED = FLAWS - {"patchiness", "loose"}
 _EFFORT = Effort(tolerance=0.3, peaks=1, patience=4, jitter=0.3, steps=10)
+# Objects that were just parted or joined start far from their places.
+_LONG_EFFORT = replace(_EFFORT, steps=2 * _EFFORT.steps)
 # Weights and lesions are fitted in turn, until the lesions lower the cost by less than this, or so many times:
 # fewer while lesions are still being added, or only their contrasts change.
 _SETTLED, _MOST_TURNS, _ROUGH_TURNS = 10, 4, 2
@@ -85,6 +88,8 @@ class Gathering(Stages):
         return self.best
 
     def free(self, fit: LevelFit) -> None:
+        if _spans(fit) and (spanned := self._spanned(released := self._released(fit))) is not released:
+            fit = spanned
         fit = self._pruned(self._freed(fit))
         for _ in range(_MOST_ROUNDS):
             count, grown = len(fit.lesions), self._grown(self._parted(fit))
@@ -94,7 +99,32 @@ class Gathering(Stages):
         self.best = self._released(fit)
 
     def placed(self) -> LevelFit:
-        return self._released(self.ellipsoids())
+        return self._spanned(self._joined(self._released(self.ellipsoids())))
+
+    def _spanned(self, fit: LevelFit) -> LevelFit:
+        """While contrasts are held, one long object of weak contrast passes for two with a space between them."""
+        for lesions in () if self._search.forced else _spans(fit):
+            start = fit.with_lesions(lesions)
+            # By Schwarz's criterion, for the parameters that it saves.
+            rival = fit.cost + math.log(fit.whitening.count) * (len(fit.scales) - len(start.scales))
+            if (trial := optimised(start, _LONG_EFFORT, rival)).cost < rival:
+                return self._spanned(self._converged(trial))
+        return fit
+
+    def _joined(self, fit: LevelFit) -> LevelFit:
+        """Balls are added before any is stretched, so several may stand for one long object.
+
+        Two that overlap are one object, however much better they fit its corners.
+        """
+        for pair in () if self._search.forced else combinations(fit.lesions, 2):
+            large, small = sorted(pair, key=lambda lesion: -lesion.radius)
+            if (both := large.joined(small)) is not None:
+                others = [own for own in fit.lesions if own not in pair]
+                starts = (fit.with_lesions([*others, own]) for own in (both, large.stretched()))
+                trial = min((optimised(own, _LONG_EFFORT) for own in starts), key=lambda own: own.cost)
+                if large.overlaps(small) or self._gain(trial, fit) < self._threshold:
+                    return self._joined(self._converged(trial))
+        return fit
 
     def _released(self, fit: LevelFit) -> LevelFit:
         """With the contrasts as free as their prior says."""
@@ -124,7 +154,7 @@ class Gathering(Stages):
         for lesion in fit.lesions if len(fit.lesions) < self._search.most and not self._search.forced else ():
             if halves := _halves(lesion, fit.experiment.rig.candidates):
                 others = [own for own in fit.lesions if own is not lesion]
-                trial = optimised(fit.with_lesions([*others, *halves]), replace(_EFFORT, steps=2 * _EFFORT.steps))
+                trial = optimised(fit.with_lesions([*others, *halves]), _LONG_EFFORT)
                 if trial.cost < fit.cost:
                     return self._converged(trial)
         return fit
@@ -219,6 +249,21 @@ def _halves(lesion: LevelLesion, candidates: np.ndarray) -> list[LevelLesion]:
     radius = float(equivalent_radius(measure * abs(1 - contrast.value) / (1 + contrast.value) / 2, lesion.dim))
     arm, strong = variances[-1] ** 0.5 * axes[:, -1], replace(contrast, value=contrast.expected)
     return [LevelLesion(lesion.surface, inside.mean(axis=0) + own, radius, contrast=strong) for own in (-arm, arm)]
+
+
+def _spans(fit: LevelFit) -> list[list[LevelLesion]]:
+    """Its lesions with two neighbours as one that covers both, and polarises as much: `_halves` undone."""
+    spans = []
+    for a, b in combinations(fit.lesions, 2):
+        if a.contrast.is_either and a.contrast.is_better == b.contrast.is_better and a.is_beside(b):
+            both = a.merged(b)
+            growth = max((math.dist(a.center, b.center) + a.radius + b.radius) / (2 * (a.radius + b.radius)), 1)
+            value = cast(float, both.contrast.value)
+            strength = (1 - value) / (1 + value) / growth**both.dim
+            contrast = replace(both.contrast, value=(1 - strength) / (1 + strength))
+            others = [own for own in fit.lesions if own not in (a, b)]
+            spans.append([*others, replace(both, radius=growth * both.radius, contrast=contrast)])
+    return spans
 
 
 def _is_corner(lesions: Sequence[LevelLesion]) -> bool:

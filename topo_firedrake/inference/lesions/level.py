@@ -45,6 +45,8 @@ _COVERED, _CLINGING = -0.2, -0.7
 _COLLIDING, _PROBES = 0.1, 48
 # Bumps can raise an arm out to this level.
 _ARM = -1.5
+# The balls that imitate one long lesion of weak contrast lie above this level of each other.
+_BESIDE = -2.5
 # Corners and dents add about this fraction to an ellipsoid's signal.
 _CORNERS = 0.012
 # Halves start this many semi-axes from the centre, with this share of the radius.
@@ -208,10 +210,18 @@ class LevelLesion(Lesion):
     def touches(self, other: Self) -> bool:
         return self._nearness(other) > _COVERED
 
+    def is_beside(self, other: Self) -> bool:
+        return self._nearness(other) > _BESIDE
+
+    def overlaps(self, other: Self) -> bool:
+        return self._nearness(other) > 0
+
     def joined(self, other: Self) -> Self | None:
+        is_alike = self.contrast.is_better == other.contrast.is_better
+        return self.merged(other) if is_alike and self.crowds(other) else None
+
+    def merged(self, other: Self) -> Self:
         """The ellipsoid with the measure, centroid and principal axes of both."""
-        if not self.crowds(other) or self.contrast.is_better != other.contrast.is_better:
-            return None
         dim, pair = self.dim, (self, other)
         measures = np.array([lesion.radius**dim for lesion in pair])
         center = np.average([lesion.center for lesion in pair], axis=0, weights=measures)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import detector, files
 
 import topo_firedrake as tf
+from topo_firedrake.plots.convergence import draw_convergence
 from topo_firedrake.plots.results import result_figure
 
 
@@ -15,3 +17,8 @@ def test_a_results_figure_draws_the_estimate_the_truth_and_the_interval_where_th
     (ring,) = (patch for ax in panels for patch in ax.patches if patch.get_label() == "95% interval of the size")
     radii = np.linalg.norm(ring.get_xy() - found.center, axis=1)
     assert (radii.min(), radii.max()) == pytest.approx(found.radius_interval)
+
+
+def test_a_flat_convergence_stays_clear_of_the_top():
+    draw_convergence(ax := Figure().subplots(), [1.008, 1.007, 1.007])
+    assert ax.get_ylim()[1] > 1.1

@@ -11,6 +11,7 @@ from firedrake import PointEvaluator
 from support import cli, error, files, is_covered, reference, small_beat, strict_json
 
 import topo_firedrake as tf
+from topo_firedrake.physics.beat.pacings import swapped_pacings
 
 
 @cache
@@ -39,9 +40,38 @@ def test_healthy_tissue_is_calibrated_and_nothing_is_found():
 def test_activation_times_with_some_missing():
     case, data = reference("beat-times")
     data.values["second"][[3, 17]] = np.nan
-    (found,) = tf.locate(case, data).inclusions
+    result = tf.locate(case, data)
+    (found,) = result.inclusions
     assert error(found, case.inclusions[0]) < 1.5
     assert found.radius == pytest.approx(2.5, rel=0.12)
+    assert ["2 of second, at " in warning for warning in result.warnings] == [True]
+
+
+def test_swapped_recordings_are_noticed():
+    sources = {**small_beat().sources, "low": "0.5*exp(-(x^2 + (y + 7)^2)/36)"}
+    case = small_beat(beat=tf.Beat(0.15, 0.004, 4, readings="activation"), noise=None, sources=sources)
+    healthy = tf.simulate(replace(case, inclusions=()), noise=0.01, seed=2)
+    result = tf.locate(case, healthy, baseline=tf.simulate(case, noise=0.01, seed=1))
+    assert "the baseline itself seems to have an inclusion" in result.warnings[0]
+
+
+def test_swapped_pacings_are_named():
+    points, names = tf.Disc(1).boundary_points(12), ["apex", "base", "side"]
+    expected = np.linalg.norm(points - np.array([[[-0.7, 0]], [[0.7, 0]], [[0, 0.7]]]), axis=2)
+    recorded = np.random.default_rng(0).normal(1.3 * expected + 40, 0.05)
+    recorded[0, 3] = np.nan
+    assert swapped_pacings(recorded, expected, names, "data") == []
+    (warning,) = swapped_pacings(recorded[[1, 0, 2]], expected, names, "data")
+    assert "'apex' fits the pacing 'base', and 'base' fits the pacing 'apex';" in warning
+
+
+@pytest.mark.parametrize("header", ["Time (ms),left_A,left_B,left_C", "t,A,B,C"])
+def test_traces_are_no_activation_times(tmp_path, header):
+    (tmp_path / "places.csv").write_text("electrode,x,y\nA,11,0\nB,0,11\nC,-11,0\n")
+    (tmp_path / "wide.csv").write_text(f"{header}\n0,0,0,0\n1,0,0.1,0.6\n2,0.2,0.7,1\n")
+    beat, electrodes = tf.Beat(0.15, 0.004, 4, readings="activation"), tf.Electrodes(file=tmp_path / "places.csv")
+    with pytest.raises(tf.InputError, match='potentials over time; remove readings = "activation"'):
+        tf.locate(small_beat(beat=beat, electrodes=electrodes), tmp_path / "wide.csv")
 
 
 def test_millivolts_a_late_clock_gains_and_a_dead_electrode():

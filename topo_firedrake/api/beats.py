@@ -22,6 +22,7 @@ from ..model.results import Resolution, Result, Verification
 from ..physics.beat.clocks import check_unit, starts
 from ..physics.beat.expansion import BeatExpansion
 from ..physics.beat.frames import Frames
+from ..physics.beat.pacings import swapped_pacings
 from ..physics.beat.readout import Readout, TimesReadout, TraceReadout
 from ..physics.beat.recorded import Recorded
 from ..physics.beat.sizing import beat_of, default_sizing, rise_time
@@ -92,7 +93,11 @@ class FoundBeat(Found):
             check_unit(readout.arrivals, beats.arrivals)
         has_onset = case.tolerances.of("onset") != 0
         readout.clock = has_onset * starts(readout.arrivals - beats.arrivals, beats.travel)
-        healthy = None if baseline is None else _healthy(readout, beats, baseline, has_onset)
+        warnings = [*warnings, *swapped_pacings(readout.arrivals, beats.arrivals, readout.sources, data.name)]
+        healthy = None
+        if baseline is not None:
+            healthy, arrivals = _healthy(readout, beats, baseline, has_onset)
+            warnings += swapped_pacings(arrivals, beats.arrivals, readout.sources, baseline.name)
         stated = {name: getattr(case.tissue, name) for name in beats.constants}
         for remaining in reversed(range(_MOST_CALIBRATIONS + 1)):
             expansion = beats.expansion(readout).with_constants(stated)
@@ -167,8 +172,10 @@ def check_beat(case: Case, runtime: Runtime, data: Measurements) -> Verification
         return verify_beat(method, method.run(placed, shown)[0], shown)
 
 
-def _healthy(readout: Readout, beats: "HealthyBeats", baseline: Measurements, has_onset: bool) -> Measurements:
-    """The baseline's readings, on the data's clock."""
+def _healthy(
+    readout: Readout, beats: "HealthyBeats", baseline: Measurements, has_onset: bool
+) -> tuple[Measurements, np.ndarray]:
+    """The baseline's readings, on the data's clock; and its arrivals."""
     with located(baseline.name):
         samples = match_samples(beats.rig, layout := baseline._layout()[0])
         readings = readout.of_baseline(baseline, samples)
@@ -177,7 +184,7 @@ def _healthy(readout: Readout, beats: "HealthyBeats", baseline: Measurements, ha
             raise InputError("the baseline lacks the data's readings; record it at the same electrodes")
         check_unit(readout.arrivals + delays, beats.arrivals)
     readings = readings - has_onset * starts(delays, beats.travel)[:, None, None] * readout.lags
-    return readout.at(layout, np.where(samples >= 0, readings[..., samples], np.nan))
+    return readout.at(layout, np.where(samples >= 0, readings[..., samples], np.nan)), readout.arrivals + delays
 
 
 def _onsets(readout: Readout, effect: np.ndarray | float) -> np.ndarray:

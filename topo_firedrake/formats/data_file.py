@@ -13,7 +13,7 @@ from ..errors import InputError, located
 from ..model.beat import Beat
 from ..model.expressions import COORDINATES
 from ..model.measurements import Measurements, find_column, split_unit, time_columns
-from ..model.timing import NO_TIMES
+from ..model.timing import NO_ACTIVATION, NO_TIMES
 from ..model.voltages import Voltages
 from .files import PathLike
 from .tables.currents import UnexpectedCurrentsError
@@ -92,7 +92,21 @@ def _without_collection() -> Iterator[None]:
 
 def read_measurements(path: PathLike, schema: Schema, *, needs_labels: bool = False) -> Measurements:
     with located(path):
-        return _read(path, schema, needs_labels)
+        try:
+            return _read(path, schema, needs_labels)
+        except InputError:
+            if schema.is_activation and schema.wants_readings and _holds_traces(path, schema):
+                raise InputError(NO_ACTIVATION.format(sign="like a beat's potentials over time")) from None
+            raise
+
+
+def _holds_traces(path: PathLike, schema: Schema) -> bool:
+    """Only with times of its own, as any matrix could pass for frames."""
+    try:
+        times = _read(path, replace(schema, is_timed=True, is_activation=False, interval=None), False).times
+    except InputError:
+        return False
+    return times is not None and len(np.unique(times)) > 1
 
 
 @_without_collection()

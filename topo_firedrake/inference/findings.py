@@ -106,13 +106,16 @@ class Findings:
             log, tolerance = abs(math.log(value / self.stated[name])), self.tolerances.get(name)
             change = f"the data put the {name} at {value:.4g}, not {self.stated[name]:.4g}{since}"
             if log > math.log(_FAR_OFF) + _BEYOND_DRAW * self.errors.get(name, 0):
-                found.append(f"{change}, which is more than a tolerance; check the units, the sources and [tissue]")
+                found.append(f"{change}, which is too far off for a flaw; check the units, the sources and [tissue]")
             elif tolerance and log > _BEYOND_DRAW * tolerance:
-                found.append(f"{change}, which is outside the stated tolerance; check [tissue] and [tolerances]")
+                found.append(
+                    f"{change}, which is far outside a tolerance of {100 * tolerance:.3g}%; "
+                    "check [tissue], or allow more in [tolerances]"
+                )
         for name, size in self.sizes.items():
             if size > _LARGE.get(name, math.inf):
                 found.append(
-                    f"the data need {name} of {size:.0%}{since}, which is beyond what is allowed for exactly, and may "
+                    f"the data need {name} of {size:.0%}{since}. So large a flaw is only roughly corrected, and may "
                     "stand for a large inclusion or a mistake in the case; check the geometry and the sources"
                 )
             elif size > _BEYOND_SPREAD * (self.tolerances.get(name) or math.inf):

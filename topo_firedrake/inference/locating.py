@@ -61,10 +61,21 @@ def locate_in(
     if search.doubting.is_free("reference") and not tolerances.reference and _has_unseen_average(data, fit):
         averaged = replace(assumptions, tolerances=replace(tolerances, reference=True))
         return locate_in(experiment, data, baseline, averaged, count, rate)
-    if alone is not None and before is not None and not fit.lesions and "patchiness" in before.sizes:
+    found = Located(search, fit, Findings.of(stated, fit, before))
+    if alone is not None and before is not None and not fit.lesions and _may_be_swapped(found, before):
         lesions = Search(alone, seed, _EFFORT, rate, 1, False).run().lesions
         before = replace(before, suspect=lesions[0].center if lesions else None)
-    return Located(search, fit, Findings.of(stated, fit, before))
+        return replace(found, findings=Findings.of(stated, fit, before))
+    return found
+
+
+def _may_be_swapped(found: Located, before: Findings) -> bool:
+    """A lesion in the baseline passes for patchiness or loose electrodes, or else leaves a negative score."""
+    fit = found.fit
+    if "patchiness" in {*before.sizes, *fit.flaws.sizes} or before.loose or len(fit.flaws.loose):
+        return True
+    lowest = float(found.scan.scores(fit.residual[None])[0].min())
+    return found.scan.exceeds(-lowest / fit.noise_scale, found.rate)
 
 
 def _has_unseen_average(data: Measurements, fit: Fit[EllipsoidLesion]) -> bool:

@@ -15,6 +15,8 @@ from . import checks
 
 # No unit is longer, and searching no further keeps a huge heading quick.
 _LONGEST_UNIT = 40
+# A warning names this many dead electrodes.
+_NAMED = 8
 _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/|_|,\s*|\s(?:in\s)?)\s*([mcuµμn]?[mv]))$", re.IGNORECASE)
 _TIME = re.compile(r"(?:t|times?)(?:(?:/|,|in)?(?:[mμun]?s(?:ecs?)?|(?:milli|micro)?seconds?))?")
 
@@ -173,6 +175,8 @@ def usable(data: Measurements, sources: Sequence[str], is_activation: bool = Fal
             raise InputError("every reading is empty or NaN; check the columns")
     warnings = list(data._warnings)
     if counts := ", ".join(f"{count} of {name}" for name, count in dead.items() if count):
+        if (rows := np.flatnonzero(np.isnan(list(values.values())).any(axis=0))).size:
+            counts += f", at {_row_names(data, rows)}"
         if is_activation:
             warnings.append(f"took the empty or NaN activation times in {data.name} as not recorded: {counts}")
         elif data.times is not None:
@@ -180,6 +184,15 @@ def usable(data: Measurements, sources: Sequence[str], is_activation: bool = Fal
         else:
             warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
     return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
+
+
+def _row_names(data: Measurements, rows: np.ndarray) -> str:
+    names = []
+    for row in rows[:_NAMED]:
+        place = f"row {row + 1}" if data._lines is None else f"line {data._lines[row]}"
+        label = "" if data.electrodes is None else str(data.electrodes[row])
+        names.append(f"{label:.40} ({place})" if label else place)
+    return ", ".join(names) + f" and {len(rows) - _NAMED} more" * (len(rows) > _NAMED)
 
 
 def with_noise(values: np.ndarray, level: float, random: "np.random.Generator") -> np.ndarray:

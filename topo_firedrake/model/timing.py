@@ -13,6 +13,7 @@ NO_TIMES = (
     "a beat's potentials need their times; {remedy}, "
     'or set readings = "activation" in [beat] if these are activation times'
 )
+NO_ACTIVATION = 'this looks {sign}; remove readings = "activation" from [beat], or give a row per electrode'
 FOR_A_BEAT = "if these are potentials over time, the case needs a [beat] that reads them, and read_data beat=case.beat"
 
 
@@ -40,7 +41,7 @@ def untimed(data: Measurements, sources: Sequence[str], is_activation: bool) -> 
         return without_times(data)
     sign = "like a beat's potentials, with several times at one place"
     if is_activation:
-        raise InputError(f'this looks {sign}; remove readings = "activation" from [beat], or give a row per electrode')
+        raise InputError(NO_ACTIVATION.format(sign=sign))
     limits.require_at_most(len(times), limits.SAMPLES, "samples", f"they look {sign}, so add [beat] to the case")
     warning = f"{data.name} looks {sign}, but its rows were averaged; to fit a beat, add [beat] to the case"
     return replace(data, times=None)._as_read(data._lines, [*data._warnings, warning])

@@ -8,6 +8,7 @@ import pytest
 from support import bench, cli, error, is_covered, overlap, strict_json
 
 import topo_firedrake as tf
+from topo_firedrake.cli import text
 
 POOR, GOOD = tf.Polygon([(0.15, 0.1), (0.6, 0.1), (0.6, 0.5), (0.15, 0.5)]), tf.Disc(0.18, (-0.4, -0.3))
 UNKNOWN = bench(tissue=tf.Tissue(1, "unknown", 0))
@@ -94,8 +95,56 @@ def test_close_objects_stay_two_and_no_count_is_blamed():
 
 
 def test_without_a_baseline():
-    (found,) = tf.locate(UNKNOWN, noisy(clean(GOOD, 50.0), scale=2)).inclusions
+    result = tf.locate(UNKNOWN, noisy(clean(GOOD, 50.0), scale=2))
+    (found,) = result.inclusions
     assert error(found, GOOD) < 0.02
+    assert result.details["electrodes"]["misfit"] < 0.002
+
+
+def test_an_empty_tank_alone_says_its_conductivity():
+    assert "Tissue calibrated: conductivity 0.80" in text.result(detector().locate(noisy(clean(), scale=1 / 0.805)))
+
+
+def doubts_baseline(result):
+    return any("the baseline itself" in warning for warning in result.warnings)
+
+
+def test_swapped_recordings_are_noticed():
+    full, empty = noisy(clean(POOR)), noisy(clean(), 1)
+    assert doubts_baseline(detector().locate(empty, baseline=full))
+    assert doubts_baseline(tf.prepare(bench()).locate(empty, baseline=full))
+    assert not doubts_baseline(detector().locate(full, baseline=noisy(clean(), 1, level=1e-3)))
+
+
+def test_a_wrong_geometry_is_no_object_in_the_baseline():
+    empty = tf.simulate(bench(domain=tf.Ellipse((1.08, 0.92))))
+    data = replace(empty, voltage=empty.voltage + clean(tf.Disc(0.08, (0, 0)), 50.0).voltage - clean().voltage)
+    result = detector().locate(noisy(data), baseline=noisy(empty, 1))
+    assert (result.detected, doubts_baseline(result)) == (True, False)
+
+
+@pytest.mark.parametrize(("contrast", "words"), [(1e-4, "at most"), (1e4, "at least"), (0.5, "from")])
+def test_a_contrasts_interval_reaches_as_far_as_the_data_allow(contrast, words):
+    result = tf.locate(
+        UNKNOWN, noisy(clean(tf.Disc(0.25, (0.4, 0.3)), contrast), level=1e-4), baseline=noisy(clean(), 1)
+    )
+    low, high = result.inclusions[0].contrast_interval
+    assert low < contrast < high < np.inf
+    assert f"as the tissue, {words}" in text.result(result)
+
+
+@pytest.mark.parametrize("factor", [1000, 0.1])
+def test_data_in_another_unit_than_the_baseline_are_refused(factor):
+    with pytest.raises(tf.InputError, match=f"about {factor} times those of the baseline.*same units"):
+        detector().locate(noisy(clean(tf.Disc(0.08, (0, 0)), 50.0), scale=factor), baseline=noisy(clean(), 1))
+
+
+@pytest.mark.parametrize(("origin", "remedy"), [(0, "multiplied by 1000"), (0.3, "units and origin")])
+def test_electrodes_in_too_large_a_unit_are_not_said_to_overlap(tmp_path, origin, remedy):
+    square = tf.Polygon([(0, 0), (100, 0), (100, 100), (0, 100)])
+    tf.write_data(tmp_path / "pads.csv", tf.Measurements(square.boundary_points(12) / 1000 + origin))
+    with pytest.raises(tf.InputError, match=f"far from the boundary.*{remedy}"):
+        tf.simulate(bench(domain=square, electrodes=tf.Electrodes(file=tmp_path / "pads.csv", width=0.01)))
 
 
 def test_one_ring_leaves_the_height_open_and_says_so(tmp_path):

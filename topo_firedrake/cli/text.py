@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..inference.findings import electrode_name
+from ..inference.lesions.contrast import PERFECT
 from ..inference.uncertainty import region_reach
 from ..model.measurements import Measurements
 from ..model.results import Inclusion, Resolution, Result, Verification
@@ -16,6 +17,10 @@ from ..model.voltages import Voltages
 _PRECISION = 0.01
 # A centre gets the digits that its 95% region deserves, unless that is this many standard errors of one coordinate.
 _UNEVEN = 20
+# A flaw or a drift below this fraction is not worth a word. For places it is a fraction of the domain's half-width.
+_NEGLIGIBLE = 1e-4
+# A calibrated width is set beside the stated one if they differ by this fraction.
+_OTHER_WIDTH = 0.1
 _WALLS: Mapping[str | None, str] = {
     "none": "clear of the wall",
     "reaches": "reaches the wall",
@@ -65,15 +70,26 @@ def _inclusion(found: Inclusion, scale: float) -> list[str]:
 def _contrast(found: Inclusion) -> list[str]:
     if found.contrast is None:
         return []
-    interval = ", from {:.2g} to {:.2g} (95%)".format(*found.contrast_interval) if found.contrast_interval else ""
-    return [f"conducts {found.contrast:.2g} times as well as the tissue{interval}"]
+    line = f"conducts {found.contrast:.2g} times as well as the tissue"
+    if found.contrast_interval is None:
+        return [line]
+    low, high = found.contrast_interval
+    ends = (
+        f"at most {high:.2g}"
+        if not low
+        else f"at least {low:.2g}"
+        if high >= PERFECT
+        else f"from {low:.2g} to {high:.2g}"
+    )
+    return [f"{line}, {ends} (95%)"]
 
 
-def _flaws(sizes: Mapping[str, float]) -> list[str]:
+def _flaws(sizes: Mapping[str, float], half_width: float) -> list[str]:
+    units = {name: 1.0 for name, words in _FLAWS.items() if "%" in words} | {"places": half_width}
     return [
         words.format(_percent(size) if "%" in words else f"{size:.2g}")
         for name, words in _FLAWS.items()
-        if (size := sizes.get(name))
+        if (size := sizes.get(name, 0)) > _NEGLIGIBLE * units.get(name, 0)
     ]
 
 
@@ -82,27 +98,29 @@ def _percent(fraction: float, sign: str = "") -> str:
 
 
 def _calibration(found: Result) -> list[str]:
-    details, lines = found.details, []
+    details, lines, half_width = found.details, [], found._scene.surface.half_width
     tissue, errors, drift = (details.get(key, {}) for key in ("tissue", "tissue_error", "drift"))
     if errors:
         values = (
             f"{name} {_rounded(tissue[name], error)} ± {_rounded(error, error)}" for name, error in errors.items()
         )
         lines.append(f"Tissue calibrated: {', '.join(values)}.")
-    flaws = _flaws(details.get("flaws", {}))
+    flaws = _flaws(details.get("flaws", {}), half_width)
     if reference := details.get("reference"):
         flaws[-1] = f"a reference, which is {'their average' if reference == 'average' else electrode_name(reference)}"
     if flaws:
         lines.append(f"Allowed for: {', '.join(flaws)}.")
     if electrodes := details.get("electrodes"):
-        contacts = np.nanmedian(electrodes["contacts"])
+        contacts, width, stated = np.nanmedian(electrodes["contacts"]), electrodes["width"], electrodes["stated_width"]
+        aside = f" (not the stated {stated:.3g})" if abs(width / stated - 1) > _OTHER_WIDTH else ""
         lines.append(
-            f"Electrodes calibrated: contact impedance {contacts:.2g}, width {electrodes['width']:.3g}; "
+            f"Electrodes calibrated: contact impedance {contacts:.2g}, width {width:.3g}{aside}; "
             f"a typical voltage is matched to {_percent(electrodes['misfit'])}%."
         )
     if any((onsets := details.get("onsets", {})).values()):
         lines.append(f"Onset by the data's clock: {', '.join(f'{name} {time:.6g}' for name, time in onsets.items())}.")
-    if changes := [f"{name} {_percent(drift[name], '+')}%" for name in tissue if drift.get(name)] + _flaws(drift):
+    drifted = [name for name in tissue if abs(drift.get(name, 0)) > _NEGLIGIBLE]
+    if changes := [f"{name} {_percent(drift[name], '+')}%" for name in drifted] + _flaws(drift, half_width):
         lines.append(f"Drift since the baseline: {', '.join(changes)}.")
     if left_out := details.get("left_out"):
         names = (electrode_name(own) + " of the baseline" * (own["data"] != details["data"]) for own in left_out)

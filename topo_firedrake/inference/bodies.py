@@ -149,7 +149,7 @@ class Bodies:
             radius_interval=(radius * (low / measure) ** (1 / dim), radius * (high / measure) ** (1 / dim)),
             significance=float(fit.strengths[owner] / fit.noise_scale),
             contrast=contrast.value,
-            contrast_interval=contrast.interval(_Z * covariance[last, last] ** 0.5) if contrast.value else None,
+            contrast_interval=contrast.allowed(_Z * covariance[last, last] ** 0.5) if contrast.value else None,
             wall=self._wall(surface, on_wall),
         )
         if dim == 3:

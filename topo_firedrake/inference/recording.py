@@ -21,6 +21,9 @@ _FEW_PAIRS = 4_000_000
 _LEFT_BY_BASELINE = 0.1
 # The flaws that an electrode's samples share take columns of their own. With more electrodes, samples stand alone.
 _MOST_ELECTRODES = 128
+# No inclusion makes the readings the first factor larger or smaller than a baseline's. Nor does it the second, while
+# they stay in proportion to within the third number. A lesser factor is fitted as a drift.
+_OTHER_UNIT, _OTHER_SCALE, _IN_PROPORTION = 100, 8, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,9 @@ class Recording:
                 lacking = np.sum((repeats > 0) & (counts == 0))
                 if lacking > np.count_nonzero(repeats) / 2:
                     raise InputError("the baseline lacks most of the data's readings; record it at the same electrodes")
+            both = (repeats > 0) & (counts > 0)
+            with located(data.name):
+                _check_scale(means[both], reference[both], baseline.name)
             warnings += [f"in the baseline {baseline.name}, {warning}" for warning in baseline._warnings]
             if lacking:
                 warnings.append(f"dropped {lacking} readings that the baseline {baseline.name} lacks")
@@ -116,6 +122,22 @@ def match_samples(rig: Rig, data: Measurements) -> np.ndarray:
 def has_all_samples(rig: Rig, data: Measurements) -> bool:
     """Whether the rows are at the rig's samples, at all of them and at no others."""
     return np.array_equal(np.unique(match_samples(rig, data)), np.arange(len(rig.samples)))
+
+
+def _check_scale(readings: np.ndarray, baseline: np.ndarray, name: str) -> None:
+    """Medians, since a loose electrode may read anything."""
+    ours, theirs = (float(np.median(np.abs(own))) if own.size else 0.0 for own in (readings, baseline))
+    if not (ours and theirs):
+        return
+    factor = ours / theirs
+    is_in_proportion = np.median(np.abs(readings / factor - baseline)) < _IN_PROPORTION * theirs
+    if max(factor, 1 / factor) > (_OTHER_SCALE if is_in_proportion else _OTHER_UNIT):
+        unit = 10.0 ** round(np.log10(factor))
+        about = f"{unit:g}" if abs(factor / unit - 1) < _IN_PROPORTION else f"{factor:.3g}"
+        raise InputError(
+            f"the readings are about {about} times those of the baseline {name}, which no inclusion explains; "
+            "give both in the same units, and for the same sources or currents"
+        )
 
 
 def _averaged(rig: Rig, data: Measurements, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

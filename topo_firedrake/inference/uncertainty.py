@@ -186,10 +186,11 @@ class Located(Assessment[EllipsoidLesion]):
         low, high = max(1 - dim * reach, _LEAST_MEASURE) ** (1 / dim), math.exp(reach)
         radii, contrasts = [lesion.radius * low, lesion.radius * high], None
         if lesion.contrast.value is not None:
-            contrasts = lesion.contrast.interval(math.sqrt(REGION_95[1] * max(block[-1, -1], 0)))
+            log_reach = math.sqrt(REGION_95[1] * max(block[-1, -1], 0))
+            contrasts = lesion.contrast.allowed(log_reach)
             radii += [
                 self._radius_with(index, end)
-                for end in contrasts
+                for end in lesion.contrast.interval(log_reach)
                 if abs(math.log(end / lesion.contrast.value)) > _CURVED
             ]
         return replace(

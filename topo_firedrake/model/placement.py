@@ -62,18 +62,35 @@ def _projected(domain: Shape, data: Measurements) -> tuple[np.ndarray, float]:
         raise InputError(
             f"sample {worst + 1} at {checks.point_text(points[worst])} is {distances[worst]:.3g} from the boundary "
             f"({np.sum(distances > allowed)} of {len(points)} are farther than the allowed {allowed:.3g}); "
-            + _remedy(domain, points[:: 1 + len(points) // _TRIED_SAMPLES], allowed)
+            + (_wrong_units(domain, points, allowed) or _remedy(domain))
+        )
+    # Positions in too large a unit shrink to a spot around the origin, which may lie on the boundary.
+    spread = np.ptp(points, axis=0).max()
+    if (
+        _FARTHEST * spread < distances.max()
+        and spread < 2 * allowed
+        and (units := _wrong_units(domain, points, allowed))
+    ):
+        raise InputError(
+            f"the electrodes lie far from the boundary, by up to {distances.max():.3g}, and span only {spread:.3g} of "
+            f"a domain that is {2 * domain.half_width:.3g} wide; {units}"
         )
     return placed, float(distances.max())
 
 
-def _remedy(domain: Shape, points: np.ndarray, allowed: float) -> str:
+def _wrong_units(domain: Shape, points: np.ndarray, allowed: float) -> str | None:
+    points = points[:: 1 + len(points) // _TRIED_SAMPLES]
     for size in _UNIT_RATIOS:
         for factor in (size, 1 / size):
             scaled = factor * points
             spread = np.ptp(scaled, axis=0).max()
             if spread > 2 * allowed and np.linalg.norm(domain.project(scaled) - scaled, axis=1).max() < allowed:
-                return f"the units look wrong: the positions fit when multiplied by {factor:g}. Convert one side"
+                remedy = "Convert one side" + ", or correct [domain] scale" * isinstance(domain, SimplexMesh)
+                return f"the units look wrong: the positions fit when multiplied by {factor:g}. {remedy}"
+    return None
+
+
+def _remedy(domain: Shape) -> str:
     remedy = "correct or remove it, and check that the data and the domain share their units and origin"
     return ". ".join([remedy, *_mesh_warnings(domain)])
 

@@ -24,6 +24,10 @@ _HELD, _FAINTEST = 1e-4, 0.8
 # A contrast stands as stated if another changes a disc's polarization by less than the first factor, which a
 # prediction's errors can do. Corners polarise more than any ellipse, by up to the second.
 _NEAR, _CORNERS = 1.06, 1.25
+# An interval reaches this many standard deviations.
+_Z = 1.96
+# The contrast of a perfect conductor, as a finite number: more than copper's in tap water.
+PERFECT = 1e12
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,21 @@ class Contrast:
             return low, min(high, max(_FAINTEST, self.value))
         return max(low, min(1 / _FAINTEST, self.value)), high
 
+    def allowed(self, reach: float) -> tuple[float, float]:
+        """The interval, with its far end as far as the data alone allow, unless the case states a tolerance.
+
+        The signal hardly tells a strong contrast from a perfect one, so there only the prior would end it.
+        """
+        assert self.value is not None
+        low, high = self.interval(reach)
+        if not reach or (self.spread < _SPREAD and not self.is_either):
+            return low, high
+        side = 1 if self.value < 1 else -1
+        precision = (_Z / reach) ** 2 - self.spread**-2
+        pull = max(side * math.log(self.expected / self.value), 0) / self.spread**2
+        end = _farthest(self.value**side, precision, pull)
+        return (min(low, end), high) if side > 0 else (low, max(high, 1 / max(end, 1 / PERFECT)))
+
     @property
     def scales(self) -> list[float]:
         return [] if self.value is None else [_LINEAR]
@@ -102,6 +121,18 @@ class Contrast:
 
     def simpler(self) -> list[Self]:
         return [replace(self, value=None)] if self.doubted and self.value is not None else []
+
+
+def _farthest(value: float, precision: float, pull: float) -> float:
+    """The least contrast that the data allow, from one below 1 whose logarithm they give this `precision`.
+
+    The prior holds it up with the force `pull`. The signal is linear in the polarization, which is 1 for an insulator.
+    """
+    if precision <= 0:
+        return 0.0
+    reach = _Z / math.sqrt(precision) + pull / precision
+    polarization = (1 - value) / (1 + value) + 2 * value / (1 + value) ** 2 * reach
+    return max((1 - polarization) / (1 + polarization), 0.0)
 
 
 STATED = Contrast()

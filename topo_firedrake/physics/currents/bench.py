@@ -24,7 +24,7 @@ from ...model.results import CurrentsScene, Resolution, Result
 from ...model.tissue import UNKNOWN, Tissue
 from ...model.tolerances import Tolerances
 from ...model.voltages import Voltages
-from .calibration import Calibrated, Calibrator
+from .calibration import Calibrated, Calibrator, typical_miss
 from .expansion import CurrentsExpansion
 from .pattern import Pattern
 from .response import Response, Setting, Transfer
@@ -66,15 +66,14 @@ class Bench:
         """Each kind of object may raise half of the false alarms."""
         return rate / 2 if self._assumptions.contrast.is_either else rate
 
-    def _calibrated(self, pattern: Pattern) -> Calibrated:
+    def _calibrator(self, pattern: Pattern) -> Calibrator:
         def tolerance(key: str) -> float | None:
             return 0 if len(pattern.tables) == 1 and key in _BESIDE_LESIONS else self.tolerances.of(key.split()[0])
 
         start = self.response.transfer
-        calibrator = Calibrator(
+        return Calibrator(
             start, self.transfer or start.extrapolated, self.response.width, self.response.reach, tolerance
         )
-        return calibrator.run(Wiring.ideal(pattern), pattern.tables[-1], self.tissue.conductivity)
 
     def assess(self, data: Voltages, baseline: Voltages | None, count: int | None, rate: float) -> Spread:
         """The rig is calibrated on all of the baseline's rows, of which the data may have only some."""
@@ -82,8 +81,9 @@ class Bench:
         is_read = ~np.isnan(pattern.tables[0])
         if baseline is not None and np.mean(np.isnan(pattern.tables[1][is_read])) > 1 / 2:
             raise InputError(f"{baseline.name}: the baseline lacks most of the data's readings; record the same rows")
+        calibrator = self._calibrator(pattern)
         with located((baseline or data).name):
-            calibrated = self._calibrated(pattern)
+            calibrated = calibrator.run(Wiring.ideal(pattern), pattern.tables[-1], self.tissue.conductivity)
         with located(data.name):
             pattern.check_signs(pattern.tables[0], calibrated.readings)
         response, setting = self.response, calibrated.transfer.setting
@@ -99,14 +99,39 @@ class Bench:
             healthy, errors = _measurements(expansion, 1, baseline.name), {"conductivity": calibrated.error}
             before = Findings(constants, constants, errors, calibrated.sizes, (), None, None, {}, None)
         found = locate_in(expansion, measured, healthy, self._assumptions, count, self._rate(rate), before, PlainSearch)
-        return Spread(found.search, found.fit, found.findings)
+        findings = found.findings
+        if before is not None:
+            findings = replace(findings, before=replace(before, suspect=self._suspect(found, calibrator)))
+        return Spread(found.search, found.fit, findings)
+
+    def _suspect(self, found: Located, calibrator: Calibrator) -> np.ndarray | None:
+        """Where the baseline has an object that the data lack, as it does if the two are swapped."""
+        expansion, fit, sign = expansion_of(found), found.fit, 1
+        scores = found.scan.scores(fit.whitening(fit.measured)[None])[0][0]
+        if not self._assumptions.contrast.is_either and -scores.min() > scores.max():
+            # Only an object of the stated kind can be fitted, so its loss is looked for the other way round.
+            data, baseline = _measurements(expansion, 0, "data"), _measurements(expansion, 1, "baseline")
+            baseline = replace(
+                baseline,
+                values={
+                    name: np.where(np.isnan(row), np.nan, baseline.values[name]) for name, row in data.values.items()
+                },
+            )
+            options = self._assumptions, None, found.rate, found.findings.before
+            fit, sign = locate_in(expansion, baseline, data, *options, PlainSearch).fit, -1
+        table = expansion.calibrated.wiring.pattern.tables[1]
+        if fit.lesions and calibrator.lacks(expansion.calibrated, table, sign * fit.prediction.signal):
+            return fit.lesions[int(np.argmax(fit.strengths))].center
+        return None
 
     def warnings(self, assessment: Located, data: Voltages, baseline: Voltages | None) -> list[str]:
         found = list(data._warnings)
         if baseline is not None:
             found += [f"in the baseline {baseline.name}, {own}" for own in baseline._warnings]
-        if missing := int(np.isnan(np.asarray(data.voltage)).sum()):
-            found.append(f"dropped {missing} empty or NaN voltages in {data.name}")
+        if (missing := np.flatnonzero(np.isnan(np.asarray(data.voltage)))).size:
+            found.append(
+                f"dropped {len(missing)} empty or NaN voltages in {data.name}, the first at {data._place(missing[0])}"
+            )
         if baseline is not None and (left := expansion_of(assessment).calibrated.left) > _UNCALIBRATED:
             found.append(
                 f"the calibrated model misses a typical voltage of {baseline.name} by {left:.0%}; check the "
@@ -121,15 +146,20 @@ class Bench:
         drives = np.isin(np.arange(len(setting.contacts)), wiring.pattern.drives)
         # Only a contact that carries current shows in the readings.
         contacts = np.maximum(setting.contacts + wiring.series, 0) * width / calibrated.conductivity
+        # Without a baseline, the calibration had the objects' signal in its residual.
+        left = typical_miss(fit.cleaned - fit.prediction.signal, fit.experiment.healthy)
         electrodes = {
             "labels": self._labels,
             "contacts": np.where(drives, contacts, np.nan),
             "shifts": width * np.linalg.norm(setting.shifts - stated.shifts, axis=1),
             "gains": wiring.gains,
             "width": width * (1 + setting.widening),
-            "misfit": calibrated.left,
+            "stated_width": width,
+            "misfit": calibrated.left if expansion_of(assessment).has_baseline else left,
         }
         details = {**result.details, "sources": [], "electrodes": electrodes}
+        if calibrated.error and not details["tissue_error"]:  # the fit found nothing to add to the calibration
+            details["tissue_error"] = {"conductivity": calibrated.error * calibrated.conductivity}
         if "false_alarm_rate" in details:
             details["false_alarm_rate"] /= self._rate(1)
         changes = (own / wiring.pattern.currents for own in (fit.cleaned, fit.prediction.signal))

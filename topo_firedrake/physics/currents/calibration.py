@@ -22,6 +22,12 @@ _OUTLYING = 5
 _FINEST, _FIRST_NOISE = 1e-3, 1e-2
 # The families whose sizes stand for their tolerances.
 _REPORTED = ("contacts series", "places each", "gains each", "sources")
+# A recording that lacks a signal lacks between these shares of it: a calibration that a large object has misled
+# takes up more than half.
+_LACKED = 0.25, 2
+# The lack must be this many standard errors. It must also outweigh all else that is left, since a seventh of a wrong
+# geometry's residual can look like an object.
+_CLEAR = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +62,14 @@ class Calibrator:
         if self.tolerance("conductivity") != 0:
             is_clear = alive & (np.abs(model) >= np.median(np.abs(model[alive])))
             conductivity = float(1 / np.median(table[is_clear] / model[is_clear]))
-        levels = np.hypot(model, np.median(np.abs(model[alive]))) / conductivity
-        noise, floor = alive * levels**2 / np.mean(levels[alive] ** 2), (_FINEST * levels) ** 2 + TINY
+        levels = _levels(model / conductivity, alive)
+        noise, floor, variances = _noise(levels, alive)
         found, scale = Calibrated(self.start, ideal, conductivity, 0, {}, math.inf), conductivity
-        variances, outlying = Variances(float(np.mean((_FIRST_NOISE * levels) ** 2))), 0.0
+        outlying = 0.0
         coefficients: dict[str, np.ndarray] = {}
         tried: list[Calibrated] = []
         for _ in range(_MOST_STEPS):
-            readings = found.readings
-            effects = found.wiring.effects(found.transfer, found.conductivity, self.width)
-            families = self._families({"conductivity": Effect(-readings[None], _SCALE), **effects})
-            residual = np.where(alive, table - readings, 0)
+            families, residual = self._families(found), np.where(alive, table - found.readings, 0)
             left = float(np.median(np.abs(residual / levels)[alive]))
             tried.append(found := replace(found, left=left))
             if len(tried) > _FEWEST_STEPS and left > (1 - _SETTLED) * min(own.left for own in tried[:-1]):
@@ -81,9 +84,23 @@ class Calibrator:
             found, coefficients = self._applied(posterior, ideal, scale, found)
         return min(tried, key=lambda own: own.left)
 
-    def _families(self, effects: Mapping[str, Effect]) -> dict[str, Family]:
-        families = {}
-        for key, effect in effects.items():
+    def lacks(self, found: Calibrated, table: np.ndarray, signal: np.ndarray) -> bool:
+        """Whether the table, on which `found` was calibrated, would be that of an empty rig if it had this signal too.
+
+        The signal is a fitted one, so that a recording which is merely less noisy does not count as emptier.
+        """
+        alive, readings, families = ~np.isnan(table), found.readings, self._families(found)
+        noise, floor, start = _noise(_levels(readings, alive), alive)
+        families["signal"] = Family(signal[None], np.ones((1, 1)), np.ones(1), np.ones(1))
+        mixture = Mixture(np.where(alive, table - readings, 0), noise, 0, floor, families, np.empty((0, *table.shape)))
+        posterior = mixture.settled(mixture.revived(start))
+        share, error = -float(posterior.coefficients("signal")[0]), posterior.error("signal")
+        least = max(_CLEAR, math.sqrt(alive.sum()))
+        return _LACKED[0] < share < _LACKED[1] and share > least * error
+
+    def _families(self, found: Calibrated) -> dict[str, Family]:
+        effects, families = found.wiring.effects(found.transfer, found.conductivity, self.width), {}
+        for key, effect in {"conductivity": Effect(-found.readings[None], _SCALE), **effects}.items():
             if (stated := self.tolerance(key)) != 0:
                 most = np.array([max(effect.largest, stated or 0) ** 2])
                 least = most if key == "conductivity" else 0 * most
@@ -113,3 +130,19 @@ class Calibrator:
         conductivity = scale * math.exp(np.sum(means.get("conductivity", 0)))
         transfer = self.solve(setting.possible(self.reach)).extrapolated(setting)
         return Calibrated(transfer, wiring, conductivity, error, sizes, last.left), means
+
+
+def typical_miss(residual: np.ndarray, readings: np.ndarray) -> float:
+    """As a share of a typical reading. The residual is NaN where nothing was read."""
+    return float(np.nanmedian(np.abs(residual) / _levels(readings, ~np.isnan(residual))))
+
+
+def _levels(readings: np.ndarray, alive: np.ndarray) -> np.ndarray:
+    """What each reading's error is judged against: its own size, or a typical one's if that is more."""
+    return np.hypot(readings, np.median(np.abs(readings[alive])))
+
+
+def _noise(levels: np.ndarray, alive: np.ndarray) -> tuple[np.ndarray, np.ndarray, Variances]:
+    """A mixture's pattern and floor, and the variances that it starts from."""
+    start = Variances(float(np.mean((_FIRST_NOISE * levels) ** 2)))
+    return alive * levels**2 / np.mean(levels[alive] ** 2), (_FINEST * levels) ** 2 + TINY, start

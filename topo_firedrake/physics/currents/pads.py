@@ -61,6 +61,12 @@ class Pads:
         gaps, others = pads.gaps()
         if gaps.min() < _LEAST_GAP * width:
             assert layout.electrodes is not None
+            if (distance := placement.notes["projection_distance"]) > width:
+                raise InputError(
+                    f"{layout.name}: the electrodes lie far from the boundary, by up to {distance:.3g}, and "
+                    "overlap once moved onto it; check that they and the domain share their units and origin, and "
+                    "a mesh's [domain] scale"
+                )
             first, second = (repr(str(layout.electrodes[row])) for row in (gaps.argmin(), others[gaps.argmin()]))
             raise InputError(
                 f"{layout.name}: the electrodes {first} and {second} overlap, as they are {width:g} wide and "

@@ -46,8 +46,6 @@ enter_environment() {
   fi
   export PATH=${python%/*}:$PATH PYTHONPATH=$checkout${PYTHONPATH:+:$PYTHONPATH}
   export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
-  # Huge pages take a tenth off the time of large solves.
-  export GLIBC_TUNABLES=${GLIBC_TUNABLES:-glibc.malloc.hugetlb=1}
   # These may point at another PETSc, which the managed Firedrake was not built against.
   [[ -n $active ]] || unset PETSC_DIR PETSC_ARCH
 }

@@ -1,6 +1,7 @@
 """The process: its environment, its ranks, and how it ends."""
 
 import contextlib
+import ctypes
 import gc
 import os
 import sys
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
 # Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
 _RARE_COLLECTIONS = 200_000, 20, 100
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes. Every block of solves would otherwise get fresh pages.
+_KEPT_MEMORY = {-1: 2**27, -3: 2**25}
 # Seconds that a failed rank waits, so that if all failed, rank 0 ends the job first with its one message.
 _WAIT, _WAIT_PER_RANK, _LONGEST_WAIT = 1, 0.2, 10
 
@@ -34,6 +37,9 @@ def main() -> NoReturn:
     # PETSc would report a closed pipe, as with `| head`, as a crash.
     os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     gc.set_threshold(*_RARE_COLLECTIONS)
+    with contextlib.suppress(AttributeError, TypeError):  # other C libraries
+        for option, size in _KEPT_MEMORY.items():
+            ctypes.CDLL(None).mallopt(option, size)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = run(arguments, is_program=True)

@@ -75,7 +75,7 @@ class NeumannFunctions:
         basis = _signal_basis(solver, samples, signal) if count > _MANY_SAMPLES else None
         loads = samples.matrix.T.tocsc()
         width = count if basis is None else basis.shape[1]
-        neumann = np.empty((len(values[self.kept]), width), np.float32)
+        neumann = np.empty((len(values[self.kept]), width), np.float32, order="F")  # as the solver gives them
         offsets, signals = np.empty(width), np.empty((len(self.tensors), width))
         for block in solver.blocks(width):
             columns = solver.solve(loads[:, block] if basis is None else loads @ basis[:, block])

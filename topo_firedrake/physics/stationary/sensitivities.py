@@ -48,7 +48,7 @@ class Sensitivities(SourceSignals):
         # The constant part is large, so it must be kept exactly.
         kept = np.linalg.qr(np.column_stack([constant, self.offsets, kept]))[0]
         if kept.shape[1] > min(_WORTHWHILE * len(self.offsets), _TRUSTED * len(rows)):
-            return self
+            return replace(self, neumann=np.ascontiguousarray(self.neumann))  # a fit reads rows
         neumann, basis = self.neumann @ kept.astype(np.float32), kept if self.basis is None else self.basis @ kept
         return replace(self, neumann=neumann, offsets=self.offsets @ kept, signals=self.signals @ kept, basis=basis)
 

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
 # Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
 _RARE_COLLECTIONS = 200_000, 20, 100
-# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes. Every block of solves would otherwise get fresh pages.
-_KEPT_MEMORY = {-1: 2**27, -3: 2**25}
+# glibc's M_TRIM_THRESHOLD and M_MMAP_MAX: freed memory is reused. Or each block of solves would get fresh pages.
+_KEPT_MEMORY = {-1: 2**30, -4: 0}
 # Seconds that a failed rank waits, so that if all failed, rank 0 ends the job first with its one message.
 _WAIT, _WAIT_PER_RANK, _LONGEST_WAIT = 1, 0.2, 10
 

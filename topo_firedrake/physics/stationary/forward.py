@@ -62,7 +62,8 @@ class Forward(Problem):
         # Every matrix is assembled in the Jacobian's place.
         self._reaction_vector, self._matrix = self._reaction.allocate(), self._slope.allocate()
         self.jacobian = self._matrix.petscmat
-        self.stiffness, self.mass = self.jacobian.duplicate(), self.jacobian.duplicate()  # the mass is ∫ c χ u v
+        shared = PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN
+        self.stiffness, self.mass = (self.jacobian.duplicate(shared) for _ in range(2))  # the mass is ∫ c χ u v
         self._assemble_tissue()
         self._least_level = least_level(self.stiffness)
         self.solver = LinearSolver(self.jacobian, dim, options)
@@ -78,6 +79,12 @@ class Forward(Problem):
         self._newton.snes.destroy()
         self._newton.solver.ksp.destroy()
         self.solver.ksp.destroy()
+
+    def end_newton(self) -> None:
+        """Free the solver of Newton's steps, if they have their own. `solve` is not called again."""
+        if self._newton.solver is not self.solver:
+            self._newton.snes.destroy()
+            self._newton.solver.ksp.destroy()
 
     def change(self, tissue: Tissue, level: np.ndarray, inside: np.ndarray | None) -> None:
         super().change(tissue, level, inside)

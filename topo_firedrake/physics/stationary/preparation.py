@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-from firedrake.petsc import PETSc
 from scipy.sparse import csr_matrix, identity, kron
 
 from ...fem.sampling import Probe, probe
@@ -42,8 +40,11 @@ def prepare_expansion(
     rig = Rig(list(sources), given, nearest_others(placed), grid.simplices.surface, candidates, depths, grid.comm)
     kept, sensitivities = Thinning(grid), []
     neumann, responses = NeumannFunctions(forward, placed, candidates, kept.rows), Responses(forward, placed, kept)
-    for name in progress.over(sources, "sources"):
-        own = neumann.sensitivities(name, forward.solve(name))
+    states = [forward.solve(name) for name in progress.over(sources, "potentials")]
+    forward.end_newton()
+    errors = _errors(forward, neumann.samples, states)
+    for name, state, error in zip(progress.over(sources, "sources"), states, errors, strict=True):
+        own = neumann.sensitivities(name, state, error)
         sensitivities.append(replace(own, series=responses.series(forward.solver, own.state)))
     cells = fibres = None
     if not tissue.is_isotropic:
@@ -68,7 +69,7 @@ class NeumannFunctions:
         summing = kron(identity(len(jets)), np.ones((1, self.width)), format="csr")
         return Probe(csr_matrix(summing.multiply(weights.ravel())) @ self.jets.matrix, self.grid.comm)
 
-    def sensitivities(self, name: str, state: fd.Function) -> Sensitivities:
+    def sensitivities(self, name: str, state: fd.Function, error: np.ndarray) -> Sensitivities:
         grid, samples, values = self.grid, self.samples, state.dat.data_ro
         solver, signal = self.forward.linearise(state, is_exact=False), self._signal_probe(state)
         count = samples.matrix.shape[0]
@@ -85,26 +86,23 @@ class NeumannFunctions:
             del columns  # before the next are made
         # An error in the net source is divided by the small reaction, and shifts the whole potential.
         offset_error = self.forward.net_error(name) * float(np.linalg.norm(offsets)) / count**0.5
-        healthy, error = samples(values), self._error(values)
-        return Sensitivities(signals, basis, healthy, error, offset_error, values.copy(), neumann, offsets)
+        return Sensitivities(signals, basis, samples(values), error, offset_error, values.copy(), neumann, offsets)
 
-    def _error(self, values: np.ndarray) -> np.ndarray:
-        """The discretisation error at the samples, judged by how far the space one degree lower falls short."""
-        grid = self.grid
-        if grid.degree == 1:
-            readings = self.samples(values)
-            return (readings - readings.mean()) * (np.median(grid.simplices.sizes) / grid.simplices.half_width) ** 2
-        restriction, solver = self._coarse
-        projected = multiply(grid.embedding, solver.solve(multiply(restriction, values[:, None])))[:, 0]
-        return _ERROR_SHARE.get(grid.degree, 1.0) * self.samples(values - projected)
 
-    @cached_property
-    def _coarse(self) -> tuple[PETSc.Mat, LinearSolver]:
-        """The Ritz projection onto the lower degree. The first source's Jacobian serves as the energy for all."""
-        restriction = self.grid.embedding.transposeMatMult(self.forward.jacobian)
-        solver = LinearSolver(restriction.matMult(self.grid.embedding), self.grid.simplices.dim)
-        solver.refresh()
-        return restriction, solver
+def _errors(forward: Forward, samples: Probe, states: Sequence[fd.Function]) -> np.ndarray:
+    """Each state's discretisation error at the samples, judged by how far the space one degree lower falls short."""
+    grid, values = forward.grid, np.column_stack([state.dat.data_ro for state in states])
+    if grid.degree == 1:
+        readings, coarseness = samples(values), np.median(grid.simplices.sizes) / grid.simplices.half_width
+        return (readings - readings.mean(axis=0)).T * coarseness**2
+    # This is the Ritz projection. The last source's Jacobian serves as the energy for all.
+    restriction = grid.embedding.transposeMatMult(forward.jacobian)
+    solver = LinearSolver(restriction.matMult(grid.embedding), grid.simplices.dim)
+    solver.refresh()
+    projected = multiply(grid.embedding, solver.solve(multiply(restriction, values)))
+    for held in (solver.ksp, solver.matrix, restriction):  # before the whole space is factorised
+        held.destroy()
+    return _ERROR_SHARE.get(grid.degree, 1.0) * samples(values - projected).T.copy()
 
 
 def _signal_basis(solver: LinearSolver, samples: Probe, signal: Probe) -> np.ndarray | None:

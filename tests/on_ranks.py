@@ -127,7 +127,8 @@ def test_one_beat_shared_among_the_ranks(size, monkeypatch):
     case, runs = small_beat(inclusions=(), mesh=tf.MeshOptions(size, 2)), []
     for comm in BOTH:
         with Runtime(comm).beat(case, default_sizing(case)) as forward:
-            assert (len(forward.part(0.25).nodes) < len(forward.nodes)) == (comm.size > 1)
+            # A middle rank's margin may hold all the rest.
+            assert (min(comm.allgather(len(forward.part(0.25).nodes))) < len(forward.nodes)) == (comm.size > 1)
             sampling, span = forward.sampling(case.domain.boundary_points(6)), running.Span(is_whole=True)
             (run,) = running.run_beats(forward, ["left"], sampling, 0.25, span, list(forward.by_constants().values()))
             runs.append((run.traces, np.sort(run.activation)))

@@ -1,4 +1,7 @@
-"""Locating inclusions by the fit or by the paper's method, and checking the latter's adjoint."""
+"""Locating inclusions by the fit or by the paper's method, and checking the latter's adjoint.
+
+Beats and currents are imported where they are used: they would add a third to a first stationary call.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,8 +26,6 @@ from ..parallel import Comm
 from ..physics.stationary.expansion import Expansion
 from ..physics.stationary.plan import Plan
 from ..physics.stationary.sizing import default_sizing
-from .beats import FoundBeat, check_beat, gradient_of_beat
-from .currents import FoundCurrents, check_currents
 from .inputs import Data, as_case, as_usable, as_voltages, check_fit_options, require_no_sources, schema_of, with_notes
 from .refits import Found
 from .runtime import Prepared, Runtime
@@ -69,6 +70,8 @@ class Locator:
             return found.located(self.runtime.progress(self.case))
         data, warnings = as_usable(data, self.schema)
         if self.case.beat is not None:
+            from .beats import gradient_of_beat
+
             return gradient_of_beat(self.case, self.runtime, data, warnings, self.gradient)
         if self.method == "fit":
             result, assessment = self.fit(data, warnings)
@@ -92,12 +95,16 @@ class Locator:
     def found(self, data: Data) -> Found | None:
         """None for the stationary experiment, whose expansion needs no refit."""
         if self.case.has_currents:
+            from .currents import FoundCurrents
+
             baseline = None if self.baseline is None else as_voltages(self.baseline)
             return FoundCurrents.of(
                 self.case, self.runtime, as_voltages(data), baseline, self.count, self.false_alarm_rate
             )
         if self.case.beat is None:
             return None
+        from .beats import FoundBeat
+
         data, warnings = as_usable(data, self.schema)
         options = self._baseline(data), self.count, self.false_alarm_rate
         return FoundBeat.of(self.case, self.runtime, data, warnings, *options)
@@ -171,10 +178,14 @@ def check(
     """Compare the hand-derived derivatives of these data's misfit with pyadjoint's."""
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     if case.has_currents:
+        from .currents import check_currents
+
         require_no_sources(sources)
         return check_currents(case, runtime, as_voltages(data))
     data = as_usable(data, schema_of(case).only(sources))[0]
     if case.beat is not None:
+        from .beats import check_beat
+
         return check_beat(case, runtime, data)
     placement = Placement.of(case, data)
     with runtime.forward(placement.case, default_sizing(case)) as forward:

@@ -82,6 +82,12 @@ def test_locate_imports_beats_and_currents_only_when_it_meets_them():
     assert not set(done.stdout.split()) & {f"{PACKAGE}.api.beats", f"{PACKAGE}.api.currents", "scipy.optimize"}
 
 
+def test_prepare_does_not_import_scipys_optimisers():
+    done = process(sys.executable, "-c", f"import sys; from {PACKAGE} import prepare; print(*sys.modules)")
+    assert done.returncode == 0, done.stderr
+    assert "scipy.optimize" not in done.stdout.split()
+
+
 def test_tests_are_arranged_like_the_package():
     folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
     assert folders == {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}

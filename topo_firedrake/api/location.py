@@ -1,6 +1,6 @@
 """Locating inclusions by the fit or by the paper's method, and checking the latter's adjoint.
 
-Beats and currents are imported where they are used: they would add a third to a first stationary call.
+Beats and currents are imported where they are used: a stationary call should not wait for them.
 """
 
 from collections.abc import Mapping, Sequence

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 # A lesion or a wrong tissue does not make another pacing's arrivals fit this many times better than a column's own.
 _BETTER = 3
@@ -13,6 +12,8 @@ _FEWEST = 6
 
 def swapped_pacings(recorded: np.ndarray, expected: np.ndarray, sources: Sequence[str], name: str) -> list[str]:
     """A warning, or none. Arrivals are by source and sample, and NaN where there are none."""
+    from scipy.optimize import linear_sum_assignment  # a quarter of a second, which only a beat should pay
+
     misses = np.array([[_miss(ours, theirs) for theirs in expected] for ours in recorded])
     moved = [
         (column, pacing) for column, pacing in zip(*linear_sum_assignment(misses), strict=True) if column != pacing

@@ -102,7 +102,7 @@ def test_healthy_tissue(data, stated):
 def test_a_wrong_model_that_is_declared_exact_is_flagged_and_a_baseline_cancels_it():
     case, data = reference("disc-b")
     wrong = replace(case, tissue=tf.Tissue(1.03, 0.1, 1), tolerances=tf.Tolerances(exact=True))
-    assert any("does not explain" in warning for warning in tf.locate(wrong, data, count=2).warnings)
+    assert any("does not explain" in warning for warning in tf.locate(wrong, data).warnings)
     result = tf.locate(wrong, data, baseline=files("healthy", "clean.csv")[1])
     assert error(*result.inclusions, *case.inclusions) < 0.002
     assert not result.warnings

@@ -166,6 +166,48 @@ class Scene:
 
 
 @dataclass(frozen=True, eq=False)
+class Alternative:
+    """Another explanation that the data allow.
+
+    Attributes
+    ----------
+    probability : float
+        Its posterior probability, from 0.01 to 1.
+    inclusions : sequence of Inclusion
+        Largest first. Empty if it explains the data without any.
+    flaws : sequence of str
+        The flaws that it needs, by their names in `Tolerances`.
+    """
+
+    probability: float
+    inclusions: Sequence[Inclusion]
+    flaws: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Random draws of the inclusions from the posterior, over all explanations.
+
+    Attributes
+    ----------
+    method : str
+        "smc" if they are from the posterior itself, by sequential Monte Carlo, or "laplace" if from the weighted
+        Gaussians of its modes.
+    seed : int
+        Repeats them.
+    inclusions : sequence of sequences of Inclusion
+        One sequence per draw, which may be empty. They have no error bars.
+    chance : callable
+        Takes points of shape (n, dim) to the share of the draws in which each lies in an inclusion, of shape (n,).
+    """
+
+    method: str
+    seed: int
+    inclusions: Sequence[Sequence[Inclusion]] = field(repr=False)
+    chance: Callable[[np.ndarray], np.ndarray] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """`details` holds the method's further JSON keys, and `fields` its Firedrake Functions by name."""
 
@@ -175,6 +217,9 @@ class Result:
     details: Mapping[str, Any]
     _scene: Scene = field(repr=False)
     fields: Mapping[str, "Function"] = field(default_factory=dict, repr=False)
+    probability: float | None = None
+    alternatives: Sequence[Alternative] = ()
+    draws: Draws | None = None
 
     @property
     def detected(self) -> bool:
@@ -182,9 +227,18 @@ class Result:
 
     def to_json(self) -> str:
         """One line of strict JSON."""
-        inclusions = [{k: v for k, v in asdict(found).items() if v is not None} for found in self.inclusions]
-        head = {"method": self.method, "detected": self.detected, "warnings": self.warnings, "inclusions": inclusions}
-        return json_line({**head, **self.details})
+        content: dict[str, object] = {"method": self.method, "detected": self.detected, "warnings": self.warnings}
+        content["inclusions"] = _as_dicts(self.inclusions)
+        if self.probability is not None:
+            others = [{**vars(other), "inclusions": _as_dicts(other.inclusions)} for other in self.alternatives]
+            content |= {"probability": self.probability, "alternatives": others}
+        if (draws := self.draws) is not None:
+            content["draws"] = {"count": len(draws.inclusions), "seed": draws.seed, "method": draws.method}
+        return json_line({**content, **self.details})
+
+
+def _as_dicts(inclusions: Sequence[Inclusion]) -> list[dict[str, object]]:
+    return [{key: value for key, value in asdict(found).items() if value is not None} for found in inclusions]
 
 
 def json_line(content: Mapping[str, object]) -> str:

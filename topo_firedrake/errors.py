@@ -9,11 +9,17 @@ _LIKENESS = 0.7
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """The input cannot be used: a case, a recording, a file or an argument.
+
+    The message names the cause and the remedy, after the file, table or key if one is known. It is a `ValueError`.
+    """
 
 
 class ComputationError(RuntimeError):
-    """The input looked valid, but meshing or solving failed."""
+    """The input looked valid, but meshing or solving failed.
+
+    The message says what failed. It is a `RuntimeError`.
+    """
 
 
 class Caution(UserWarning):

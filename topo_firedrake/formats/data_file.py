@@ -51,12 +51,33 @@ def read_data(
     electrodes: Measurements | PathLike | None = None,
     beat: Beat | None = None,
 ) -> Measurements | Voltages:
-    """Read a table from text, .xlsx, .mat, .npy or .npz. The path may choose within the file, as run.mat:V:rows does.
+    """Read a recording from a table in text, .xlsx, .mat, .npy or .npz. Units are not converted.
 
-    With `sources`, their columns must be there and the others are ignored; a matrix has them all, in this order.
-    Without, every numeric column is kept. `electrodes` has the positions, if the table does not.
-    With a case's `beat`, potentials may also come as leads by frames, or with a column per electrode.
-    With the path alone, a table of electrode currents, which has the columns a, b, m and n, gives `Voltages`.
+    A plain table has the columns x, y and in 3D z, perhaps electrode and t, and one for each source.
+    docs/recordings.md has the other layouts.
+
+    Parameters
+    ----------
+    path : path
+        The file. Words after colons choose within it, as in "run.mat:V:rows" or "book.xlsx:Sheet2".
+    sources : sequence of str, optional
+        The sources whose columns must be there; others are ignored. A matrix has them all, in this order.
+        By default every numeric column is kept.
+    electrodes : Measurements or path, optional
+        The electrodes' labels and positions, if the table has no positions.
+    beat : Beat, optional
+        The case's. Potentials may then also come as leads by frames, or with a column per electrode.
+
+    Returns
+    -------
+    Measurements or Voltages
+        `Voltages` if only `path` is given and the table has the columns a, b, m and n of electrode currents.
+        Empty readings are NaN.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, lacks a column, or leaves in doubt which is which.
     """
     schema = Schema(sources or (), sources)
     if beat is not None:
@@ -224,7 +245,21 @@ def _source_columns(table: Table, others: list[int], schema: Schema) -> dict[str
 
 
 def write_data(path: PathLike, data: Measurements | Voltages) -> None:
-    """Write a recording at full precision: as .tsv, .xlsx, .mat or .npz, or else CSV. Under MPI, one rank will do."""
+    """Write a recording at full precision, as a table that `read_data` reads. Under MPI, one rank will do.
+
+    Parameters
+    ----------
+    path : path
+        Its ending chooses the format: .tsv, .xlsx, .mat or .npz, or else CSV. A file that exists is replaced.
+    data : Measurements or Voltages
+        `Measurements` give the columns x, y, any z, electrode and t, and one for each source.
+        `Voltages` give a, b, m, n, current and voltage.
+
+    Raises
+    ------
+    InputError
+        If the ending promises a format that is not written, such as .json, or the file cannot be written.
+    """
     if isinstance(data, Voltages):
         write_voltages(path, data)
         return

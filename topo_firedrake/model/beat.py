@@ -13,9 +13,31 @@ ACTIVATED = 0.5
 
 @dataclass(frozen=True)
 class Beat:
-    """Each source paces a beat of its own for `duration`. `threshold` and `recovery` are the kinetics' a and ε.
+    """The settings that make a case a paced beat. Each source then paces a beat of its own, from rest.
 
-    `simulate` records until `end`, every `interval`. `step` is the time step; None leaves it to the program.
+    The potential u runs from 0 at rest to 1. With the recovery variable w, and the `Tissue`'s K and reaction c::
+
+        ∂u/∂t - div(K grad u) + c (u (u - a)(u - 1) + u w) = the source, while the pulse lasts
+        ∂w/∂t = ε (u (1 + a - u) - w)
+
+    Times are in the case's unit, which is that of 1 / c.
+
+    Parameters
+    ----------
+    threshold : float
+        The a above, between 0 and 0.5.
+    recovery : float
+        The rate ε above, zero or positive.
+    duration : float
+        The length of the pacing pulse.
+    end : float, optional
+        The last time that `simulate` and `resolution` record.
+    interval : float, optional
+        The time between their frames, and between those of a table that has no times.
+    readings : {"potential", "activation"}, default "potential"
+        What the electrodes record: u over time, or only the time at which it first rises through 0.5.
+    step : float, optional
+        The time step. By default 0.2 / c, or less for a short or strong pulse.
     """
 
     threshold: float
@@ -45,4 +67,5 @@ class Beat:
 
     @property
     def has_traces(self) -> bool:
+        """Whether the readings are potentials over time, and not activation times."""
         return self.readings == POTENTIAL

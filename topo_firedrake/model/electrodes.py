@@ -23,11 +23,29 @@ _VERTICES = 2**15
 
 @dataclass(frozen=True)
 class Electrodes:
-    """`count` electrodes spread evenly over the boundary, or over one `surface` of a ventricle.
+    """Where a case's electrodes are: spread evenly over the boundary, or listed in a file.
 
-    With `samples` above 1 each is a patch, and the patches together span the fraction `coverage` of the boundary.
-    `file` instead names a table of labels and positions, which data may then leave out.
-    Electrodes that carry current have a `width`, in 3D their diameter, and perhaps a known `contact` impedance.
+    An even spread serves `simulate`, and with electrode currents every function. Other data bring their own positions,
+    or take them from `file`.
+
+    Parameters
+    ----------
+    count : int, default 256
+        How many to spread.
+    samples : int, default 1
+        The points at which each is read. Above 1, each electrode is a patch. Not with currents.
+    coverage : float, default 0.25
+        The fraction of the boundary that such patches span together, between 0 and 1.
+    surface : {"all", "endocardium", "epicardium"}, default "all"
+        The part of the boundary to spread them over. Only a `Ventricle` and a `Holed` domain have the last two.
+    file : path, optional
+        A table with the columns electrode, x, y and in 3D z, in place of the four arguments above.
+    width : float, optional
+        Of an electrode that carries current: its length along the boundary, or in 3D its diameter, in the case's unit.
+        Currents need it, and other experiments refuse it.
+    contact : float, optional
+        The contact impedance z of such an electrode, as a length over a conductivity. By default it is
+        0.05 · width / conductivity.
     """
 
     count: int = 256
@@ -74,6 +92,19 @@ class Electrodes:
         return np.vstack([along(loop, np.add.outer(np.arange(n), offsets).ravel() / n) for loop, n in counts if n])
 
     def on(self, domain: Shape) -> Measurements:
+        """Spread `count` electrodes over a domain's boundary. This does not read `file`.
+
+        Parameters
+        ----------
+        domain : Shape
+            A built-in shape, or the result of `read_mesh`.
+
+        Returns
+        -------
+        Measurements
+            With no readings, and `points` of shape (count · samples, dim). Patches are labelled "E1", "E2" and so on;
+            electrodes of one sample have no labels.
+        """
         centers = self._spread(domain, self.count)
         if self.samples == 1:
             return Measurements(centers)

@@ -21,7 +21,20 @@ _VERTICES = 1024
 
 @dataclass(frozen=True)
 class Holed(Shape):
-    """`outer` without its `holes`, as a slice through the heart is without its ventricles' cavities."""
+    """A domain with holes, as a slice through the heart is without its ventricles' cavities.
+
+    Parameters
+    ----------
+    outer : Disc, Ellipse, Polygon, Ball or Ventricle
+        The domain before the holes are cut.
+    holes : list or tuple of shapes
+        At least one: discs, ellipses or polygons in 2D, and balls in 3D.
+
+    Raises
+    ------
+    InputError
+        If a hole is not inside `outer`, or touches its boundary or another hole.
+    """
 
     outer: Shape
     holes: Sequence[Shape]
@@ -46,6 +59,7 @@ class Holed(Shape):
 
     @property
     def parts(self) -> list[Shape]:
+        """A list of `outer` and then the holes."""
         return [self.outer, *self.holes]
 
     @property
@@ -67,10 +81,36 @@ class Holed(Shape):
         return np.vstack([part.rim() for part in self.parts])
 
     def boundary_points(self, count: int, part: str = "all") -> np.ndarray:
+        """Points spread evenly over the boundary: first over that of `outer`, and then over each hole's.
+
+        Parameters
+        ----------
+        count : int
+            How many points in all.
+        part : {"all", "endocardium", "epicardium"}, default "all"
+            The whole boundary, that of the holes, or that of `outer`.
+
+        Returns
+        -------
+        ndarray, shape (count, dim)
+        """
         return np.vstack(self.boundary_loops(count, part))
 
     def boundary_loops(self, count: int, part: str = "all") -> list[np.ndarray]:
-        """The epicardium is the outer boundary, and the endocardium that of the holes."""
+        """The `boundary_points`, shared among `outer` and the holes by their boundaries' lengths or areas.
+
+        Parameters
+        ----------
+        count : int
+            How many points in all.
+        part : {"all", "endocardium", "epicardium"}, default "all"
+            The whole boundary, that of the holes, or that of `outer`.
+
+        Returns
+        -------
+        list of ndarray, each of shape (n, dim)
+            One array for each of those shapes that gets any points.
+        """
         chosen = {"all": slice(None), "epicardium": slice(1), "endocardium": slice(1, None)}[part]
         counts = shares(count, self._areas[chosen])
         return [shape.boundary_points(n) for shape, n in zip(self.parts[chosen], counts, strict=True) if n]

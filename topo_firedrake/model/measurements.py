@@ -23,11 +23,29 @@ _TIME = re.compile(r"(?:t|times?)(?:(?:/|,|in)?(?:[mμun]?s(?:ecs?)?|(?:milli|mi
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Potentials or activation times: `points` has a row per sample, and `values` an array per source.
+    """A recording of potentials or activation times at points of the boundary.
 
-    NaN marks a dead electrode. Samples with the same label in `electrodes` form one patch.
-    A beat's potentials have a row per sample and frame, and each row's time in `times`.
-    `name` stands for the data in messages.
+    It has a row for each sample, which is a point that is read. A beat's potentials have a row for each sample and
+    frame. The arrays are copied, and units are the case's.
+
+    Parameters
+    ----------
+    points : array_like, shape (n, 2) or (n, 3)
+        Each row's position.
+    values : mapping of str to array_like of shape (n,), optional
+        The readings, by their source's name. NaN or a masked entry marks one that is missing, as from a dead electrode.
+        Without any, it only says where to read, as `simulate` and `prepare` need.
+    electrodes : array_like, shape (n,), optional
+        Each row's label, which is kept as text. Samples with the same label form one patch.
+    name : str, default "data"
+        Stands for the recording in messages and results.
+    times : array_like, shape (n,), optional
+        Each row's time, for a beat's potentials. Activation times belong in `values`.
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, a position is NaN, or an entry is infinite or not a real number.
     """
 
     points: np.ndarray
@@ -73,12 +91,41 @@ class Measurements:
         return layout._as_read(None if self._lines is None else self._lines[first], self._warnings), places
 
     def table(self, sources: Sequence[str]) -> np.ndarray:
-        """The readings, one row per source."""
+        """The readings of some sources, as one array.
+
+        Parameters
+        ----------
+        sources : sequence of str
+            Names in `values`. Failing an exact match, capitals, spacing and a unit, as in "F1 (mV)", are overlooked.
+
+        Returns
+        -------
+        ndarray, shape (len(sources), n)
+
+        Raises
+        ------
+        InputError
+            If a source matches no name, or several.
+        """
         names = list(self.values)
         return np.array([self.values[names[find_column(source, names)]] for source in sources])
 
     def points_in(self, dim: int) -> np.ndarray:
-        """The positions as a domain of this dimension needs them; a 2D one accepts a constant z."""
+        """The positions as a domain of some dimension needs them. A 2D one accepts a constant z, which is dropped.
+
+        Parameters
+        ----------
+        dim : {2, 3}
+
+        Returns
+        -------
+        ndarray, shape (n, dim)
+
+        Raises
+        ------
+        InputError
+            If the points lack a z in 3D, or vary in z in 2D.
+        """
         if self.points.shape[1] < dim:
             raise InputError("the domain is 3D, but the samples have no z; add that column")
         if self.points.shape[1] > dim and np.ptp(self.points[:, 2]) > PLANAR * np.ptp(self.points, axis=0).max():

@@ -23,6 +23,8 @@ _SKEW = 0.02
 
 @dataclass(frozen=True)
 class Round(Shape):
+    """What a disc and a ball share."""
+
     radius: float
     center: tuple[float, ...]
     _dim: ClassVar[int]
@@ -53,23 +55,51 @@ class Round(Shape):
 
 @dataclass(frozen=True)
 class Disc(Round):
+    """A disc, as a 2D domain, an inclusion or a hole.
+
+    Parameters
+    ----------
+    radius : float
+        Positive, in the case's unit of length.
+    center : sequence of 2 floats, default (0, 0)
+    """
+
     center: tuple[float, ...] = (0.0, 0.0)
     _dim: ClassVar[int] = 2
 
 
 @dataclass(frozen=True)
 class Ball(Round):
+    """A ball, as a 3D domain, an inclusion or a hole.
+
+    Parameters
+    ----------
+    radius : float
+        Positive, in the case's unit of length.
+    center : sequence of 3 floats, default (0, 0, 0)
+    """
+
     center: tuple[float, ...] = (0.0, 0.0, 0.0)
     _dim: ClassVar[int] = 3
 
     @property
     def area(self) -> float:
+        """The area of its surface."""
         return 4 * math.pi * self.radius**2
 
 
 @dataclass(frozen=True)
 class Ellipse(Shape):
-    """`angle` is that of the first semi-axis, in degrees, anticlockwise from the x axis."""
+    """An ellipse, as a 2D domain, an inclusion or a hole.
+
+    Parameters
+    ----------
+    semi_axes : sequence of 2 floats
+        Positive, in the case's unit of length. Either may be the longer.
+    center : sequence of 2 floats, default (0, 0)
+    angle : float, default 0
+        Of the first semi-axis, in degrees, anticlockwise from the x axis.
+    """
 
     semi_axes: tuple[float, ...]
     center: tuple[float, ...] = (0.0, 0.0)
@@ -81,7 +111,7 @@ class Ellipse(Shape):
 
     @property
     def rotation(self) -> np.ndarray:
-        """The axes' directions, as columns."""
+        """The unit directions of the semi-axes, as the columns of an array of shape (2, 2)."""
         cos, sin = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
         return np.array([[cos, -sin], [sin, cos]])
 
@@ -107,7 +137,17 @@ class Ellipse(Shape):
 
 @dataclass(frozen=True)
 class Ellipsoid(Shape):
-    """The rows of `axes` are the directions of the semi-axes; by default x, y and z."""
+    """An ellipsoid, as a 3D inclusion.
+
+    Parameters
+    ----------
+    semi_axes : sequence of 3 floats
+        Positive, in the case's unit of length, in any order.
+    center : sequence of 3 floats, default (0, 0, 0)
+    axes : array_like, shape (3, 3), optional
+        Each row is the direction of one semi-axis; by default x, y and z. They may have any length, and must be at
+        right angles to within about a degree. The nearest orthonormal rows are kept.
+    """
 
     semi_axes: tuple[float, ...]
     center: tuple[float, ...] = (0.0, 0.0, 0.0)
@@ -127,7 +167,7 @@ class Ellipsoid(Shape):
 
     @property
     def frame(self) -> np.ndarray:
-        """The semi-axes as rows."""
+        """The semi-axes as vectors: the rows of an array of shape (3, 3)."""
         return np.array(self.semi_axes)[:, None] * self.axes
 
     @property
@@ -146,12 +186,36 @@ class Ellipsoid(Shape):
         return np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1) < 1
 
     def boundary_points(self, count: int) -> np.ndarray:
-        """Even on the sphere that it is stretched from."""
+        """Points on the surface, which are spread evenly on the sphere that it is stretched from.
+
+        Parameters
+        ----------
+        count : int
+            How many points in all.
+
+        Returns
+        -------
+        ndarray, shape (count, 3)
+        """
         return self.center + unit_sphere_points(count, 3) @ self.frame
 
 
 @dataclass(frozen=True)
 class Polygon(Shape):
+    """A simple polygon, as a 2D domain, an inclusion or a hole.
+
+    Parameters
+    ----------
+    vertices : array_like, shape (n, 2)
+        From 3 to 2,000 corners in order around it, either way, in the case's unit of length. They are kept
+        anticlockwise. One that repeats its neighbour is dropped, so the last may repeat the first.
+
+    Raises
+    ------
+    InputError
+        If it crosses itself or has no area.
+    """
+
     vertices: tuple[tuple[float, ...], ...]
 
     def __post_init__(self) -> None:
@@ -170,6 +234,7 @@ class Polygon(Shape):
 
     @cached_property
     def surface(self) -> Surface:
+        """Its boundary, as segments between the vertices."""
         return Surface.polygon(np.array(self.vertices))
 
     @property
@@ -182,7 +247,7 @@ class Polygon(Shape):
 
     @property
     def center(self) -> tuple[float, ...]:
-        """The centroid."""
+        """The centroid of its area, as (x, y)."""
         return tuple(self.surface.enclosed_centroid.tolist())
 
     def project(self, points: np.ndarray) -> np.ndarray:
@@ -200,7 +265,15 @@ class Polygon(Shape):
 
 @dataclass(frozen=True)
 class Cylinder(Shape):
-    """Around the z axis, from z = 0."""
+    """A solid cylinder around the z axis, as a 3D domain such as a tank.
+
+    Parameters
+    ----------
+    radius : float
+        Positive, in the case's unit of length.
+    height : float
+        Positive. The floor is at z = 0, and the lid at z = `height`.
+    """
 
     radius: float
     height: float
@@ -218,6 +291,7 @@ class Cylinder(Shape):
 
     @property
     def area(self) -> float:
+        """The area of its side, floor and lid together."""
         return 2 * math.pi * self.radius * (self.radius + self.height)
 
     def project(self, points: np.ndarray) -> np.ndarray:
@@ -231,7 +305,17 @@ class Cylinder(Shape):
         return (np.hypot(*points.T[:2]) < self.radius) & (points[:, 2] > 0) & (points[:, 2] < self.height)
 
     def boundary_points(self, count: int) -> np.ndarray:
-        """A spiral from the middle of the floor to that of the lid. Areas are counted as heights of the side."""
+        """Points spread evenly by area, along a spiral from the middle of the floor to that of the lid.
+
+        Parameters
+        ----------
+        count : int
+            How many points in all.
+
+        Returns
+        -------
+        ndarray, shape (count, 3)
+        """
         index, cap = np.arange(count), self.radius / 2
         swept = (index + 0.5) / count * (self.height + 2 * cap)
         r = self.radius * np.sqrt(np.minimum(np.minimum(swept, swept[::-1]) / cap, 1))
@@ -241,7 +325,21 @@ class Cylinder(Shape):
 
 @dataclass(frozen=True)
 class Ventricle(Shape):
-    """The wall between two spheroids around the z axis (short and long semi-axis), cut off above z = base."""
+    """An idealised left ventricle, as a 3D domain: the wall between two spheroids, cut off above a plane.
+
+    The spheroids share their centre, and an axis along z. The apex points down. Lengths are in the case's unit.
+
+    Parameters
+    ----------
+    inner : sequence of 2 floats
+        The endocardium's semi-axes: the short one, across the axis, and the long one, along it.
+    outer : sequence of 2 floats
+        The epicardium's, each larger than the inner one.
+    base : float
+        The height of the cut above the centre. It must cross the cavity: ``abs(base) < inner[1]``.
+    center : sequence of 3 floats, default (0, 0, 0)
+        Of the spheroids.
+    """
 
     inner: tuple[float, ...]
     outer: tuple[float, ...]
@@ -304,9 +402,23 @@ class Ventricle(Shape):
 
     @property
     def area(self) -> float:
+        """The area of the endocardium, the epicardium and the base together."""
         return float(self._strips("all")[1].sum())
 
     def boundary_points(self, count: int, part: str = "all") -> np.ndarray:
+        """Points spread evenly by area, along a spiral that starts at an apex.
+
+        Parameters
+        ----------
+        count : int
+            How many points in all.
+        part : {"all", "endocardium", "epicardium"}, default "all"
+            The whole boundary with the base, the inner wall, or the outer wall.
+
+        Returns
+        -------
+        ndarray, shape (count, 3)
+        """
         path, strips = self._strips(part)
         area = np.append(0, np.cumsum(strips)) / strips.sum()
         index = np.arange(count)

@@ -20,9 +20,26 @@ TYPICAL_CONTRAST = 0.15
 
 @dataclass(frozen=True)
 class Tissue:
-    """Healthy tissue conducts with conductivity · (I + (anisotropy - 1) a aᵀ), for the unit fibre direction a.
+    """The coefficients of healthy tissue, and the conductivity of its inclusions.
 
-    `fibre` is a list of expressions, the name of a field of the mesh file, or a UFL vector.
+    Healthy tissue conducts with K = conductivity · (I + (anisotropy - 1) a aᵀ), for the unit fibre direction a.
+    A stationary potential follows -div(K grad u) + reaction · u³ = f. Inclusions have no reaction.
+    Units are the case's own, and need only agree with each other.
+
+    Parameters
+    ----------
+    conductivity : float, default 1
+        Positive; across the fibres, if there are any. For a beat it is a diffusivity, in length² per time.
+    inclusion_conductivity : float or "unknown", default 0.1
+        Positive and isotropic, in the same unit: not a ratio. If "unknown", each inclusion's contrast is estimated,
+        and inclusions cannot be simulated.
+    reaction : float, default 1
+        The factor of u³, or of a beat's ionic current, for which it is a rate. It is 0 for electrode currents.
+    anisotropy : float, default 1
+        The conductivity along the fibres over that across them. Any other value than 1 needs `fibre`.
+    fibre : sequence of expressions, str or UFL vector, optional
+        The fibres' direction, whose length and sign do not matter: an expression in x, y and z for each coordinate,
+        as in ``["-y", "x"]``; the name of a vector field of the mesh file; or UFL, if the domain is a Firedrake mesh.
     """
 
     conductivity: float = 1.0
@@ -50,14 +67,27 @@ class Tissue:
 
     @property
     def is_isotropic(self) -> bool:
+        """Whether healthy tissue conducts alike in all directions."""
         return self.anisotropy == 1
 
     @property
     def inside(self) -> float:
-        """The inclusions' conductivity, or a typical one if it is unknown."""
+        """The inclusions' conductivity; or, if it is unknown, the typical one at which a search starts."""
         stated = self.inclusion_conductivity
         return TYPICAL_CONTRAST * self.conductivity if isinstance(stated, str) else stated
 
     def with_constants(self, constants: Mapping[str, float]) -> "Tissue":
+        """A copy with other constants, such as the calibrated ones in a result's ``details["tissue"]``.
+
+        Parameters
+        ----------
+        constants : mapping of str to float
+            "conductivity", and optionally "reaction" and "anisotropy". Other keys are ignored.
+
+        Returns
+        -------
+        Tissue
+            With the same fibres and `inclusion_conductivity`.
+        """
         reaction, anisotropy = constants.get("reaction", self.reaction), constants.get("anisotropy", self.anisotropy)
         return replace(self, conductivity=constants["conductivity"], reaction=reaction, anisotropy=anisotropy)

@@ -11,10 +11,42 @@ _LARGEST_FRACTION = 1.0
 
 @dataclass(frozen=True)
 class Tolerances:
-    """Standard deviations: `places` is a length, `offsets` a reading, `onset` a time, and the others are fractions.
+    """What is known of the ways in which an experiment departs from its case.
 
-    0 or False rules a flaw out, and None leaves it to the data. With `exact`, all that is not stated is ruled out.
-    `reference` is whether potentials are read against a reference, or that electrode's label.
+    A number is a flaw's standard deviation: the flaw is then always allowed for, with at least that size.
+    0 or False rules it out, and None, the default, leaves it to the data. Sizes are fractions of at most 1, so that
+    0.05 is 5%, unless a unit is named below.
+
+    Parameters
+    ----------
+    exact : bool, default False
+        Rules out every flaw that is not stated.
+    conductivity, reaction, anisotropy, inclusion_conductivity : float, optional
+        The error of each of these constants of the `Tissue`.
+    patchiness : float, optional
+        Smooth variation of the healthy conductivity from place to place.
+    sources : float, optional
+        The error of each source's strength, of a pacing's place and size, or of each drive's current.
+    gains : float, optional
+        The error of each electrode's gain.
+    places : float, optional
+        The error of each electrode's place along the boundary, in the case's unit of length.
+    offsets : float, optional
+        Each electrode's offset, in the unit of the readings.
+    drift : float, optional
+        The change of the tissue's constants since the baseline.
+    reference : bool or str, optional
+        Whether stationary potentials are read against an electrode or their average; or that electrode's label.
+    loose : bool, optional
+        Whether a few electrodes may be loose or dead. Those are named and left out.
+    onset : float, optional
+        How far from 0 a beat's pacing starts by the data's clock, in the case's unit of time.
+    kinetics : float, optional
+        The error of a beat's `threshold` and `recovery`.
+    contacts : float, optional
+        The error of the contact impedance z of electrodes that carry current, as z · conductivity / width.
+    amplitude : float, optional
+        The error of the scale and the resting level that all of a beat's traces share, as a fraction of an upstroke.
     """
 
     exact: bool = False
@@ -51,7 +83,18 @@ class Tolerances:
                 )
 
     def of(self, name: str) -> float | None:
-        """A flaw's stated size, with 1 for a stated reference; None if the data decide."""
+        """What is stated of one flaw, with `exact` taken into account.
+
+        Parameters
+        ----------
+        name : str
+            One of the parameters' names, such as "gains".
+
+        Returns
+        -------
+        float or None
+            Its standard deviation; 0 if it is ruled out; 1 for True or a reference's label; None if the data decide.
+        """
         value = getattr(self, name)
         if value is None:
             return 0.0 if self.exact else None

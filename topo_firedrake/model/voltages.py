@@ -16,9 +16,24 @@ ROLES = ("a", "b", "m", "n")
 
 @dataclass(frozen=True, eq=False)
 class Voltages:
-    """A row per reading. The `current` enters at electrode `a` and leaves at `b`; the `voltage` is `m`'s minus `n`'s.
+    """A recording of voltages between electrodes, while currents are driven through them. It has a row per reading.
 
-    Electrodes are given by their labels. NaN marks a missing voltage. `name` stands for the data in messages.
+    Electrodes are given by their labels, which are kept as text. Those that a case does not label are numbered from 1.
+    The labels are checked against the case when the recording is used.
+
+    Parameters
+    ----------
+    a, b : array_like, shape (rows,)
+        The electrode at which the current enters, and the other one at which it leaves.
+    m, n : array_like, shape (rows,)
+        The two electrodes between which the voltage is read.
+    current : float or array_like of shape (rows,)
+        Not zero. In 2D it is per unit of depth; another unit only scales the conductivity that is calibrated.
+    voltage : array_like, shape (rows,), optional
+        The potential of `m` minus that of `n`, with its sign. NaN marks a missing one. Without it all are NaN, and the
+        rows only say what to read, as `simulate` and `resolution` need.
+    name : str, default "data"
+        Stands for the recording in messages and results.
     """
 
     a: np.ndarray

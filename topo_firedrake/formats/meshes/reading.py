@@ -39,9 +39,31 @@ _REFUSALS = dict.fromkeys((".stl", ".obj", ".ply", ".off"), SURFACE_ONLY) | {
 def read_mesh(
     path: PathLike, scale: float = 1.0, *, tags: Sequence[Tag] | None = None, field: str | None = None
 ) -> SimplexMesh:
-    """Read triangles or tetrahedra with their tags and fields, and multiply the coordinates by `scale`.
+    """Read a mesh of triangles or tetrahedra with its tags and fields, to be the domain of a `Case`.
 
-    `tags` keeps only those regions, by number or name. `field` names the cell field that holds them, if several could.
+    Inverted cells, repeated cells and unused points are tidied away. docs/meshes.md has the details.
+
+    Parameters
+    ----------
+    path : path
+        A file of Gmsh, VTK, XDMF, Medit, TetGen, netgen, DOLFIN, Abaqus or openCARP. Its ending tells which.
+    scale : float, default 1
+        Multiplies the coordinates, to bring them into the case's unit of length.
+    tags : sequence of int or str, optional
+        Keep only the cells of these regions, by number or name. By default all are kept, but for openCARP's bath.
+    field : str, optional
+        The cell field that holds `tags`, if several could.
+
+    Returns
+    -------
+    SimplexMesh
+        A shape with `points` of shape (n, dim), `cells` of shape (m, dim + 1) that number them from 0, and the file's
+        fields by name in `cell_data` and `point_data`. Its `warnings` say what else was mended or left in doubt.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of an unknown format, its cells make no single domain, or a tag is unknown.
     """
     scale = checks.positive("scale", scale)
     if tags is not None:

@@ -1,7 +1,9 @@
 """Programs and files from a release keep working.
 
-stored/release-1.json holds what `names`, `flags`, `keys` and `stored_answer` gave at commit 9b95645. Like all of
-stored/, it is never regenerated: a release adds a file of its own.
+stored/release-1.json holds what `names`, `flags`, `keys` and `stored_answer` gave at commit 9b95645, and
+release-2.json what the first three and `detector_answer` gave at e3e998b. That release also prepared the detectors
+*-2.npz from the cases beside them, and simulated their tables, with the cases' noise. Like all of stored/, they are
+never regenerated: a release adds files of its own.
 """
 
 import contextlib
@@ -9,6 +11,7 @@ import dataclasses
 import inspect
 import io
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -19,6 +22,8 @@ from topo_firedrake.cli.main import run
 from topo_firedrake.cli.parser import build_parser
 
 STORED = ROOT / "tests" / "stored"
+RELEASES = {number: json.loads((STORED / f"release-{number}.json").read_text()) for number in (1, 2)}
+BASELINES = {"stationary": None, "currents": STORED / "currents-2-baseline.csv"}
 
 
 def parameters(function):
@@ -74,9 +79,13 @@ RUNS = {
     "shape": ["shape", *files("large-l"), "--max-solves", "1"],
     "resolution": ["resolution", *files("noisy"), "--sources", "f1"],
     "check": ["check", *files("disc-b"), "--sources", "f1"],
+    "a beat": ["locate", STORED / "beat-2.toml", STORED / "beat-2.csv"],
+    "currents": ["locate", STORED / "currents-2.toml", STORED / "currents-2.csv", "--baseline", BASELINES["currents"]],
+    "flaws": ["locate", *files("flawed-all"), "--baseline", files("flawed-all", "baseline.csv")[1]],
 }
 
 
+@cache
 def keys(name):
     with contextlib.redirect_stdout(io.StringIO()) as output:
         run([*map(str, RUNS[name]), "--json", "--quiet"])
@@ -89,9 +98,14 @@ def stored_answer():
     return json.loads(tf.Detector.load(STORED / "detector-1.npz").locate(few).to_json())
 
 
-@pytest.fixture(scope="module")
-def release():
-    return json.loads((STORED / "release-1.json").read_text())
+def detector_answer(kind):
+    detector = tf.Detector.load(STORED / f"{kind}-2.npz")
+    return json.loads(detector.locate(STORED / f"{kind}-2.csv", baseline=BASELINES[kind]).to_json())
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
 
 
 def test_public_names_take_the_same_arguments(release):
@@ -108,20 +122,22 @@ def test_public_names_take_the_same_arguments(release):
 
 def test_commands_take_the_same_flags(release):
     current = flags()
-    for name in ("prepare points", "resolution points"):  # required then, and optional now
-        current[name][1] = True
+    for name in ("prepare points", "resolution points"):  # required in the first release, and optional since
+        current[name][1] |= release["flags"][name][1]
     assert {name: current.get(name) for name in release["flags"]} == release["flags"]
     added = {name: entry for name, entry in current.items() if name not in release["flags"] and " " in name}
     assert [name for name, entry in added.items() if entry[1] and name.split()[0] in release["flags"]] == []
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_results_have_the_same_keys(release, name):
-    assert sorted(set(release["keys"][name]) - set(keys(name))) == []
+def test_results_have_the_same_keys(name):
+    released = {key for release in RELEASES.values() for key in release["keys"].get(name, ())}
+    assert released
+    assert sorted(released - set(keys(name))) == []
 
 
-def test_the_stored_detector_answers_as_it_did(release):
-    ours, theirs = stored_answer(), release["stored answer"]
+def test_the_stored_detector_answers_as_it_did():
+    ours, theirs = stored_answer(), RELEASES[1]["stored answer"]
     assert (ours["sources"], ours["warnings"]) == (theirs["sources"], theirs["warnings"])
     (found,), (released,) = ours["inclusions"], theirs["inclusions"]
     assert found["center"] == pytest.approx([0.3, -0.4], abs=0.01)
@@ -129,3 +145,22 @@ def test_the_stored_detector_answers_as_it_did(release):
     assert offset @ np.linalg.solve(released["center_covariance"], offset) < 0.1**2
     assert found["radius"] == pytest.approx(released["radius"], rel=1e-3)
     assert np.trace(found["center_covariance"]) == pytest.approx(np.trace(released["center_covariance"]), rel=0.05)
+
+
+@pytest.mark.parametrize("kind", BASELINES)
+def test_stored_detectors_answer_within_their_released_error_bars(kind):
+    ours, theirs = detector_answer(kind), RELEASES[2]["detector answers"][kind]
+    assert (ours["sources"], ours["warnings"]) == (theirs["sources"], theirs["warnings"])
+    assert sorted(paths(theirs) - paths(ours)) == []
+    (found,), (released,) = ours["inclusions"], theirs["inclusions"]
+    (truth,) = tf.read_case(STORED / f"{kind}-2.toml").inclusions
+
+    def deviations(center, inclusion):
+        offset = np.subtract(center, inclusion["center"])
+        return np.sqrt(offset @ np.linalg.solve(inclusion["center_covariance"], offset))
+
+    assert deviations(found["center"], released) < 0.5
+    assert deviations(truth.center, found) < 2.45  # the 95% region
+    assert released["radius_interval"][0] < found["radius"] < released["radius_interval"][1]
+    assert found["radius_interval"][0] < truth.radius < found["radius_interval"][1]
+    assert 0.5 < np.trace(found["center_covariance"]) / np.trace(released["center_covariance"]) < 2

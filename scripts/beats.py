@@ -1,27 +1,26 @@
 """Error bars of `locate` over random lesions and pacing sites, as a Markdown table. Run it with scripts/python.
 
 Under mpiexec the ranks share out the trials. Recordings are solved on finer meshes that follow the true lesions.
+Lengths are in millimetres.
 """
 
 import argparse
-import json
 import math
-import sys
-import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from study import markdown, print_study
+from study import Trial, markdown, outcome, print_study, summary, with_others
 
 import topo_firedrake as tf
 
 # In millimetres and milliseconds.
 RADIUS, NOISE, TIMING_NOISE = 25.0, 0.01, 0.2
 BEAT = tf.Beat(threshold=0.15, recovery=0.004, duration=4.0, end=170.0, interval=1.0)
-REGION_95, REGION_99 = 5.991, 9.210
 # A lesion keeps this clear of the pacing's centre, where it would stop the beat from starting, and this of the wall.
 FROM_PACING, FROM_WALL = 8.0, 1.0
+# The least and the largest radius of a lesion, and how far lesions keep from each other's edges.
+RADII, GAP = (1.5, 5.0), 8.0
 
 
 def point_within(random, radius):
@@ -29,15 +28,20 @@ def point_within(random, radius):
     return radius * math.sqrt(random.random()) * np.array([math.cos(angle), math.sin(angle)])
 
 
-def random_case(random, readings):
-    radius, site = random.uniform(1.5, 5.0), point_within(random, 0.85 * RADIUS)
+def random_disc(random, radius, site):
     while math.dist(center := point_within(random, RADIUS - radius - FROM_WALL), site) < FROM_PACING + radius:
         pass
+    return tf.Disc(radius, center)
+
+
+def random_case(random, readings, most):
+    radius, site = random.uniform(*RADII), point_within(random, 0.85 * RADIUS)
+    first = random_disc(random, radius, site)
     return tf.Case(
         tf.Disc(RADIUS),
         tf.Tissue(1.0, 0.1, 0.6),
         {"first": f"0.5*exp(-((x - ({site[0]}))^2 + (y - ({site[1]}))^2)/36)"},
-        [tf.Disc(radius, center)],
+        with_others(random, first, lambda own: random_disc(own, own.uniform(*RADII), site), most, GAP),
         tf.Noise(absolute=NOISE if readings == "potential" else TIMING_NOISE),
         electrodes=tf.Electrodes(count=32),
         beat=replace(BEAT, readings=readings),
@@ -45,7 +49,7 @@ def random_case(random, readings):
 
 
 def recordings(random, case, is_flawed, comm):
-    """With the lesion and without. Flaws are the tissue, the onset, places, gains, offsets and two loose electrodes."""
+    """With the lesions and without. Flaws are the tissue, onset, places, gains, offsets and two loose electrodes."""
     places, times = case.electrodes.on(case.domain).points, np.arange(0, BEAT.end, BEAT.interval)
     count, frames = len(places), len(times) if case.beat.has_traces else 1
     conductivity, reaction = 1 + is_flawed * random.uniform(-0.12, 0.12, 2)
@@ -65,51 +69,35 @@ def recordings(random, case, is_flawed, comm):
         yield tf.Measurements(places.repeat(frames, axis=0), {"first": values}, times=times)
 
 
+def random_trial(seed, comm, most=3, readings="potential", is_flawed=False):
+    random = np.random.default_rng(seed)
+    case = random_case(random, readings, most)
+    data, healthy = recordings(random, case, is_flawed, comm)
+    return Trial(replace(case, inclusions=()), list(case.inclusions), {}, None, healthy, data)
+
+
+def locate_trial(trial, comm):
+    return outcome(trial, partial(tf.locate, trial.case, comm=comm))
+
+
 def run_trial(options, number, comm):
-    random = np.random.default_rng([options.seed, number])
-    case = random_case(random, options.readings)
-    (truth,), stated = case.inclusions, replace(case, inclusions=())
-    data, healthy = recordings(random, case, options.flawed, comm)
-    start = time.perf_counter()
-    result = tf.locate(stated, data, comm=comm)
-    found = {"number": number, "seconds": time.perf_counter() - start, "count": len(result.inclusions)}
-    found |= {"error": math.inf, "square": math.inf, "radius": math.inf, "is_within": False}
-    if result.inclusions:
-        nearest = min(result.inclusions, key=lambda own: math.dist(own.center, truth.center))
-        offset, (low, high) = nearest.center - truth.center, nearest.radius_interval
-        found |= {"error": math.hypot(*offset), "square": offset @ np.linalg.solve(nearest.center_covariance, offset)}
-        found |= {"radius": abs(nearest.radius / truth.radius - 1), "is_within": bool(low < truth.radius < high)}
-    found |= {"alarm": tf.locate(stated, healthy, comm=comm).detected, "warnings": list(result.warnings)}
-    print(json.dumps(found), file=sys.stderr, flush=True)
-    return found
+    trial = random_trial((options.seed, number), comm, options.most, options.readings, options.flawed)
+    return locate_trial(trial, comm)
 
 
 def table(results):
-    column = {key: np.array([own[key] for own in results]) for key in results[0] if key != "warnings"}
-    is_warned, is_missed = np.array([bool(own["warnings"]) for own in results]), column["square"] > REGION_99
-    rows = {
-        "Lesions": len(results),
-        "Found: one, several, none": ", ".join(str(np.sum(np.minimum(column["count"], 2) == n)) for n in (1, 2, 0)),
-        "Within the 95% region": np.sum(column["square"] <= REGION_95),
-        "Within the 99% region": np.sum(~is_missed),
-        "Outside it with no warning": np.sum(is_missed & ~is_warned),
-        "With a warning": is_warned.sum(),
-        "Error of the centre in mm: median, worst": f"{np.median(column['error']):.2f}, {column['error'].max():.2f}",
-        "Error of the radius, median": f"{np.median(column['radius']):.1%}",
-        "Radius within its interval": column["is_within"].sum(),
-        "Healthy recordings that raise an alarm": column["alarm"].sum(),
-    }
-    return markdown(rows)
+    return markdown(summary(results))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lesions", type=int, default=30, help="how many (default: 30)")
+    parser.add_argument("--rigs", "--lesions", type=int, default=30, help="how many trials (default: 30)")
     parser.add_argument("--seed", type=int, default=1, help="of them all (default: 1)")
+    parser.add_argument("--most", type=int, choices=(1, 2, 3), default=3, help="lesions in a trial (default: 3)")
     parser.add_argument("--readings", choices=("potential", "activation"), default="potential")
     parser.add_argument("--flawed", action="store_true", help="with flaws that the case does not state")
     options = parser.parse_args()
-    print_study(partial(run_trial, options), options.lesions, table)
+    print_study(partial(run_trial, options), options.rigs, table)
 
 
 if __name__ == "__main__":

@@ -5,10 +5,11 @@ Under mpiexec the ranks share out the rigs. Recordings are solved in full in the
 
 import argparse
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from study import print_study
+from study import Trial, between, outcome, print_study, random_flaws, side_by_side, summary, with_others
 
 import topo_firedrake as tf
 
@@ -26,25 +27,16 @@ SIZES = {
     "reference": (1, 1),
 }
 WAVES = 200
-REGION_95, REGION_999 = 5.991, 13.816
+# Lesions keep this far from each other's edges, which is three of the largest radii.
+GAP = 0.3
 
 
-@dataclass(frozen=True)
-class Trial:
-    """`case` is what the user believes, with the true lesion."""
-
-    case: tf.Case
-    flaws: dict[str, float]
-    baseline: tf.Measurements
-    healthy: tf.Measurements
-    data: tf.Measurements
+def random_disc(random, domain):
+    radius, inside = random.uniform(0.05, 0.1), domain.interior_points()
+    return tf.Disc(radius, random.choice(inside[domain.depth(inside) > 2.5 * radius]))
 
 
-def between(random, low, high):
-    return math.exp(random.uniform(math.log(low), math.log(high)))
-
-
-def random_case(random):
+def random_case(random, most):
     kind = random.integers(3)
     if kind == 0:
         domain = tf.Disc(1.0)
@@ -56,9 +48,9 @@ def random_case(random):
     tissue = tf.Tissue(1, between(random, 0.05, 0.2), between(random, 0.3, 3))
     if random.random() < 0.25:
         tissue = replace(tissue, anisotropy=random.uniform(1.5, 3), fibre=FIBRE)
-    radius, inside = random.uniform(0.05, 0.1), domain.interior_points()
-    lesion = tf.Disc(radius, random.choice(inside[domain.depth(inside) > 2.5 * radius]))
-    return tf.Case(domain, tissue, SOURCES, [lesion], tf.Noise(absolute=between(random, 3e-5, 3e-4)))
+    draw = partial(random_disc, domain=domain)
+    lesions = with_others(random, draw(random), draw, most, GAP)
+    return tf.Case(domain, tissue, SOURCES, lesions, tf.Noise(absolute=between(random, 3e-5, 3e-4)))
 
 
 def random_field(random):
@@ -71,7 +63,7 @@ def random_field(random):
 
 
 def potentials(case, tissues, field, places, names, comm):
-    """At these places, for each (conductivity's factor, whether the lesion is there)."""
+    """At these places, for each (conductivity's factor, whether the lesions are there)."""
     import firedrake as fd
 
     from topo_firedrake.api.runtime import Runtime
@@ -98,10 +90,16 @@ def potentials(case, tissues, field, places, names, comm):
     return tables
 
 
-def random_trial(seed, comm):
+def moved_along(random, domain, points, deviation):
+    """Points that run around the boundary, each shifted along it at random."""
+    tangents = np.roll(points, -1, axis=0) - np.roll(points, 1, axis=0)
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+    return domain.project(points + deviation * random.normal(size=(len(points), 1)) * tangents)
+
+
+def random_trial(seed, comm, most=3, is_exact=False):
     random = np.random.default_rng(seed)
-    case = random_case(random)
-    flaws = {name: between(random, *sizes) * (random.random() < 0.5) for name, sizes in SIZES.items()}
+    case, flaws = random_case(random, most), random_flaws(random, SIZES, is_exact)
     names = sorted(random.choice(list(SOURCES), random.integers(3, 6), replace=False))
     count, stated = random.integers(32, 129), case.tissue
 
@@ -110,9 +108,7 @@ def random_trial(seed, comm):
     anisotropy = stated.anisotropy * anisotropy if stated.fibre else 1
     truth = replace(case, tissue=tf.Tissue(conductivity, inside, reaction * stated.reaction, anisotropy, stated.fibre))
     points = case.domain.boundary_points(count)
-    tangents = np.roll(points, -1, axis=0) - np.roll(points, 1, axis=0)
-    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    places = case.domain.project(points + flaws["places"] * random.normal(size=(count, 1)) * tangents)
+    places = moved_along(random, case.domain, points, flaws["places"])
     field, later = random_field(random), math.exp(flaws["drift"] * random.normal())
     tissues = [(1, False), (later, False), (later, True)]
     tables = potentials(truth, tissues, lambda nodes: flaws["patchiness"] * field(nodes), places, names, comm)
@@ -129,67 +125,41 @@ def random_trial(seed, comm):
         for loose in random.choice(count, random.integers(1, 4), replace=False) if number else ():
             readings[:, loose] += flaws["loose"] * random.normal(size=len(names))
         recordings.append(tf.Measurements(points, dict(zip(names, readings, strict=True))))
-    return Trial(replace(case, noise=case.noise if random.random() < 0.7 else None), flaws, *recordings)
+    believed = replace(case, noise=case.noise if random.random() < 0.7 else None)
+    return Trial(believed, list(case.inclusions), flaws, *recordings)
 
 
-def outcomes(trial, locate):
-    """For no baseline and then the baseline: alarm, count, error, squared Mahalanobis distance, and any warning."""
-    rows = []
-    for baseline in (None, trial.baseline):
-        result, truth = locate(trial.data, baseline=baseline), trial.case.inclusions[0]
-        error = distance = math.nan
-        if result.detected:
-            nearest = min(result.inclusions, key=lambda found: math.dist(found.center, truth.center))
-            offset = nearest.center - truth.center
-            error, distance = np.linalg.norm(offset), offset @ np.linalg.solve(nearest.center_covariance, offset)
-        doubts = [warning for warning in result.warnings if not warning.startswith("left out")]
-        rows.append(
-            [locate(trial.healthy, baseline=baseline).detected, len(result.inclusions), error, distance, bool(doubts)]
-        )
-    return rows
-
-
-def run_trial(seed, comm):
-    """Every other rig is located from a prepared detector."""
-    trial = random_trial(seed, comm)
+def locate_trial(trial, is_prepared, comm):
     names = list(trial.data.values)
-    if seed[-1] % 2:
-        return outcomes(trial, tf.prepare(trial.case, trial.data, sources=names, comm=comm).locate)
-    return outcomes(
-        trial, lambda data, baseline: tf.locate(trial.case, data, sources=names, baseline=baseline, comm=comm)
-    )
+    if is_prepared:
+        locate = tf.prepare(trial.case, trial.data, sources=names, comm=comm).locate
+    else:
+        locate = partial(tf.locate, trial.case, sources=names, comm=comm)
+    return {
+        "flaws": trial.flaws,
+        "No baseline": outcome(trial, locate),
+        "Baseline": outcome(trial, partial(locate, baseline=trial.baseline)),
+    }
+
+
+def run_trial(options, number, comm):
+    """Every other rig is located from a prepared detector."""
+    trial = random_trial((options.seed, number), comm, options.most, options.exact_rigs)
+    return locate_trial(trial, number % 2 == 1, comm)
 
 
 def table(results):
-    columns = []
-    for alarms, counts, errors, distances, warned in np.transpose(np.array(results, float), (1, 2, 0)):
-        found, total, silent = counts > 0, len(counts), warned == 0
-        columns.append(
-            {
-                "Healthy recordings that raise an alarm": f"{alarms.sum():.0f} of {total}",
-                "Found: one, several, none": f"{np.sum(counts == 1)}, {np.sum(counts > 1)}, {np.sum(~found)}",
-                "The truth is within the 95% region": f"{np.mean(distances[found] < REGION_95):.1%}",
-                "Error of the centre: median, 95th percentile": "{:.4f}, {:.3f}".format(
-                    *np.quantile(errors[found], [0.5, 0.95])
-                ),
-                "Outside the 99.9% region with no warning": f"{np.sum((distances > REGION_999) & silent)}",
-                "None found, with no warning": f"{np.sum(~found & silent)}",
-            }
-        )
-    rows = [
-        ("", "No baseline", "Baseline"),
-        ("---",) * 3,
-        *((name, *(own[name] for own in columns)) for name in columns[0]),
-    ]
-    return "\n".join("| " + " | ".join(row) + " |" for row in rows)
+    return side_by_side({name: summary([own[name] for own in results]) for name in ("No baseline", "Baseline")})
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rigs", type=int, default=200, help="how many (default: 200)")
     parser.add_argument("--seed", type=int, default=0, help="of them all (default: 0)")
+    parser.add_argument("--most", type=int, choices=(1, 2, 3), default=3, help="lesions on a rig (default: 3)")
+    parser.add_argument("--exact-rigs", action="store_true", help="with no flaw, though the case does not say so")
     options = parser.parse_args()
-    print_study(lambda number, comm: run_trial((options.seed, number), comm), options.rigs, table)
+    print_study(partial(run_trial, options), options.rigs, table)
 
 
 if __name__ == "__main__":

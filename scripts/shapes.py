@@ -4,9 +4,7 @@ Under mpiexec the ranks share out the lesions. Recordings are solved on meshes t
 """
 
 import argparse
-import json
 import math
-import sys
 import time
 from dataclasses import replace
 from functools import partial
@@ -114,17 +112,24 @@ def scores(case, result):
     }
 
 
-def run_trial(seed, dim, number, comm):
+def random_trial(seed, dim, number, comm):
+    """The case with its true lesion, and its recording."""
     random = np.random.default_rng([seed, dim, number])
     case = random_case(random, dim)
     clean = tf.simulate(case, comm=comm)
     values = {name: row * random.normal(1, case.noise.relative, len(row)) for name, row in clean.values.items()}
+    return case, replace(clean, values=values)
+
+
+def recover_trial(case, data, comm):
     start = time.perf_counter()
-    result = tf.recover_shape(replace(case, inclusions=()), replace(clean, values=values), comm=comm)
-    found = {"number": number, "seconds": time.perf_counter() - start, "solves": result.details["solves"]}
-    found |= scores(case, result) | {"warnings": list(result.warnings)}
-    print(json.dumps(found), file=sys.stderr, flush=True)
-    return found
+    result = tf.recover_shape(replace(case, inclusions=()), data, comm=comm)
+    found = {"seconds": time.perf_counter() - start, "solves": result.details["solves"]}
+    return found | scores(case, result) | {"probability": result.probability, "warnings": list(result.warnings)}
+
+
+def run_trial(seed, dim, number, comm):
+    return recover_trial(*random_trial(seed, dim, number, comm), comm)
 
 
 def table(results):

@@ -5,16 +5,15 @@ the sizes that its measurements show. Recordings are solved on finer meshes that
 """
 
 import argparse
-import json
-import sys
 import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
 from shapes import turned
-from study import markdown, print_study
+from study import explanations, print_study, side_by_side
 
 import topo_firedrake as tf
 from topo_firedrake.api.currents import pads_of
@@ -50,14 +49,33 @@ def picture(objects):
     return labels.reshape(PIXELS, PIXELS)
 
 
-def score(truth, result):
-    """The challenge's: the structural similarity of each kind's region, under a Gaussian window of 80 pixels."""
+def likely_picture(draws):
+    """The pixels that lie in an object with a chance above one half. Each draw's nearest object votes on their kind."""
+    points, labels = pixels(), np.zeros(PIXELS**2, int)
+    inside = np.flatnonzero(CASE.domain.contains(points))
+    likely = inside[draws.chance(points[inside]) > 0.5]
+    votes = np.zeros(len(likely))
+    for objects in filter(len, draws.inclusions):
+        # By outline, since a pixel of a long object may be nearer to another's centre than to its own.
+        distances = [KDTree(own.boundary()).query(points[likely])[0] for own in objects]
+        votes += np.sign([own.contrast - 1 for own in objects])[np.argmin(distances, axis=0)]
+    labels[likely] = 1 + (votes > 0)
+    return labels.reshape(PIXELS, PIXELS)
+
+
+def score(truth, explanation):
+    """Of a result, or of one of its alternatives, against the true picture."""
+    return similarity(truth, picture((own, own.contrast) for own in explanation.inclusions))
+
+
+def similarity(truth, found):
+    """The challenge's score: the structural similarity of each kind's region, under a Gaussian window of 80 pixels."""
 
     def mean(image):
         blurred = [gaussian_filter(own, 80, mode="constant", truncate=2) for own in (1.0 * image, 1.0 + 0 * image)]
         return blurred[0] / blurred[1]
 
-    found, similarities = picture((own, own.contrast) for own in result.inclusions), []
+    similarities = []
     for kind in (1, 2):
         x, y, xy = mean(truth == kind), mean(found == kind), mean((truth == kind) & (found == kind))
         brightness = (2 * x * y + 0.01**2) / (x**2 + y**2 + 0.01**2)
@@ -122,32 +140,59 @@ def recordings(random, objects, comm):
         yield tf.Voltages(a + 1, b + 1, m + 1, m + 2, 1.0, random.normal(voltages, sizes))
 
 
-def run_trial(seed, number, comm):
+def random_trial(seed, number, comm):
+    """The objects with their contrasts, the level, the target's voltages at that level, and the baseline's."""
     random, level = np.random.default_rng([seed, number]), 1 + number % LEVELS
     objects = random_objects(random)
     data, baseline = recordings(random, objects, comm)
-    start = time.perf_counter()
-    result = tf.recover_shape(CASE, at_level(data, level), baseline=baseline, comm=comm)
-    found = {"number": number, "level": level, "seconds": time.perf_counter() - start}
-    found |= {"score": score(picture(objects), result), "objects": len(objects), "found": len(result.inclusions)}
-    print(json.dumps(found), file=sys.stderr, flush=True)
+    return objects, level, at_level(data, level), baseline
+
+
+def recover_trial(trial, draws, comm):
+    objects, level, data, baseline = trial
+    sampling, start = {"draws": draws, "seed": 0} if draws else {}, time.perf_counter()
+    result = tf.recover_shape(CASE, data, baseline=baseline, comm=comm, **sampling)
+    found = {"level": level, "seconds": time.perf_counter() - start, "objects": len(objects)}
+    truth, listed = picture(objects), explanations(result)
+    scores = [score(truth, own) for own in listed]
+    found |= {"counts": [len(own.inclusions) for own in listed], "probabilities": [own.probability for own in listed]}
+    found |= {"score": scores[0], "best_listed": max(scores)}
+    if draws:
+        found["likely"] = similarity(truth, likely_picture(result.draws))
     return found
 
 
+def run_trial(options, number, comm):
+    return recover_trial(random_trial(options.seed, number, comm), options.draws, comm)
+
+
 def table(results):
-    levels, scores = (np.array([own[key] for own in results]) for key in ("level", "score"))
-    rows = {f"Level {level}": f"{scores[levels == level].mean():.2f}" for level in np.unique(levels)}
-    rows |= {"Sum over 21 such targets": f"{21 * scores.mean():.1f}"}
-    rows |= {"The right count": f"{sum(own['objects'] == own['found'] for own in results)} of {len(results)}"}
-    return markdown(rows)
+    levels = np.array([own["level"] for own in results])
+
+    def rows(key, right_counts):
+        scores = np.array([own[key] for own in results])
+        by_level = {f"Level {level}": f"{scores[levels == level].mean():.2f}" for level in np.unique(levels)}
+        return by_level | {"Sum over 21 such targets": f"{21 * scores.mean():.1f}", "The right count": right_counts}
+
+    reported = sum(own["objects"] == own["counts"][0] for own in results)
+    listed = sum(own["objects"] in own["counts"] for own in results)
+    columns = {
+        "Reported": rows("score", f"{reported} of {len(results)}"),
+        # The truth picks it, so it bounds what a better choice among the explanations could gain.
+        "Best listed": rows("best_listed", f"{listed} of {len(results)}"),
+    }
+    if "likely" in results[0]:
+        columns["Chance above one half"] = rows("likely", "")
+    return side_by_side(columns)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--targets", type=int, default=21, help="how many (default: 21)")
     parser.add_argument("--seed", type=int, default=2, help="of them all (default: 2)")
+    parser.add_argument("--draws", type=int, metavar="N", help="also score the likely pixels, from N posterior draws")
     options = parser.parse_args()
-    print_study(partial(run_trial, options.seed), options.targets, table)
+    print_study(partial(run_trial, options), options.targets, table)
 
 
 if __name__ == "__main__":

@@ -66,11 +66,12 @@ def potentials(case, tissues, field, places, names, comm):
     """At these places, for each (conductivity's factor, whether the lesions are there)."""
     import firedrake as fd
 
-    from topo_firedrake.api.runtime import Runtime
+    from topo_firedrake.experiments.runtime import Runtime
+    from topo_firedrake.experiments.stationary.problems import stationary_problem
+    from topo_firedrake.experiments.stationary.sizing import simulation_sizing
     from topo_firedrake.fem.sampling import probe
-    from topo_firedrake.physics.stationary.sizing import simulation_sizing
 
-    with Runtime(comm).forward(case, simulation_sizing(case), case.inclusions) as forward:
+    with stationary_problem(Runtime(comm), case, simulation_sizing(case), case.inclusions) as forward:
         grid, whole, tables = forward.grid, forward.medium, np.empty((len(tissues), len(names), len(places)))
         factor, state, present = fd.Function(grid.space), fd.Function(grid.space), fd.Constant(1)
         medium = replace(whole, outside=factor * whole.outside, indicator=present * whole.indicator)

@@ -8,7 +8,8 @@ import numpy as np
 from accuracy import CASES, print_head, print_row
 
 import topo_firedrake as tf
-from topo_firedrake.api.runtime import Runtime
+from topo_firedrake.experiments.runtime import Runtime
+from topo_firedrake.experiments.stationary.problems import expanded, full_equations
 from topo_firedrake.inference.lesions.ellipsoid import stretch_basis
 from topo_firedrake.inference.lesions.level import LevelLesion
 from topo_firedrake.inference.resolving import Rim
@@ -27,9 +28,9 @@ def print_bias(folder):
     case, clean, runtime = tf.read_case(folder / "case.toml"), tf.read_data(folder / "clean.csv"), Runtime()
     names, placed = list(case.sources), Placement.of(case, clean).case
     signal = clean.table(names) - tf.simulate(replace(case, inclusions=()), at=clean).table(names)
-    expansion = runtime.prepare(case, clean, names).expansion
+    expansion = expanded(runtime, case, clean, names).expansion
     (lesion,) = (as_lesion(shape, expansion.rig.surface) for shape in case.inclusions)
-    with runtime.full_equations(placed, expansion) as equations:
+    with full_equations(runtime, placed, expansion) as equations:
         prediction = equations.around(Rim.of(lesion, placed.domain, 1).spots()).predict([lesion])
     error, growth = prediction.signal - signal, prediction.jacobian[lesion.dim]
     share = np.linalg.norm(error) / np.linalg.norm(signal)

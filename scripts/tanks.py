@@ -16,8 +16,8 @@ from shapes import turned
 from study import explanations, print_study, side_by_side
 
 import topo_firedrake as tf
-from topo_firedrake.api.currents import pads_of
-from topo_firedrake.api.runtime import Runtime
+from topo_firedrake.experiments.currents.problems import currents_problem, pads_of
+from topo_firedrake.experiments.runtime import Runtime
 
 RADIUS, ELECTRODES, PIXELS, LEVELS = 0.115, 32, 256, 7
 CASE = tf.Case(tf.Disc(RADIUS), tf.Tissue(0.8, "unknown", 0), electrodes=tf.Electrodes(ELECTRODES, width=0.01129))
@@ -117,7 +117,7 @@ def recordings(random, objects, comm):
     )
     setting = replace(pads.setting, shifts=random.normal(0, 0.02, (ELECTRODES, 1)), widening=random.uniform(0, 0.4))
     gains, currents = random.normal(1, 0.008, ELECTRODES), random.normal(1, 0.03, (2, len(drives)))
-    with Runtime(comm).currents(pads, pads.sizing(is_simulated=True), pads.case.inclusions) as forward:
+    with currents_problem(Runtime(comm), pads, pads.sizing(is_simulated=True), pads.case.inclusions) as forward:
         centroids, healthy = forward.grid.simplices.centroids, forward.pulled_back(setting)
         factors = 1 + 0.002 * np.sin(centroids @ random.normal(0, 3 / RADIUS, (2, 6)) + np.arange(6)).sum(axis=1)
         for shape, contrast in objects:

@@ -9,11 +9,12 @@ import pytest
 from support import box_mesh, meshed, reference, small_beat, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.api.runtime import Runtime
+from topo_firedrake.experiments.beat import running
+from topo_firedrake.experiments.beat.problems import beat_problem
+from topo_firedrake.experiments.beat.sizing import default_sizing
+from topo_firedrake.experiments.runtime import Runtime
+from topo_firedrake.experiments.stationary import thinning
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
-from topo_firedrake.physics.beat import running
-from topo_firedrake.physics.beat.sizing import default_sizing
-from topo_firedrake.physics.stationary import thinning
 
 pytestmark = pytest.mark.parallel(fd.COMM_WORLD.size)
 COARSE = tf.MeshOptions(0.2)
@@ -126,7 +127,7 @@ def test_one_beat_shared_among_the_ranks(size, monkeypatch):
     monkeypatch.setattr(running, "_LEAST_PART", 1)
     case, runs = small_beat(inclusions=(), mesh=tf.MeshOptions(size, 2)), []
     for comm in BOTH:
-        with Runtime(comm).beat(case, default_sizing(case)) as forward:
+        with beat_problem(Runtime(comm), case, default_sizing(case)) as forward:
             # A middle rank's margin may hold all the rest.
             assert (min(comm.allgather(len(forward.part(0.25).nodes))) < len(forward.nodes)) == (comm.size > 1)
             sampling, span = forward.sampling(case.domain.boundary_points(6)), running.Span(is_whole=True)

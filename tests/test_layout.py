@@ -9,6 +9,8 @@ from importlib.util import resolve_name
 import pytest
 from support import ROOT, process
 
+from topo_firedrake.experiments.registry import BUILT_IN
+
 PACKAGE = "topo_firedrake"
 FIREDRAKE = {"firedrake", "netgen", "petsc4py", "petsctools", "pyadjoint", "ufl"}
 SOURCES = {
@@ -17,6 +19,10 @@ SOURCES = {
 # The parts in the order of the map's table. The package's own top imports the public names on demand.
 TABLE = (ROOT / "docs" / "code-map.md").read_text().split("## Parts")[1].split("\n## ")[0]
 ORDER = ["__main__", "__init__", *re.findall(r"`(\w+)/?`", " ".join(re.findall(r"^\| ([^|]*)", TABLE, re.MULTILINE)))]
+# The one module that any part may import, as it imports no part itself.
+REGISTRY = f"{PACKAGE}.experiments.registry"
+EXPERIMENTS = tuple(f"{PACKAGE}.experiments.{name}." for name in BUILT_IN)
+OUTSIDE = [module for module in SOURCES if not module.startswith(f"{PACKAGE}.experiments.")]
 
 
 def imports(node, module, *, types=True):
@@ -49,9 +55,49 @@ def test_imports_point_down_the_table():
         (module, target)
         for module in SOURCES
         for target in imported_by(module)
-        if target in SOURCES and ORDER.index(part(target)) < ORDER.index(part(module))
+        if target in SOURCES and target != REGISTRY and ORDER.index(part(target)) < ORDER.index(part(module))
     ]
     assert upward == []
+
+
+def test_the_registry_imports_nothing_but_the_errors():
+    assert imported_by(REGISTRY, types=False) & set(SOURCES) == {f"{PACKAGE}.errors"}
+
+
+def test_only_an_experiment_imports_its_modules():
+    importers = {
+        (module.removeprefix(f"{PACKAGE}."), own.split(".")[2])
+        for module in SOURCES
+        for own in EXPERIMENTS
+        if not module.startswith(own) and any(target.startswith(own) for target in imported_by(module))
+    }
+    # Detector's released constructor takes a stationary expansion, and the paper has no other experiment.
+    assert importers == {("api.detector", "stationary"), ("studies.trials", "stationary")}
+
+
+def telltales(module):
+    """The code by which a module could tell one experiment from another."""
+    for node in ast.walk(ast.parse(SOURCES[module])):
+        if (
+            (isinstance(node, ast.Attribute) and node.attr in ("has_currents", *BUILT_IN))
+            or (isinstance(node, ast.Constant) and node.value in BUILT_IN)
+            or re.match(r"isinstance\(.*\b(Voltages|Beat)\b", ast.unparse(node) if isinstance(node, ast.Call) else "")
+            or (isinstance(node, ast.Compare) and re.search(r"experiment(\.name)? (==|!=|in) ", ast.unparse(node)))
+        ):
+            yield module.removeprefix(f"{PACKAGE}."), ast.unparse(node)
+
+
+def test_nothing_outside_the_experiments_branches_on_them():
+    assert {found for module in OUTSIDE for found in telltales(module)} == {
+        # What was released: Case.has_currents, Case.beat's table, and the arguments of read_data and write_data.
+        ("model.case", "'currents'"),
+        ("formats.case_file", "'beat'"),
+        ("formats.data_file", "isinstance(beat, Beat)"),
+        ("formats.data_file", "isinstance(data, Voltages)"),
+        # Headings that a table's columns may have.
+        ("formats.tables.currents", "'currents'"),
+        ("formats.tables.wide", "'beat'"),
+    }
 
 
 def test_no_modules_import_each_other_at_run_time():
@@ -65,10 +111,10 @@ def test_only_the_finite_element_parts_name_firedrake():
         for module in SOURCES
         if {target.split(".")[0] for target in imported_by(module, types=False)} & FIREDRAKE
     }
-    assert users == {"api", "gradient", "physics", "fem"}
+    assert users == {"experiments", "gradient", "physics", "fem"}
 
 
-@pytest.mark.parametrize("name", ["cli", "api", "formats", "plots", "inference", "model", "geometry"])
+@pytest.mark.parametrize("name", ["cli", "api", "formats", "reports", "inference", "model", "geometry"])
 def test_importing_a_part_does_not_import_firedrake(name):
     modules = ", ".join(module.removesuffix(".__init__") for module in SOURCES if part(module) == name)
     done = process(sys.executable, "-c", f"import sys, {modules}; print(*sys.modules)")
@@ -76,10 +122,17 @@ def test_importing_a_part_does_not_import_firedrake(name):
     assert not set(done.stdout.split()) & FIREDRAKE
 
 
-def test_locate_imports_beats_and_currents_only_when_it_meets_them():
+def test_an_experiment_checks_its_input_before_it_imports_firedrake():
+    modules = {own + name for own in EXPERIMENTS for name in ("experiment", "fitting", "commands", "detector")}
+    done = process(sys.executable, "-c", f"import sys, {', '.join(modules & set(SOURCES))}; print(*sys.modules)")
+    assert done.returncode == 0, done.stderr
+    assert not set(done.stdout.split()) & {*FIREDRAKE, "matplotlib"}
+
+
+def test_locate_imports_an_experiment_only_when_it_meets_it():
     done = process(sys.executable, "-c", f"import sys; from {PACKAGE} import locate; print(*sys.modules)")
     assert done.returncode == 0, done.stderr
-    assert not set(done.stdout.split()) & {f"{PACKAGE}.api.beats", f"{PACKAGE}.api.currents", "scipy.optimize"}
+    assert [name for name in done.stdout.split() if name.startswith((*EXPERIMENTS, "scipy.optimize"))] == []
 
 
 def test_prepare_does_not_import_scipys_optimisers():

@@ -11,7 +11,7 @@ from firedrake import PointEvaluator
 from support import cli, error, files, is_covered, reference, small_beat, strict_json
 
 import topo_firedrake as tf
-from topo_firedrake.physics.beat.pacings import swapped_pacings
+from topo_firedrake.experiments.beat.pacings import swapped_pacings
 
 
 @cache

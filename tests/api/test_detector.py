@@ -45,7 +45,8 @@ def test_locating_from_a_file_imports_no_firedrake(saved):
     done = program("locate", saved, files("disc-c")[1], "--json", python=["-X", "importtime"])
     assert strict_json(done.stdout)["inclusions"][0]["center"] == pytest.approx([-0.65, 0], abs=1e-3)
     assert not any(f" {name}\n" in done.stderr for name in ("firedrake", "petsc4py", "mpi4py", "scipy", "matplotlib"))
-    assert "physics.currents" not in done.stderr
+    assert "experiments.currents" not in done.stderr
+    assert "experiments.beat" not in done.stderr
 
 
 def test_reordered_missing_and_rounded_rows(saved):

@@ -8,7 +8,7 @@ import pytest
 from support import bench, cli, error, is_covered, overlap, strict_json
 
 import topo_firedrake as tf
-from topo_firedrake.cli import text
+from topo_firedrake.reports import text
 
 POOR, GOOD = tf.Polygon([(0.15, 0.1), (0.6, 0.1), (0.6, 0.5), (0.15, 0.5)]), tf.Disc(0.18, (-0.4, -0.3))
 UNKNOWN = bench(tissue=tf.Tissue(1, "unknown", 0))
@@ -161,9 +161,8 @@ def test_one_ring_leaves_the_height_open_and_says_so(tmp_path):
 def test_resolution_follows_the_rows():
     rows, maps = clean(), detector().resolution()
     is_left = np.all([np.isin(own.astype(int), range(5, 14)) for own in (rows.a, rows.b, rows.m, rows.n)], axis=0)
-    left = (
-        detector()._at(tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1)).resolution()
-    )
+    chosen = tf.Voltages(rows.a[is_left], rows.b[is_left], rows.m[is_left], rows.n[is_left], 1)
+    left = detector()._resolution(chosen, None, None, maps.false_alarm_rate)
     ratios = left.detectable_radius / maps.detectable_radius
     assert np.median(ratios[maps.points[:, 0] < -0.6]) < 1.5 < 3 < np.median(ratios[maps.points[:, 0] > 0.6])
 

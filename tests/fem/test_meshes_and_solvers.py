@@ -6,10 +6,11 @@ import pytest
 from support import reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.api.runtime import Runtime
+from topo_firedrake.experiments.runtime import Runtime
+from topo_firedrake.experiments.stationary.problems import expanded, stationary_problem
+from topo_firedrake.experiments.stationary.sizing import default_sizing, simulation_sizing
 from topo_firedrake.fem.sampling import probe
 from topo_firedrake.geometry.sizing import Sizing
-from topo_firedrake.physics.stationary.sizing import default_sizing, simulation_sizing
 
 
 def test_inclusions_are_subdomains_of_the_right_size():
@@ -20,7 +21,7 @@ def test_inclusions_are_subdomains_of_the_right_size():
     ]
     for domain in (tf.Ellipse((0.9, 1.2), angle=10), tf.Polygon([(-1, -1), (1, -1), (1, 1), (0, 0.5), (-1, 1)])):
         case = unit_disc(*inclusions, domain=domain)
-        with Runtime().forward(case, simulation_sizing(case), inclusions) as forward:
+        with stationary_problem(Runtime(), case, simulation_sizing(case), inclusions) as forward:
             assert forward.measure() == pytest.approx(domain.measure, rel=1e-7)
             x = fd.SpatialCoordinate(forward.grid.mesh)[0]
             moment = fd.assemble(forward.medium.indicator * (2 + x) * forward.dx)
@@ -29,14 +30,14 @@ def test_inclusions_are_subdomains_of_the_right_size():
 
 def test_the_papers_mesh_is_an_option():
     case = unit_disc(mesh=tf.MeshOptions(0.0155, 1, curved=False))
-    with Runtime().forward(case, default_sizing(case)) as forward:
+    with stationary_problem(Runtime(), case, default_sizing(case)) as forward:
         assert forward.grid.mesh.num_cells() == pytest.approx(30_000, rel=0.05)
         assert forward.space.dim() == forward.grid.mesh.num_vertices()
 
 
 def test_probes_agree_with_a_vertex_only_mesh():
     points = np.vstack([tf.Disc(1).boundary_points(50) @ [[0.8, 0.6], [-0.6, 0.8]], tf.Disc(1).interior_points()[:50]])
-    with Runtime().forward(unit_disc(), Sizing(0.2, 4)) as forward:
+    with stationary_problem(Runtime(), unit_disc(), Sizing(0.2, 4)) as forward:
         u = forward.solve("f3")
         cloud = fd.VertexOnlyMesh(forward.grid.mesh, points)
         jet = fd.Function(fd.VectorFunctionSpace(cloud, "DG", 0, dim=3)).interpolate(fd.as_vector([u, *fd.grad(u)]))
@@ -47,20 +48,20 @@ def test_probes_agree_with_a_vertex_only_mesh():
 def test_two_level_newton_steps_match_direct_ones(monkeypatch):
     case = tf.Case(tf.Ball(1), tf.Tissue(1, 1e-4, 1), {"f": "x"}, [tf.Ball(0.4, (0.2, 0, 0))], mesh=tf.MeshOptions(0.6))
     direct = tf.simulate(case, solver_options={"pc_type": "cholesky"})
-    monkeypatch.setattr("topo_firedrake.physics.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
+    monkeypatch.setattr("topo_firedrake.experiments.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
     assert tf.simulate(case).values["f"] == pytest.approx(direct.values["f"], abs=1e-8)
 
 
 def test_the_default_for_the_largest_meshes_matches_the_direct_solver(monkeypatch):
     case = tf.Case(tf.Ball(1), tf.Tissue(), {"f": "x + y"}, mesh=tf.MeshOptions(0.4, 2))
     data = tf.Measurements(case.domain.boundary_points(8))
-    direct = Runtime().prepare(case, data, ["f"]).expansion.sensitivities[0]
-    monkeypatch.setattr("topo_firedrake.physics.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
+    direct = expanded(Runtime(), case, data, ["f"]).expansion.sensitivities[0]
+    monkeypatch.setattr("topo_firedrake.experiments.stationary.forward._TWO_LEVEL_UNKNOWNS", 0)
     monkeypatch.setattr("topo_firedrake.fem.solvers._LARGEST_DIRECT", {3: 0})
-    with Runtime().forward(case, default_sizing(case)) as forward:
+    with stationary_problem(Runtime(), case, default_sizing(case)) as forward:
         forward.solve("f")
         assert forward.solver.ksp.getPC().getMGCoarseSolve().getPC().getType() == "gamg"
-    iterative = Runtime().prepare(case, data, ["f"]).expansion.sensitivities[0]
+    iterative = expanded(Runtime(), case, data, ["f"]).expansion.sensitivities[0]
     assert iterative.healthy == pytest.approx(direct.healthy, abs=1e-8)
     assert iterative.signals == pytest.approx(direct.signals, abs=1e-7)
 

@@ -13,7 +13,7 @@ from support import ROOT
 
 import topo_firedrake as tf
 from topo_firedrake import limits
-from topo_firedrake.api.inputs import as_points, as_usable, schema_of
+from topo_firedrake.experiments.readings import as_points, as_usable, schema_of
 from topo_firedrake.formats.tables import text as text_reader
 from topo_firedrake.formats.tables.table import Schema
 

@@ -8,7 +8,7 @@ import pytest
 from support import cli, files, reference, unit_disc
 
 import topo_firedrake as tf
-from topo_firedrake.gradient import adjoint
+from topo_firedrake.experiments.stationary import adjoint
 
 COARSE = tf.MeshOptions(0.25)
 

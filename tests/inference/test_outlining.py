@@ -7,9 +7,9 @@ import pytest
 from support import cli, error, files, flawed, overlap, perturbed, reference, strict_json, unit_disc
 
 import topo_firedrake as tf
+from topo_firedrake.experiments.stationary.full import FullEquations
 from topo_firedrake.inference.lesions.level import LevelLesion
 from topo_firedrake.inference.outlining import Outlining
-from topo_firedrake.physics.stationary.full import FullEquations
 
 NOISE = tf.Noise(relative=0.01 / 12**0.5)
 

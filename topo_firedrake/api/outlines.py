@@ -3,24 +3,23 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from .. import limits
 from ..errors import InputError
+from ..experiments import driver
+from ..experiments.base import Data
+from ..experiments.registry import experiment_of
+from ..experiments.runtime import Runtime
 from ..formats.files import PathLike
 from ..geometry.simplices import SimplexMesh
-from ..inference.outlining import Outlining, Stopped
-from ..inference.resolving import Meshed
-from ..inference.shaping import Shaping
+from ..inference.scan import FALSE_ALARM_RATE
 from ..model import checks
 from ..model.case import Case
-from ..model.placement import Placement
 from ..model.results import Result
 from ..parallel import Comm, any_rank
-from .inputs import Data, as_case, as_usable
-from .location import Locator
-from .runtime import Runtime
+from .inputs import as_case
 
 # A smooth lesion takes 5 to 30, and one with corners on the wall up to 80. Later ones change a shape little.
 MOST_SOLVES = 100
@@ -51,35 +50,14 @@ def recover_shape(
             raise InputError("shapes need meshes of their own, so give the sources and the fibres as text, not UFL")
         runtime = Runtime(case.native_mesh.comm, solver_options, progress)
         case = replace(case, domain=replace(case.domain, native=None))
-    locator = Locator(case, runtime, sources=sources, baseline=baseline)
-    full: AbstractContextManager[Meshed]
+    fitter = experiment_of(case).fitter(case, runtime, sources, baseline)
     with _interruptions() as interrupted:
-        if (found := locator.found(data)) is None:
-            data, warnings = as_usable(data, locator.schema)
-            located, assessment = locator.fit(data, warnings)
-            full = runtime.full_equations(Placement.of(case, data).case, assessment.search.stated.experiment)
-        else:
-            located, assessment, full = found.found, found.assessment, found.full_equations()
-        shown = runtime.progress(case)
 
-        def reported(result: Result, run: Outlining) -> Result:
-            if found is None:
-                return result
-            return found.reported(result, best) if (best := run.stages.best) else found.reported(result, assessment.fit)
+        def is_interrupted() -> bool:
+            return any_rank(runtime.comm(case), bool(interrupted))
 
-        def report(run: Outlining) -> None:
-            solves, count = len(run.history), len(run.stages.best.lesions) if run.stages.best else 0
-            shown.say(f"solve {solves}: {count} lesion(s), misfit {run.history[-1]:.3f} × noise")
-            if callback is not None:
-                callback(reported(run.result("it is still running"), run))
-            if any_rank(runtime.comm(case), bool(interrupted)):
-                raise Stopped("it was interrupted")
-            if solves >= max_solves:
-                raise Stopped(f"it reached its limit of {max_solves} solves")
-
-        with full as experiment:
-            run = Outlining(assessment, located, experiment, report, Shaping if found is None else found.stages)
-            return reported(run.run(), run)
+        found = fitter.fit(data, None, FALSE_ALARM_RATE)
+        return driver.shape(found, runtime.progress(case), max_solves, callback, is_interrupted)
 
 
 @contextmanager

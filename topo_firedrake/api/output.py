@@ -27,8 +27,8 @@ def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Shape
 
 def _save_result(result: Result, mesh: MeshFields | None, folder: Path, truth: Sequence[Shape | Region]) -> None:
     write_text(folder / "result.json", result.to_json() + "\n")
-    from ..plots.drawing import save_figure
-    from ..plots.results import result_figure
+    from ..reports.drawing import save_figure
+    from ..reports.results import result_figure
 
     save_figure(result_figure(result, [shape for shape in truth if isinstance(shape, Shape)]), folder / "figure.png")
     evidence = result._scene.evidence()
@@ -51,8 +51,8 @@ def _save_result(result: Result, mesh: MeshFields | None, folder: Path, truth: S
 
 def _save_resolution(resolution: Resolution, folder: Path) -> None:
     from ..formats.tables.writing import csv_text
-    from ..plots.drawing import save_figure
-    from ..plots.resolution import resolution_figure
+    from ..reports.drawing import save_figure
+    from ..reports.resolution import resolution_figure
 
     maps = {name: getattr(resolution, name) for name in ("detectable_radius", "position_error")}
     header, table = [*"xyz"[: resolution.points.shape[1]], *maps], np.column_stack([resolution.points, *maps.values()])

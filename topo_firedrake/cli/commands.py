@@ -9,19 +9,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
 
 from ..errors import ComputationError, InputError
+from ..experiments.registry import experiment_named, experiment_of
 from ..formats.files import PathLike, require_writable, write_text
 from ..formats.tables.choice import split_path
 from ..geometry.shape import Shape
 from ..model.results import Resolution, Result, Verification, json_line
 from ..model.shapes import Disc
 from ..parallel import Comm, is_root, on_root
-from . import text
+from ..reports import text
 from .status import ANSWERED, FAILED, INTERRUPTED, report
 
 if TYPE_CHECKING:
     from ..model.case import Region
-
-_EXAMPLE = Path(__file__).parent.parent / "examples"
 
 Answer = TypeVar("Answer", Result, Resolution, Verification)
 Truth = Sequence["Shape | Region"]
@@ -72,9 +71,8 @@ def demo(options: Namespace, comm: Comm) -> int:
     from ..formats.case_file import read_case
 
     _check_output(options, comm)
-    prefix = "" if options.experiment == "stationary" else f"{options.experiment}-"
-    case = read_case(_EXAMPLE / f"{prefix}case.toml")
-    data, baseline = _EXAMPLE / f"{prefix}data.csv", next(_EXAMPLE.glob(f"{prefix}baseline.csv"), None)
+    path, data, baseline = experiment_named(options.experiment).demo()
+    case = read_case(path)
     result = locate(case, data, method=options.method, baseline=baseline, **_runtime(options, comm))
     description = partial(text.demo, truth=cast(Disc, case.inclusions[0]), domain=cast(Disc, case.domain))
     _deliver(result, description, options, options.output, case.inclusions)
@@ -94,7 +92,7 @@ def simulate(options: Namespace, comm: Comm) -> int:
     data = simulate(case, **chosen, **_runtime(options, comm))
     on_root(comm, lambda: write_data(options.output, data))
     if not options.quiet:
-        print(f"Wrote {text.content(data)} to {options.output}.", file=sys.stderr)
+        print(f"Wrote {experiment_of(case).summary(data)} to {options.output}.", file=sys.stderr)
     return ANSWERED
 
 
@@ -122,7 +120,7 @@ def locate(options: Namespace, comm: Comm) -> int:
 def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result], Truth]:
     from ..api.inputs import as_case
     from ..api.location import Locator
-    from ..api.runtime import Runtime
+    from ..experiments.runtime import Runtime
     from ..gradient.options import GradientOptions
 
     case = as_case(options.case, exact=options.exact)
@@ -143,7 +141,7 @@ def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]
     detector = Detector.load(options.case)
     chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")}
     sources = chosen_sources(detector.sources, options.sources) if detector.sources else options.sources
-    baseline = options.baseline and detector._read(options.baseline, sources)
+    baseline = options.baseline and detector._prepared.read(options.baseline, sources)
     return partial(detector.locate, sources=sources, baseline=baseline, **chosen), ()
 
 

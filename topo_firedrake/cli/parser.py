@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError
+from ..experiments.registry import BUILT_IN, DEFAULT
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,7 +66,6 @@ _SWITCHES = {
     "--json": "print the result as one line of JSON",
     "--exact": "take the case as exact: calibrate nothing, and leave out no electrode",
 }
-_DEMOS = ("stationary", "beat", "currents")
 _FOLDER = "write the result, a figure and files for ParaView into this folder"
 
 
@@ -116,8 +116,8 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     sub = command("demo", "locate an inclusion in packaged data, and draw it", "--method --json")
-    text = "the kind of data (default: stationary)"
-    sub.add_argument("--experiment", choices=_DEMOS, default=_DEMOS[0], help=text)
+    text = "the kind of data (default: %(default)s)"
+    sub.add_argument("--experiment", choices=tuple(BUILT_IN), default=DEFAULT, help=text)
     _output(sub, _FOLDER, default="topo-firedrake-demo")
 
     sub = command("simulate", "compute a recording with the case's inclusions", "case --at --noise --fields --petsc")

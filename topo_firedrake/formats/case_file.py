@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from .. import limits
 from ..errors import InputError, located, suggestion
+from ..experiments.registry import DEFAULT, experiment_named
 from ..geometry.shape import Shape
 from ..model.beat import Beat
 from ..model.case import Case, MeshOptions, Noise, Region
@@ -41,17 +42,15 @@ def read_case(path: PathLike) -> Case:
         top = _parse(decode(read_bytes(Path(path), limits.CASE_BYTES)))
         if top.get("format", FORMAT) != FORMAT or isinstance(top.get("format"), bool):
             raise InputError(f"format = {top['format']!r:.20} is not known; this version reads format = {FORMAT}")
-        required = ["format", "domain", "tissue"]
-        _check_keys(top, [*required, "sources", "inclusions", *_OPTIONAL_TABLES], required)
+        # The experiments that need no name all have a tissue, and no tables of their own.
+        experiment = experiment_named(top.get("experiment", DEFAULT))
+        required = ["format", "domain", *(["tissue"] if experiment.needs_tissue else [])]
+        known = ["format", "experiment", "domain", "tissue", "sources", "inclusions", *_OPTIONAL_TABLES]
+        _check_keys(top, [*known, *experiment.tables], required)
         with located("[tissue]"):
-            tissue = _build(Tissue, top["tissue"], ["conductivity", "inclusion_conductivity", "reaction"])
-        if tissue.reaction:
-            _check_keys(top, top, ["sources"])
-        optional: dict[str, Any] = {}
-        for name, kind in _OPTIONAL_TABLES.items():
-            if name in top:
-                with located(f"[{name}]"):
-                    optional[name] = _build(kind, top[name])
+            stated = ["conductivity", "inclusion_conductivity", "reaction"] if experiment.needs_tissue else []
+            tissue = _build(Tissue, top.get("tissue", {}), stated)
+        optional, own = _built(top, _OPTIONAL_TABLES), _built(top, experiment.tables)
         if (electrodes := optional.get("electrodes")) and electrodes.file:
             optional["electrodes"] = replace(electrodes, file=Path(path).absolute().parent / electrodes.file)
         if top.get("noise") == {}:
@@ -64,7 +63,9 @@ def read_case(path: PathLike) -> Case:
                 inclusions.append(_shape(_table(table), _INCLUSIONS, ["center"]))
         with located("[domain]"):
             domain = _domain(_table(top["domain"]), Path(path).parent)
-        return Case(domain, tissue, top.get("sources", {}), inclusions, **optional)
+        return Case(
+            domain, tissue, top.get("sources", {}), inclusions, **optional, tables=own, experiment=top.get("experiment")
+        )
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -98,6 +99,16 @@ def _build(kind: type[T], table: object, also_required: Collection[str] = ()) ->
     keys = signature(kind).parameters
     _check_keys(table, keys, [name for name, key in keys.items() if key.default is key.empty or name in also_required])
     return kind(**_table(table))
+
+
+def _built(top: Mapping[str, object], kinds: Mapping[str, type]) -> dict[str, Any]:
+    """Those of these tables that the file has."""
+    tables: dict[str, Any] = {}
+    for name, kind in kinds.items():
+        if name in top:
+            with located(f"[{name}]"):
+                tables[name] = _build(kind, top[name])
+    return tables
 
 
 def _shape(table: dict[str, object], kinds: Mapping[str, type[T]], also_required: Collection[str] = ()) -> T:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, located
+from ..experiments.registry import experiment_of
 from ..geometry.shape import Shape
 from ..geometry.simplices import SimplexMesh, regular_volume
 from . import checks
@@ -77,7 +78,7 @@ class Case:
     """
 
     domain: "Shape | MeshGeometry"
-    tissue: Tissue
+    tissue: Tissue = field(default_factory=Tissue)
     sources: Mapping[str, Formula] = field(default_factory=dict)
     inclusions: Sequence[Shape | Region] = ()
     noise: Noise | None = None
@@ -85,13 +86,17 @@ class Case:
     electrodes: Electrodes = field(default_factory=Electrodes)
     tolerances: Tolerances = field(default_factory=Tolerances)
     beat: Beat | None = None
+    tables: Mapping[str, object] = field(default_factory=dict)
+    experiment: str | None = None
 
     def __post_init__(self) -> None:
-        self._check_experiment()
+        experiment = experiment_of(self)
+        checks.store(self, tables=experiment.own_tables(self.tables))
+        experiment.check_case(self)
         with located("[sources]"):
-            checks.store(self, sources={} if self.has_currents else _parsed_sources(self.sources))
-            if self.beat is not None and (taken := [name for name in self.sources if name.lower() in ("t", "time")]):
-                raise InputError(f"{taken[0]!r} heads a beat's times; give the source another name")
+            checks.store(
+                self, sources=_parsed_sources(self.sources) if self.sources or experiment.needs_sources else {}
+            )
         checks.store(self, inclusions=tuple(self.inclusions))
         if not isinstance(self.domain, Shape):
             if not hasattr(self.domain, "topology_dm"):
@@ -108,26 +113,9 @@ class Case:
             self._check_mesh()
         self._check_inclusions(inside)
 
-    def _check_experiment(self) -> None:
-        electrodes = self.electrodes
-        if self.has_currents and (self.sources or self.beat is not None):
-            raise InputError(
-                "[tissue]: reaction must be positive with [sources] or [beat]; 0 is for currents that are driven "
-                "through the electrodes"
-            )
-        if self.has_currents and electrodes.width is None:
-            raise InputError("[electrodes]: with reaction = 0 the electrodes carry current, so give their width")
-        if self.has_currents and electrodes.samples > 1:
-            raise InputError("[electrodes]: an electrode that carries current has one potential; remove samples")
-        if not self.has_currents and (electrodes.width or electrodes.contact):
-            raise InputError(
-                "[electrodes]: width and contact are for electrodes that carry current; for those, set reaction = 0 "
-                "and remove [sources]"
-            )
-
     @property
     def has_currents(self) -> bool:
-        return self.tissue.reaction == 0
+        return experiment_of(self).name == "currents"
 
     @property
     def native_mesh(self) -> "MeshGeometry | None":

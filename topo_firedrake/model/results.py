@@ -109,35 +109,16 @@ class MeshFields:
     fields: Mapping[str, np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """One electrode's potential in one beat, from 0 at rest to 1. The model's are NaN where it was not solved."""
+class Presentation:
+    """An experiment's own part of a report. A subclass holds what it shows; this one adds nothing."""
 
-    times: np.ndarray
-    measured: np.ndarray
-    fitted: np.ndarray
-    healthy: np.ndarray  # as fitted, but with no inclusion
+    def lines(self, result: "Result") -> list[str]:
+        """Sentences for the printed result."""
+        return []
 
-
-@dataclass(frozen=True, eq=False)
-class BeatScene:
-    """By source: the fitted activation times in the tissue, on the data's clock and NaN where it stays at rest; and
-    each sample's trace, or None if it has none. Activation times alone have no traces."""
-
-    activation: Sequence[Map]
-    traces: Sequence[Sequence[Trace | None]] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class CurrentsScene:
-    """The electrodes' labels and width, and which of them the data use; and the change of each voltage per unit of
-    current, by drive and by measuring pair, with NaN where there is none."""
-
-    labels: Sequence[str]
-    width: float
-    is_used: np.ndarray
-    measured: np.ndarray
-    fitted: np.ndarray
+    def pictures(self) -> object:
+        """A `reports.pictures.Pictures`, or None for the plain ones. Import it here: matplotlib is slow to load."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +127,7 @@ class Scene:
 
     `evidence` computes the map behind them when called. `measured` and `fitted` have one row per source.
     `mesh_fields` gathers the mesh's fields when called; under MPI all ranks must call it.
-    For a `beat`, `measured` and `fitted` are how much later than in healthy tissue each sample is activated.
-    With `currents`, the samples are the electrodes, and there are no sources or signals.
+    `presentation` adds the experiment's own words and panels.
     """
 
     surface: Surface
@@ -161,8 +141,7 @@ class Scene:
     comm: Comm = None
     has_baseline: bool = False
     numbers: Callable[[np.ndarray], np.ndarray] | None = None  # of the inclusions at some points, on the wall too
-    beat: BeatScene | None = None
-    currents: CurrentsScene | None = None
+    presentation: Presentation = field(default_factory=Presentation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,7 +264,7 @@ class Resolution:
     _surface: Surface
     _samples: np.ndarray
     _comm: Comm
-    _currents: CurrentsScene | None = None
+    _presentation: Presentation = field(default_factory=Presentation)
 
     def to_json(self) -> str:
         """The best, the median and the worst of each map, as one line of strict JSON."""

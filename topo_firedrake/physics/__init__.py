@@ -1,1 +1,1 @@
-"""One package per experiment, and the laws of tissue that they share."""
+"""The laws of tissue that the experiments share."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..formats.files import write_text
 from ..formats.tables.writing import csv_text
-from ..plots.colours import ESTIMATE, colour_bar, evidence_scale
-from ..plots.drawing import save_figure
-from ..plots.page import add_panel, finish_page, labelled, new_page
-from ..plots.results import draw_plan
+from ..reports.colours import ESTIMATE, colour_bar, evidence_scale
+from ..reports.drawing import save_figure
+from ..reports.page import add_panel, finish_page, labelled, new_page
+from ..reports.results import draw_plan
 from .tables import TITLES
 from .trials import Outcome
 

@@ -7,17 +7,18 @@ import numpy as np
 from mpi4py.MPI import COMM_SELF
 
 from ..api.detector import Detector
-from ..api.runtime import Runtime
 from ..api.simulation import simulate
+from ..experiments.runtime import Runtime
+from ..experiments.stationary.forward import Forward
+from ..experiments.stationary.gradient import GradientMethod
+from ..experiments.stationary.problems import expanded, stationary_problem
+from ..experiments.stationary.sizing import default_sizing
 from ..fem.sampling import probe
-from ..gradient.algorithms import GradientMethod
 from ..gradient.minimum import Minimum
 from ..gradient.options import GradientOptions
 from ..model.case import Noise
 from ..model.measurements import Measurements, with_noise
 from ..model.results import Inclusion, Map, Result, Scene
-from ..physics.stationary.forward import Forward
-from ..physics.stationary.sizing import default_sizing
 from .tables import Row, Setting
 
 
@@ -75,9 +76,9 @@ def run_setting(setting: Setting, seed: int) -> list[Outcome]:
     clean = simulate(setting.case, comm=COMM_SELF)
     assert isinstance(clean, Measurements)
     sources = list(clean.values)
-    expansion = runtime.prepare(replace(setting.case, inclusions=()), clean, sources).expansion
+    expansion = expanded(runtime, replace(setting.case, inclusions=()), clean, sources).expansion
     outcomes, responses = [], {}
-    with runtime.forward(case, default_sizing(case)) as forward:
+    with stationary_problem(runtime, case, default_sizing(case)) as forward:
         for row in setting.rows:
             if row.ellipse not in responses:
                 options = GradientOptions(ellipse=row.ellipse, settle=setting.settle)

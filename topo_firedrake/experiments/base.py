@@ -1,0 +1,196 @@
+"""What a kind of measurement must provide, and what it may.
+
+Making a case imports this file and its experiment's class, so both import their heavier parts late.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from inspect import signature
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, suggestion
+from ..formats.files import PathLike
+from ..formats.tables.table import Schema
+from ..model.measurements import Measurements
+from ..model.voltages import Voltages
+
+if TYPE_CHECKING:
+    from firedrake import Function
+
+    from ..formats.detector_file import Archive
+    from ..gradient.options import GradientOptions
+    from ..model.case import Case, Noise
+    from ..model.results import Resolution, Result, Verification
+    from .driver import Fitter
+    from .runtime import Runtime
+
+Readings = Measurements | Voltages
+Data = Readings | PathLike
+# The electrodes that a command is to answer for. None means the case's own.
+Points = Data | np.ndarray | None
+# The sources that a caller has chosen. None means all.
+Sources = Sequence[str] | None
+# Takes clean readings to noisy ones.
+Noisy = Callable[[np.ndarray], np.ndarray]
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+class Demo(NamedTuple):
+    """The files that the demo command reads. The case hides one disc in another."""
+
+    case: Path
+    data: Path
+    baseline: Path | None = None
+
+
+class Experiment(ABC):
+    """A kind of measurement: its case tables, its readings, and what each command does with them.
+
+    A subclass must have a `fitter`, which serves `locate`. Every other command refuses with an InputError until its
+    method is overridden. Its own lines of text and pictures travel with its results, as a `Presentation`.
+
+    Another package adds one by naming the subclass in the entry-point group "topo_firedrake.experiments".
+    One instance serves all cases, so it holds no state. Under MPI every method is collective.
+
+    Parameters
+    ----------
+    name : str
+        What a case's `experiment` key calls it.
+
+    Attributes
+    ----------
+    tables : mapping of str to type
+        Its own tables in a case file. Each class takes the table's keys as arguments, and raises InputError for bad
+        ones. The instances are in `case.tables`.
+    needs_tissue, needs_sources : bool
+        Whether a case file must have [tissue], and a case at least one source.
+    writes_fields : bool
+        Whether `simulate` can also write a folder for ParaView.
+
+    Notes
+    -----
+    The methods share these arguments. `case` has been checked. `runtime` runs the finite element work. `data` and
+    `baseline` are paths or readings, as the user gave them. `sources` are the chosen names, or None for all.
+    `points` are the electrodes, as data or an array of shape (n, dim), or None for the case's own.
+    """
+
+    tables: ClassVar[Mapping[str, type]] = {}
+    needs_tissue: ClassVar[bool] = False
+    needs_sources: ClassVar[bool] = False
+    writes_fields: ClassVar[bool] = False
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def check_case(self, case: "Case") -> None:
+        """Raise InputError if the tables do not suit this experiment. The sources and the domain are checked later."""
+        if case.beat is not None:
+            raise self.contradiction("[beat]", 'remove that table, or set experiment = "beat"')
+
+    def own_tables(self, given: Mapping[str, object]) -> dict[str, object]:
+        """An instance of each of `tables`: the one that is given, or else one with its defaults."""
+        if not isinstance(given, Mapping):
+            raise InputError(f"tables must be a dictionary of the experiment's own tables, not {given!r:.40}")
+        for name in given.keys() - self.tables.keys():
+            remedy = suggestion(str(name), self.tables) if self.tables else "remove it"
+            raise InputError(f"the {self.name} experiment has no table {name!r:.40}; {remedy}")
+        for name, kind in self.tables.items():
+            if name in given and not isinstance(given[name], kind):
+                raise InputError(f"the table {name!r} must be a {kind.__name__}, not {type(given[name]).__name__}")
+            if name not in given and any(key.default is key.empty for key in signature(kind).parameters.values()):
+                raise InputError(f"the {self.name} experiment needs the table [{name}]; add it")
+        return {name: given[name] if name in given else kind() for name, kind in self.tables.items()}
+
+    def schema(self, case: "Case") -> Schema:
+        """What the case says of a data table's columns. By default there is one for each source."""
+        return Schema(list(case.sources), list(case.sources), case.domain.dim)
+
+    @abstractmethod
+    def fitter(self, case: "Case", runtime: "Runtime", sources: Sources, baseline: Data | None) -> "Fitter":
+        """What fits one recording after another, for `locate` and `shape`. It may keep work between them."""
+
+    def gradient_method(
+        self, case: "Case", runtime: "Runtime", sources: Sources, options: "GradientOptions"
+    ) -> Callable[[Data], "Result"]:
+        """The paper's method, as a function from a recording to its result."""
+        raise self._lacks("the paper's method", "choose the method fit")
+
+    def check(self, case: "Case", runtime: "Runtime", data: Data, sources: Sources) -> "Verification":
+        """Compare the hand-derived derivatives of these data's misfit with pyadjoint's."""
+        raise self._lacks("check")
+
+    def solve(self, case: "Case", runtime: "Runtime") -> dict[str, "Function"]:
+        """A field for each excitation, with the case's inclusions in place."""
+        raise self._lacks("solve")
+
+    def simulate(self, case: "Case", runtime: "Runtime", points: Points, noisy: Noisy, fields: Path | None) -> Readings:
+        """A recording with the case's inclusions, whose values have passed through `noisy` as one array."""
+        raise self._lacks("simulate")
+
+    def summary(self, data: Readings) -> str:
+        """A few words on a simulated recording, which complete "Wrote ... to FILE"."""
+        assert isinstance(data, Measurements)
+        return f"{len(data.points)} {'samples' if data.times is None else 'rows'} of {', '.join(data.values)}"
+
+    def resolution(
+        self, case: "Case", runtime: "Runtime", points: Points, sources: Sources, radius: float | None, rate: float
+    ) -> "Resolution":
+        """What the electrodes can see at this false-alarm rate. `radius` is that of the inclusion to be placed."""
+        raise self._lacks("resolution")
+
+    def prepare(self, case: "Case", runtime: "Runtime", points: Points, sources: Sources) -> "Prepared":
+        """The finite element work that does not depend on the readings."""
+        raise self._lacks("prepare", "run locate on the case itself")
+
+    def load(self, archive: "Archive") -> "Prepared":
+        """What `Prepared.save` wrote."""
+        raise self._lacks("prepared files", "run locate on the case itself")
+
+    def demo(self) -> Demo:
+        """Its packaged example."""
+        raise self._lacks("demo")
+
+    def contradiction(self, what: str, remedy: str) -> InputError:
+        """The error for a case whose `experiment` key disagrees with something in its tables."""
+        return InputError(f'experiment = "{self.name}" does not go with {what}; {remedy}')
+
+    def _lacks(self, what: str, remedy: str = "use locate") -> InputError:
+        return InputError(f"the {self.name} experiment does not offer {what}; {remedy}")
+
+
+class Prepared(ABC):
+    """An experiment's arrays for one geometry and set of electrodes, which answer with no solve. See `Detector`.
+
+    Attributes
+    ----------
+    sources : list of str
+        The names that a caller may choose from. It may be empty.
+    points : ndarray of shape (n, dim)
+        The electrodes.
+    noise : Noise or None
+        As the case stated it.
+    """
+
+    sources: list[str]
+    points: np.ndarray
+    noise: "Noise | None"
+
+    @abstractmethod
+    def read(self, data: Data, sources: Sources) -> Readings:
+        """A file's readings, so that a baseline is read once for a whole batch."""
+
+    @abstractmethod
+    def fitter(self, sources: Sources, baseline: Data | None, is_exact: bool) -> "Fitter":
+        """As `Experiment.fitter`. With `is_exact`, no flaw is allowed for."""
+
+    @abstractmethod
+    def resolution(self, points: Points, sources: Sources, radius: float | None, rate: float) -> "Resolution":
+        """As `Experiment.resolution`."""
+
+    @abstractmethod
+    def save(self, path: Path) -> None:
+        """Write it with `formats.detector_file.write_archive`."""

@@ -1,0 +1,40 @@
+"""What a beat adds to a report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.results import Map, Presentation, Result
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One electrode's potential in one beat, from 0 at rest to 1. The model's are NaN where it was not solved."""
+
+    times: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+    healthy: np.ndarray  # as fitted, but with no inclusion
+
+
+@dataclass(frozen=True, eq=False)
+class BeatScene(Presentation):
+    """By source: the fitted activation times in the tissue, on the data's clock and NaN where it stays at rest; and
+    each sample's trace, or None if it has none. Activation times alone have no traces.
+
+    The scene's `measured` and `fitted` are how much later than in healthy tissue each sample is activated.
+    """
+
+    activation: Sequence[Map]
+    traces: Sequence[Sequence[Trace | None]] = ()
+
+    def lines(self, result: Result) -> list[str]:
+        if not any((onsets := result.details.get("onsets", {})).values()):
+            return []
+        return [f"Onset by the data's clock: {', '.join(f'{name} {time:.6g}' for name, time in onsets.items())}."]
+
+    def pictures(self) -> object:
+        from .pictures.figure import BeatPictures
+
+        return BeatPictures()

@@ -1,0 +1,112 @@
+"""Voltages from electrode currents and the estimator, which `bench` joins."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+from ...inference.fit import Fit
+from ...inference.gathering import Gathering, is_speck
+from ...inference.lesions.lesion import L
+from ...inference.stages import Stages
+from ...inference.valleys import Spread
+from ...model.case import Case
+from ...model.results import Resolution, Result
+from ..base import Data, Points, Sources
+from ..driver import Fitter, Found
+from ..runtime import Runtime
+from .bench import Bench, expansion_of
+from .problems import bench_of, currents_problem, pads_of, prepared_bench
+from .readings import as_voltages, require_no_sources
+
+if TYPE_CHECKING:
+    from .forward import CurrentsForward
+    from .full import FullCurrents
+
+# An inclusion is small if its radius is below this share of its depth.
+_SMALL = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class FoundOnBench(Found):
+    """By the expansion alone, as a prepared detector finds it."""
+
+    bench: Bench
+
+    def reported(self, result: Result, fit: Fit[L]) -> Result:
+        return self.bench.reported(result, fit, self.assessment)
+
+
+@dataclass(frozen=True, eq=False)
+class FoundCurrents(FoundOnBench):
+    runtime: Runtime
+    forward: "CurrentsForward"
+
+    @property
+    def stages(self) -> type[Stages]:
+        return Gathering
+
+    @property
+    def needs_refit(self) -> bool:
+        """The full equations cannot sharpen the places of small inclusions that the data leave open.
+
+        They are still needed to tell a speck from an error of the model.
+        """
+        assessment = cast(Spread, self.assessment)
+        depth = assessment.fit.experiment.rig.surface.depth
+        is_clear = not any(map(is_speck, assessment.fit.lesions))
+        return not (
+            is_clear
+            and any(assessment.is_open)
+            and all((it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions)
+        )
+
+    @contextmanager
+    def full_equations(self) -> Iterator["FullCurrents"]:
+        from .full import FullCurrents
+
+        pads, sizing = self.forward.pads, self.forward.pads.sizing()
+        with ExitStack() as kept:
+            yield FullCurrents.of(
+                expansion_of(self.assessment),
+                self.forward,
+                lambda spots: currents_problem(self.runtime, pads, sizing.with_spots(spots)),
+                kept,
+            )
+
+
+class CurrentsFitter(Fitter):
+    def __init__(self, case: Case, runtime: Runtime, sources: Sources, baseline: Data | None) -> None:
+        require_no_sources(sources)
+        self.case, self.runtime, self.baseline = case, runtime, baseline
+
+    def fit(self, data: Data, count: int | None, rate: float) -> Found:
+        baseline = None if self.baseline is None else as_voltages(self.baseline)
+        data, pads = as_voltages(data), pads_of(self.case)
+        for own in filter(None, [data, baseline]):
+            own._numbered(pads.layout)  # before any mesh is waited for
+        with bench_of(pads, self.runtime) as (bench, forward):
+            assessment = bench.assess(data, baseline, count, rate)
+        warnings = bench.warnings(assessment, data, baseline)
+        return FoundCurrents(assessment, pads.notes, warnings, bench, self.runtime, forward)
+
+
+@dataclass(frozen=True, eq=False)
+class BenchFitter(Fitter):
+    """For a prepared detector, which has the bench alone."""
+
+    bench: Bench
+    baseline: Data | None
+
+    def fit(self, data: Data, count: int | None, rate: float) -> Found:
+        data, baseline = as_voltages(data), None if self.baseline is None else as_voltages(self.baseline)
+        assessment = self.bench.assess(data, baseline, count, rate)
+        return FoundOnBench(assessment, self.bench.notes, self.bench.warnings(assessment, data, baseline), self.bench)
+
+
+def resolution(
+    case: Case, runtime: Runtime, points: Points, sources: Sources, radius: float | None, rate: float
+) -> Resolution:
+    require_no_sources(sources)
+    bench, rows = prepared_bench(case, runtime, points)
+    return bench.resolution(rows, radius, rate)

@@ -1,0 +1,58 @@
+"""Where and how the finite element work runs. Firedrake is imported here, once that work starts."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+from ..fem.options import SolverOptions
+from ..fem.startup import check_version, start_firedrake
+from ..geometry.shape import Shape
+from ..geometry.sizing import Sizing
+from ..model.case import Case, Region
+from ..parallel import Comm, is_root
+from ..progress import Progress
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from ..physics.problem import Problem
+
+# In 3D, more unknowns than this take long enough to be announced.
+_ANNOUNCED_UNKNOWNS = 30_000
+
+P = TypeVar("P", bound="Problem")
+
+
+class Runtime:
+    def __init__(
+        self, comm: Comm = None, solver_options: Mapping[str, object] | None = None, progress: bool = False
+    ) -> None:
+        self._comm, self.options, self._shows_progress = comm, SolverOptions.of(solver_options), progress
+
+    def comm(self, case: Case) -> "Intracomm":
+        check_version()
+        return start_firedrake(self._comm) if case.native_mesh is None else case.native_mesh.comm
+
+    def progress(self, case: Case) -> Progress:
+        return Progress(self._shows_progress and is_root(self.comm(case)))
+
+    @contextmanager
+    def problem(
+        self, kind: Callable[..., P], case: Case, sizing: Sizing, inclusions: Sequence[Shape | Region]
+    ) -> Iterator[P]:
+        """Equations of this kind, on a mesh with these inclusions. Nothing is put on a caller's pyadjoint tape."""
+        comm = self.comm(case)
+        from ..fem.meshes import discretise
+
+        from firedrake.petsc import PETSc  # isort: skip
+        from pyadjoint import stop_annotating  # isort: skip
+
+        self.options.inherit(PETSc.Options().getAll())
+        with stop_annotating():
+            grid = discretise(case, sizing, inclusions, comm)
+            if (unknowns := grid.space.dim()) > _ANNOUNCED_UNKNOWNS and case.domain.dim == 3:
+                self.progress(case).say(f"solving on {len(grid.simplices.cells):,} cells, {unknowns:,} unknowns")
+            with kind(case, grid, self.options) as forward:
+                yield forward
+        if is_root(comm):
+            self.options.report()

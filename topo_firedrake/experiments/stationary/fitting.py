@@ -1,0 +1,136 @@
+"""Stationary potentials and the estimator."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+from ...formats.tables.table import Schema
+from ...inference.assumptions import Assumptions
+from ...inference.experiment import Rig
+from ...inference.fit import Fit
+from ...inference.lesions.lesion import L
+from ...inference.locating import locate_in
+from ...inference.recording import has_all_samples
+from ...inference.resolution import map_resolution, typical_radius
+from ...model.case import Case, Noise
+from ...model.measurements import Measurements, chosen_sources
+from ...model.placement import Notes, Placement
+from ...model.results import Resolution, Result
+from ...model.tolerances import Tolerances
+from ..base import Data, Points, Sources
+from ..driver import Fitter, Found
+from ..readings import as_baseline, as_points, as_usable, schema_of
+from .expansion import Expansion
+from .plan import Plan
+from .problems import Expanded, expanded, full_equations
+
+if TYPE_CHECKING:
+    from firedrake import Function
+
+    from ...fem.meshes import Grid
+    from ...inference.stages import Stages
+    from ..runtime import Runtime
+    from .full import FullEquations
+
+
+@dataclass(frozen=True, eq=False)
+class FoundStationary(Found):
+    """`fields` are the healthy potentials, on the expansion's `grid`."""
+
+    runtime: "Runtime"
+    case: Case
+    data: Measurements
+    grid: "Grid"
+    fields: Mapping[str, "Function"]
+
+    def full_equations(self) -> AbstractContextManager["FullEquations"]:
+        expansion = cast(Expansion, self.assessment.search.stated.experiment)
+        return full_equations(self.runtime, Placement.of(self.case, self.data).case, expansion)
+
+    @property
+    def needs_refit(self) -> bool:
+        """The expansion fails only on the wall. A caller's Firedrake mesh cannot be refined there."""
+        assessment = self.assessment
+        return bool(assessment.search.is_on_wall and assessment.inclusions) and self.case.native_mesh is None
+
+    @property
+    def stages(self) -> "type[Stages]":
+        from ...inference.shaping import Shaping
+
+        return Shaping
+
+    def reported(self, result: Result, fit: Fit[L]) -> Result:
+        from ...fem.export import with_fields
+
+        return with_fields(result, self.grid, self.fields)
+
+
+class StationaryFitter(Fitter):
+    """Reuses the finite element work while the electrodes stay the same."""
+
+    def __init__(self, case: Case, runtime: "Runtime", sources: Sources, baseline: Data | None) -> None:
+        self.case, self.runtime, self.baseline = case, runtime, baseline
+        self.schema = schema_of(case).only(sources)
+        self._kept: Expanded | None = None
+
+    def fit(self, data: Data, count: int | None, rate: float) -> Found:
+        data, warnings = as_usable(data, self.schema)
+        case, sources, baseline = self.case, list(data.values), as_baseline(self.baseline, self.schema, data)
+        if self._kept is None or not _serves(self._kept.expansion.rig, data):
+            self._kept = expanded(self.runtime, case, data, sources)
+        prepared, plan = self._kept, Plan(case)
+        assumptions, stated = Assumptions.of(case.tissue, case.noise, case.tolerances), prepared.expansion.constants
+        while True:
+            expansion = prepared.expansion.only(sources).with_constants(stated)
+            assessment = locate_in(expansion, data, baseline, assumptions, count, rate)
+            if (better := plan.improved(assessment, prepared.grid.degree, prepared.grid.space.dim())) is None:
+                break
+            plan, prepared = better, expanded(self.runtime, better.case, data, sources, better.spots)
+        states = zip(sources, cast(Expansion, assessment.fit.experiment).states(), strict=True)
+        fields = {f"U {name}": prepared.grid.function(state, name) for name, state in states}
+        return FoundStationary(assessment, prepared.notes, warnings, self.runtime, case, data, prepared.grid, fields)
+
+
+def _serves(rig: Rig, data: Measurements) -> bool:
+    if data.points.shape[1] != rig.surface.dim or not set(data.values) <= set(rig.sources):
+        return False
+    return has_all_samples(rig, data)
+
+
+@dataclass(frozen=True, eq=False)
+class ExpansionFitter(Fitter):
+    """For a prepared detector, which has the expansion alone."""
+
+    expansion: Expansion
+    noise: Noise | None
+    notes: Notes
+    tolerances: Tolerances
+    schema: Schema
+    baseline: Data | None
+
+    def fit(self, data: Data, count: int | None, rate: float) -> Found:
+        data, warnings = as_usable(data, self.schema)
+        expansion, baseline = self.expansion.only(list(data.values)), as_baseline(self.baseline, self.schema, data)
+        assumptions = Assumptions.of(expansion.tissue, self.noise, self.tolerances)
+        return Found(locate_in(expansion, data, baseline, assumptions, count, rate), self.notes, warnings)
+
+
+def resolution(
+    case: Case, runtime: "Runtime", points: Points, sources: Sources, radius: float | None, rate: float
+) -> Resolution:
+    layout, chosen = as_points(points, schema_of(case)), chosen_sources(case.sources, sources)
+    expansion = expanded(runtime, case, layout, chosen).expansion
+    return resolution_of(expansion, layout, case.noise, case.tolerances, radius, rate)
+
+
+def resolution_of(
+    expansion: Expansion,
+    layout: Measurements,
+    noise: Noise | None,
+    tolerances: Tolerances,
+    radius: float | None,
+    rate: float,
+) -> Resolution:
+    assumptions = Assumptions.of(expansion.tissue, noise, tolerances)
+    return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), rate)

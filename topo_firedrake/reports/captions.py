@@ -1,0 +1,64 @@
+"""What a result's figure says in words."""
+
+from ..model.results import Map, Result
+from .kinds import BETTER, WORSE, kinds_of
+from .numerals import coordinates
+from .pictures import pictures_of
+
+_METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Shapes"}
+_WALLS: dict[str | None, str] = {"none": "is clear of", "reaches": "reaches", "through": "goes through"}
+# The warnings that a heading has room for.
+_WARNINGS = 3
+
+
+def title(result: Result) -> str:
+    count, nothing = len(result.inclusions), "failed to locate" if result.method == "gradient" else "nothing found"
+    found = {0: nothing, 1: "1 inclusion"}.get(count, f"{count} inclusions")
+    return f"{_METHODS[result.method]}: {found}"
+
+
+def notes(result: Result, field: Map | None) -> list[str]:
+    lines, half_width = [], result._scene.surface.half_width
+    if len(result.inclusions) == 1:
+        lines.append(f"The centre is at ({coordinates(result.inclusions[0].center, half_width)}).")
+        if wall := _WALLS.get(result.inclusions[0].wall):
+            lines.append(f"The inclusion {wall} the wall.")
+    lines += _kinds(result)
+    if field is not None and field.threshold:
+        lines.append(_scores(result, field, field.threshold))
+    if radius := result.details.get("detectable_radius"):
+        lines.append(f"An inclusion of radius {radius:.2g} would show in half of the domain.")
+    return [" ".join(lines)] if lines else []
+
+
+def _kinds(result: Result) -> list[str]:
+    kinds, lines = kinds_of(result), []
+    if len(kinds) == 1 and kinds[0].conducts:
+        return [f"It conducts {kinds[0].conducts} than the tissue."]
+    for kind in WORSE, BETTER:
+        if numbers := [str(number) for number, own in enumerate(kinds, 1) if own == kind]:
+            *others, last = numbers
+            who, verb = (f"Inclusions {', '.join(others)} and", "conduct") if others else ("Inclusion", "conducts")
+            lines.append(f"{who} {last} ({kind.colour_name}) {verb} {kind.conducts} than the tissue.")
+    return lines
+
+
+def _scores(result: Result, field: Map, threshold: float) -> str:
+    highest = field.values.max()
+    if result.inclusions:
+        if highest < threshold:
+            return f"The map's highest score, {highest:.3g}, is below the threshold of {threshold:.3g}."
+        return pictures_of(result).score_note
+    place = coordinates(field.points[field.values.argmax()], result._scene.surface.half_width)
+    start = f"The highest score, {highest:.3g} at ({place}), is"
+    if highest < threshold:
+        return f"{start} below the threshold of {threshold:.3g}."
+    # The selection also gives away what the errors of the mesh and of the flaws could explain.
+    return f"{start} above the threshold of {threshold:.3g}, but errors of the mesh or flaws could explain it."
+
+
+def warnings(result: Result) -> list[str]:
+    lines = [f"Warning: {text}" for text in result.warnings]
+    if len(lines) <= _WARNINGS:
+        return lines
+    return [*lines[: _WARNINGS - 1], f"{len(lines) - _WARNINGS + 1} more warnings are in result.json."]

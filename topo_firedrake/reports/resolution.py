@@ -1,0 +1,54 @@
+"""The figure of a resolution map."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..inference.resolution import POWER
+from ..model.results import Resolution
+from .colours import colour_bar, length_scale
+from .drawing import draw_body, draw_map, is_wide, slice_name
+from .page import Row, add_panel, finish_page, labelled, new_page
+from .pictures import pictures_of
+from .slices import PLANES, Slice
+
+# The rows of the two maps: side by side, one above the other for a wide domain, and as slices beside the surface.
+_PLANS: list[Row] = [(4.8, [6, 6])]
+_WIDE_PLANS: list[Row] = [(3.4, [11])] * 2
+_SLICES: list[Row] = [(3.9, [4.2] * 4)] * 2
+# On the bars, with no radius: a power of ten would seem to belong to it.
+_LABELS = "detectable radius", "position error"
+
+
+def resolution_figure(resolution: Resolution) -> Figure:
+    surface, maps = resolution._surface, resolution._maps()
+    pictures, samples = pictures_of(resolution), resolution._samples
+    if surface.dim == 2:
+        figure, places = new_page(_WIDE_PLANS if is_wide(surface) else _PLANS)
+        cuts, panels = [Slice.plan(surface)], []
+    else:
+        figure, places = new_page(_SLICES)
+        # Each plane holds candidates, and so tissue, even if the three meet in a cavity.
+        origin = np.quantile(resolution.points, 0.5, axis=0, method="lower")
+        cuts = [Slice(surface, origin, axes) for axes in PLANES]
+        panels = [figure.add_subplot(places[0], projection="3d")]
+        draw_body(panels[0], surface)
+        pictures.draw_electrodes(panels[0], samples)
+        del places[:: len(cuts) + 1]
+    for field, label in zip(maps, _LABELS, strict=True):
+        scale, row = length_scale(field, label), [add_panel(figure, places.pop(0)) for _ in cuts]
+        for ax, cut in zip(row, cuts, strict=True):
+            draw_map(ax, cut, field, scale)
+            if surface.dim == 2:
+                pictures.draw_electrodes(ax, samples)
+            pictures.finish_slice(ax, cut, samples)
+            ax.set_title(field.name if surface.dim == 2 else f"slice at {slice_name(cut)}")
+        colour_bar(figure, scale, row)
+        panels += row
+    notes = [
+        f"Paler is better. A detectable inclusion is found in {POWER:.0%} of recordings, at a false-alarm rate of "
+        f"{resolution.false_alarm_rate:g}.",
+        f"The position error is the root mean square, for an inclusion of radius {resolution.radius:.3g}.",
+    ]
+    title = f"What these {pictures.excitations} and electrodes can see"
+    finish_page(figure, title, [labelled(panels)], notes)
+    return figure

@@ -1,0 +1,166 @@
+"""Results in words."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..inference.findings import electrode_name
+from ..inference.lesions.contrast import PERFECT
+from ..inference.uncertainty import region_reach
+from ..model.results import Inclusion, Resolution, Result, Verification
+from ..model.shapes import Disc
+
+# With no error bar to go by, a length is given to this fraction of the size that it belongs to.
+_PRECISION = 0.01
+# A centre gets the digits that its 95% region deserves, unless that is this many standard errors of one coordinate.
+_UNEVEN = 20
+# A flaw or a drift below this fraction is not worth a word. For places it is a fraction of the domain's half-width.
+_NEGLIGIBLE = 1e-4
+_WALLS: Mapping[str | None, str] = {
+    "none": "clear of the wall",
+    "reaches": "reaches the wall",
+    "through": "goes through the wall",
+}
+_FLAWS = {
+    "patchiness": "tissue that varies by {}%",
+    "sources": "sources off by {}%",
+    "kinetics": "kinetics off by {}%",
+    "contacts": "contacts off by {}% of a width of tissue",
+    "gains": "gains off by {}%",
+    "places": "places off by {}",
+    "offsets": "offsets of {}",
+    "reference": "a constant of {} in each source's readings",
+}
+
+
+def _rounded(values: np.ndarray | float, precision: float) -> str:
+    """With the digits that the precision deserves, however far from the origin."""
+    decimals = max(0, 1 - math.floor(math.log10(precision)))
+    return ", ".join(f"{round(float(value), decimals) + 0.0:.{decimals}f}" for value in np.ravel(values))
+
+
+def _inclusion(found: Inclusion, scale: float) -> list[str]:
+    if found.center_covariance is None or found.radius_interval is None or found.radius is None:
+        return [f"centre  ({_rounded(found.center, _PRECISION * scale)})"]
+    reach, fine = region_reach(found.center_covariance), _PRECISION * found.radius
+    narrowest = math.sqrt(np.diag(found.center_covariance).min())
+    low, high = (_rounded(end, fine) for end in found.radius_interval)
+    lines = [
+        f"centre  ({_rounded(found.center, min(reach, _UNEVEN * narrowest) or fine)}), within {reach:.2g} (95%)",
+        f"radius  {_rounded(found.radius, fine)}, from {low} to {high} (95%)",
+    ]
+    if (interval := found.area_interval or found.volume_interval) and found.band is not None:
+        name, measure = ("area  ", found.area) if found.area else ("volume", found.volume)
+        lines[1] = f"{name}  {measure:.4g}, from {interval[0]:.4g} to {interval[1]:.4g} (95%), as for a radius of "
+        lines[1] += _rounded(found.radius, fine)
+        band = found.band[found.band > 0]
+        edge = f"; its edge is known to {np.median(band):.2g}, at worst {band.max():.2g} (95%)" if len(band) else ""
+        lines.append(f"shape   {_WALLS[found.wall]}{edge}")
+    if found.semi_axes is not None:
+        angle = "" if found.angle is None else f" at {round(found.angle, 1) + 0.0} degrees"
+        lines.append(f"shape   semi-axes {_rounded(found.semi_axes, fine)}{angle}")
+    return lines + _contrast(found)
+
+
+def _contrast(found: Inclusion) -> list[str]:
+    if found.contrast is None:
+        return []
+    line = f"conducts {found.contrast:.2g} times as well as the tissue"
+    if found.contrast_interval is None:
+        return [line]
+    low, high = found.contrast_interval
+    ends = (
+        f"at most {high:.2g}"
+        if not low
+        else f"at least {low:.2g}"
+        if high >= PERFECT
+        else f"from {low:.2g} to {high:.2g}"
+    )
+    return [f"{line}, {ends} (95%)"]
+
+
+def _flaws(sizes: Mapping[str, float], half_width: float) -> list[str]:
+    units = {name: 1.0 for name, words in _FLAWS.items() if "%" in words} | {"places": half_width}
+    return [
+        words.format(percent(size) if "%" in words else f"{size:.2g}")
+        for name, words in _FLAWS.items()
+        if (size := sizes.get(name, 0)) > _NEGLIGIBLE * units.get(name, 0)
+    ]
+
+
+def percent(fraction: float, sign: str = "") -> str:
+    return f"{100 * fraction:{sign}.{2 if abs(fraction) < 0.995 else 3}g}"
+
+
+def _calibration(found: Result) -> list[str]:
+    details, lines, half_width = found.details, [], found._scene.surface.half_width
+    tissue, errors, drift = (details.get(key, {}) for key in ("tissue", "tissue_error", "drift"))
+    if errors:
+        values = (
+            f"{name} {_rounded(tissue[name], error)} ± {_rounded(error, error)}" for name, error in errors.items()
+        )
+        lines.append(f"Tissue calibrated: {', '.join(values)}.")
+    flaws = _flaws(details.get("flaws", {}), half_width)
+    if reference := details.get("reference"):
+        flaws[-1] = f"a reference, which is {'their average' if reference == 'average' else electrode_name(reference)}"
+    if flaws:
+        lines.append(f"Allowed for: {', '.join(flaws)}.")
+    lines += found._scene.presentation.lines(found)
+    drifted = [name for name in tissue if abs(drift.get(name, 0)) > _NEGLIGIBLE]
+    if changes := [f"{name} {percent(drift[name], '+')}%" for name in drifted] + _flaws(drift, half_width):
+        lines.append(f"Drift since the baseline: {', '.join(changes)}.")
+    if left_out := details.get("left_out"):
+        names = (electrode_name(own) + " of the baseline" * (own["data"] != details["data"]) for own in left_out)
+        lines.append(f"Left out: {', '.join(names)}.")
+    return lines
+
+
+def result(found: Result, named: bool = False) -> str:
+    details, count = found.details, len(found.inclusions)
+    if count:
+        lines = ["Found 1 inclusion." if count == 1 else f"Found {count} inclusions."]
+    elif found.method == "gradient":
+        lines = ["Failed to locate an inclusion."]
+    elif "detectable_radius" in details:
+        radius = details["detectable_radius"]
+        lines = [f"No inclusion found. One of radius {radius:.2g} would show in half of the domain."]
+    else:
+        lines = ["No inclusion found."]
+    for number, inclusion in enumerate(found.inclusions, 1):
+        first, *others = _inclusion(inclusion, found._scene.surface.half_width)
+        lines += [f"  {number if count > 1 else ' '} {first}", *(f"    {line}" for line in others)]
+    lines += _calibration(found)
+    if "noise" in details:
+        noise = details["noise"]
+        level = " and ".join(f"{noise[kind]:.2g} {kind}" for kind in ("relative", "absolute") if noise[kind]) or "none"
+        origin = "estimated" if noise["estimated"] else "stated"
+        lines.append(f"Noise {origin}: {level}. Misfit: {details['misfit']:.2f} of the errors allowed for.")
+    elif "misfit" in details:
+        state = "" if details["finished"] else " (unfinished)"
+        lines.append(f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{state}.")
+    return (f"{details['data']}: " if named else "") + "\n".join(lines)
+
+
+def demo(found: Result, truth: Disc, domain: Disc) -> str:
+    where = "the unit disc" if domain.radius == 1 else f"a disc of radius {domain.radius:g}"
+    lines = [f"The data hide a disc of radius {truth.radius:g} at {truth.center} in {where}.", result(found)]
+    for inclusion in found.inclusions:
+        lines.append(f"The centre is {math.dist(inclusion.center, truth.center):.2g} from the true one.")
+    return "\n".join(lines)
+
+
+def verification(found: Verification) -> str:
+    lines = [f"Relative difference from pyadjoint's derivative (at most {found.tolerance:g}):"]
+    lines += [f"  {name:24} {error:.1e}" for name, error in found.errors.items()]
+    lines.append(f"Order of the Taylor remainder (at least {found.least_order:g}):")
+    lines += [f"  {name:24} {order:.3f}" for name, order in found.orders.items()]
+    verdict = "The adjoint agrees" if found.passed else "MISMATCH: the adjoint disagrees"
+    return "\n".join([*lines, f"{verdict} with pyadjoint."])
+
+
+def resolution(found: Resolution) -> str:
+    lines = [f"{'':32}{'best':>10}{'median':>10}{'worst':>10}"]
+    for own in found._maps():
+        lines.append(f"{own.name:32}{own.values.min():10.3g}{np.median(own.values):10.3g}{own.values.max():10.3g}")
+    return "\n".join(lines)

@@ -95,6 +95,27 @@ def check(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Compare the hand-derived derivatives of these data's misfit with pyadjoint's."""
+    """Compare the hand-derived derivatives of these data's misfit with pyadjoint's, and run Taylor tests on them.
+
+    Parameters
+    ----------
+    case : Case or path
+        The case, or its file.
+    data : Measurements, Voltages or path
+        The recording.
+    sources : sequence of str, optional
+        Use only these. Not with currents.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the work, all of which must make the call. Default: all.
+    solver_options : mapping, optional
+        PETSc options, such as {"pc_type": "lu"}.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Verification
+        Whether it `passed`, with the relative `errors` and the Taylor `orders`.
+    """
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     return experiment_of(case).check(case, runtime, data, sources)

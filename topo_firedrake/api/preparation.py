@@ -26,9 +26,29 @@ def prepare(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Detector:
-    """A detector for stationary potentials or electrode currents. A beat has none.
+    """Do the finite element work for one geometry and set of electrodes once, for any number of recordings.
 
-    `points` are the electrodes: an array, or any data with their positions; else the case's file. Currents need none.
+    It serves stationary potentials and electrode currents, but not a beat.
+
+    Parameters
+    ----------
+    case : Case or path
+        The case, or its file.
+    points : ndarray of shape (n, dim), Measurements or path, optional
+        The electrodes, or any data with their positions. Default: the case's file. Currents need none.
+    sources : sequence of str, optional
+        Use only these. Not with currents.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the work, all of which must make the call. Default: all.
+    solver_options : mapping, optional
+        PETSc options, such as {"pc_type": "lu"}.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Detector
+        It locates small inclusions with no further solve, and can be saved.
     """
     case, runtime = as_case(case), Runtime(comm, solver_options, progress)
     caution_about_mesh(case)

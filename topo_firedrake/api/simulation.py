@@ -35,10 +35,22 @@ def _simulable(case: Case | PathLike) -> Case:
 def solve(
     case: Case | PathLike, *, comm: Comm = None, solver_options: Mapping[str, object] | None = None
 ) -> dict[str, "Function"]:
-    """The potential for each source, with the case's inclusions in place, as a Firedrake Function.
+    """Solve the forward problem, with the case's inclusions in place.
 
-    For a beat it is the activation time, and NaN where the tissue stays at rest. With currents it is
-    that of a unit current into each electrode, which all return alike.
+    Parameters
+    ----------
+    case : Case or path
+        The case, or its file.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the work, all of which must make the call. Default: all.
+    solver_options : mapping, optional
+        PETSc options, such as {"pc_type": "lu"}.
+
+    Returns
+    -------
+    dict of str to firedrake.Function
+        The potential for each source. For a beat it is the activation time, and NaN where the tissue stays at rest.
+        With currents it is, by electrode, the potential of a unit current into it, which all electrodes return alike.
     """
     case = _simulable(case)
     return experiment_of(case).solve(case, Runtime(comm, solver_options))
@@ -55,10 +67,32 @@ def simulate(
     progress: bool = False,
     fields: PathLike | None = None,
 ) -> Measurements | Voltages:
-    """A recording at the case's electrodes, or at the places and times in `at`; with currents, for its rows.
+    """Compute the recording that the case's inclusions give.
 
-    `noise` is the paper's p: each value is multiplied by a number drawn evenly between 1 - p/2 and 1 + p/2.
-    A beat is also written into the folder `fields`, for ParaView.
+    Parameters
+    ----------
+    case : Case or path
+        The case, or its file.
+    at : Measurements, Voltages, path or ndarray of shape (n, dim), optional
+        The places to read at, with a beat's times; with currents, the rows. Default: the case's electrodes.
+    noise : float, default 0
+        The paper's p, from 0 to 1: each value is multiplied by a number drawn evenly between 1 - p/2 and 1 + p/2.
+        The case's own `noise` plays no part.
+    seed : int, optional
+        Makes that noise repeatable.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the work, all of which must make the call. Default: all.
+    solver_options : mapping, optional
+        PETSc options, such as {"pc_type": "lu"}.
+    progress : bool, default False
+        Whether to show progress on standard error.
+    fields : path, optional
+        A folder into which a beat is also written, for ParaView.
+
+    Returns
+    -------
+    Measurements or Voltages
+        The second with currents. `write_data` saves either.
     """
     case = _simulable(case)
     if checks.non_negative("noise", noise) > 1:

@@ -37,7 +37,22 @@ _OPTIONAL_TABLES: dict[str, type] = {
 
 
 def read_case(path: PathLike) -> Case:
-    """Read and check a case file, with the mesh file that it names."""
+    """Read and check a case file, with the mesh file that it names.
+
+    Parameters
+    ----------
+    path : path
+        A TOML file, whose tables docs/formats.md describes. Paths in it are relative to its folder.
+
+    Returns
+    -------
+    Case
+
+    Raises
+    ------
+    InputError
+        With the file, the table, the cause and the remedy.
+    """
     with located(path):
         top = _parse(decode(read_bytes(Path(path), limits.CASE_BYTES)))
         if top.get("format", FORMAT) != FORMAT or isinstance(top.get("format"), bool):

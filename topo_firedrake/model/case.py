@@ -26,7 +26,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Noise:
-    """A reading u has the standard deviation √((relative · u)² + absolute²)."""
+    """Independent errors of the readings. A reading u has the standard deviation √((relative · u)² + absolute²).
+
+    Parameters
+    ----------
+    relative : float, default 0
+        A fraction of the reading, so that 0.01 is 1%.
+    absolute : float, default 0
+        In the unit of the readings.
+    """
 
     relative: float = 0.0
     absolute: float = 0.0
@@ -38,7 +46,19 @@ class Noise:
 
 @dataclass(frozen=True)
 class MeshOptions:
-    """None leaves the choice to the program. `refine` halves every edge of an imported mesh that many times."""
+    """How the domain is discretised. None leaves a choice to the program.
+
+    Parameters
+    ----------
+    size : float, optional
+        The largest cell, in the case's unit of length. It turns off the automatic refinement.
+    degree : int, optional
+        Of the Lagrange elements, from 1 to 5.
+    curved : bool, default True
+        Whether the cells follow a curved boundary.
+    refine : int, default 0
+        Halve every edge of an imported mesh this many times.
+    """
 
     size: float | None = None
     degree: int | None = None
@@ -57,7 +77,15 @@ class MeshOptions:
 
 @dataclass(frozen=True)
 class Region:
-    """The cells of an imported mesh that carry `tag`, as an inclusion. `field` names the cell data to look in."""
+    """The cells of an imported mesh that carry a tag, as a true inclusion.
+
+    Parameters
+    ----------
+    tag : int or str
+        The region's number or name in the mesh file.
+    field : str, optional
+        The cell data to look in, if several use that tag.
+    """
 
     tag: int | str
     field: str | None = None
@@ -70,11 +98,41 @@ class Region:
 
 @dataclass(frozen=True)
 class Case:
-    """`domain` is a shape, the result of read_mesh, or a Firedrake mesh; with that, sources may be UFL.
+    """Everything about an experiment except its readings, as in a case file.
 
-    `inclusions` is the truth. It feeds `simulate` and the figures, and never an estimate.
-    With a `beat` the sources are pacings; without, the potential is stationary.
-    With no sources and no reaction, currents are driven through the electrodes.
+    It is checked when it is made, and frozen: vary it with `dataclasses.replace`. Any consistent units will do.
+
+    Parameters
+    ----------
+    domain : shape or firedrake.MeshGeometry
+        The body, in 2D or 3D: a shape such as `Disc`, the result of `read_mesh`, or a Firedrake mesh.
+    tissue : Tissue, optional
+        The coefficients of healthy tissue and of the inclusions.
+    sources : mapping of str to str, optional
+        Each excitation as an expression in x, y and z, under the name that heads its data column. On a Firedrake mesh
+        they may be UFL. A beat's are its pacings, and electrode currents have none.
+    inclusions : sequence of shapes or Region, optional
+        The truth. It feeds `simulate` and the figures, and never an estimate.
+    noise : Noise, optional
+        Without it, the noise is estimated from the data.
+    mesh : MeshOptions, optional
+        The discretisation.
+    electrodes : Electrodes, optional
+        Their places, if the data do not give them, and their width if they carry current.
+    tolerances : Tolerances, optional
+        What is known of the ways in which the experiment departs from this case.
+    beat : Beat, optional
+        The kinetics and the pacing of a beat.
+    tables : mapping of str to object, optional
+        The tables of an experiment that another package adds, by name.
+    experiment : str, optional
+        "stationary", "beat", "currents", or the name of an added experiment. Without it, a reaction of 0 means
+        currents, a `beat` means a beat, and anything else stationary potentials.
+
+    Raises
+    ------
+    InputError
+        If a part is invalid, or the parts contradict each other.
     """
 
     domain: "Shape | MeshGeometry"
@@ -115,14 +173,17 @@ class Case:
 
     @property
     def has_currents(self) -> bool:
+        """Whether currents are driven through the electrodes."""
         return experiment_of(self).name == "currents"
 
     @property
     def native_mesh(self) -> "MeshGeometry | None":
+        """The caller's Firedrake mesh, once a command has described it as the domain; or else None."""
         return getattr(self.domain, "native", None)
 
     @property
     def may_be_smoothed(self) -> bool:
+        """Whether the domain is a mesh file whose flat facets may stand for a curved boundary."""
         faceted = isinstance(self.domain, SimplexMesh) and not self.domain.smooth
         return faceted and self.native_mesh is None and self.mesh.curved
 

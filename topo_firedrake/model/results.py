@@ -28,7 +28,45 @@ _SHOWN_NEIGHBOURS, _LEAST_WEIGHT = 12, 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Inclusion:
-    """One estimate. What a method does not determine is None. docs/formats.md explains each field."""
+    """One estimated inclusion. What a method does not determine is None.
+
+    Lengths are in the case's unit, `dim` is 2 or 3, and each interval holds 95%.
+
+    Attributes
+    ----------
+    center : ndarray of shape (dim,)
+        The centroid of its part in the domain.
+    radius : float
+        Of the disc or ball of equal measure.
+    center_covariance : ndarray of shape (dim, dim)
+        The centre's 95% region is where the squared Mahalanobis distance is below 5.99, or 7.81 in 3D.
+    radius_interval, area_interval, volume_interval : tuple of two floats
+        The lower and the upper end.
+    semi_axes : ndarray of shape (dim,)
+        Longest first, if the data support an ellipse or ellipsoid.
+    angle : float
+        In 2D, of the long axis, from -90 to 90 degrees.
+    axes : ndarray of shape (3, 3)
+        In 3D, the directions of the semi-axes, as rows.
+    significance : float
+        The length of its signal, in standard deviations of the errors.
+    outline : ndarray of shape (n, 2)
+        From `recover_shape` in 2D: a polygon's vertices, anticlockwise.
+    holes : sequence of ndarray of shape (m, 2)
+        The polygons that the outline rings, clockwise.
+    surface : mapping of str to ndarray
+        From `recover_shape` in 3D: "vertices" of shape (n, 3), and "triangles" of shape (m, 3) with indices from 0.
+    area, volume : float
+        What the outline or the surface encloses.
+    contrast : float
+        Its conductivity over the tissue's.
+    contrast_interval : tuple of two floats
+        0 stands for a perfect insulator, and 1e12 for a perfect conductor.
+    band : ndarray
+        For each vertex of `surface_mesh()`, how far the true edge may lie to either side (95%).
+    wall : str
+        "none" if it is clear of the wall, "reaches", or "through".
+    """
 
     center: np.ndarray
     radius: float | None = None
@@ -52,14 +90,14 @@ class Inclusion:
 
     @property
     def frame(self) -> np.ndarray:
-        """The semi-axes of the disc, ball or ellipsoid, as rows."""
+        """The semi-axes of the disc, ball or ellipsoid, as the rows of an array of shape (dim, dim)."""
         if self.semi_axes is None:
             return (self.radius or 0) * np.eye(len(self.center))
         axes = Ellipse((1, 1), angle=self.angle or 0).rotation.T if self.axes is None else self.axes
         return self.semi_axes[:, None] * axes
 
     def boundary(self) -> np.ndarray:
-        """In 2D, points along the outline."""
+        """In 2D, points along the outline, as an array of shape (n, 2)."""
         return self.center + CIRCLE @ self.frame if self.outline is None else self.outline
 
     def surface_mesh(self) -> Surface:
@@ -74,6 +112,16 @@ class Inclusion:
         return Surface(self.center + sphere @ self.frame, ConvexHull(sphere).simplices)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
+        """Which points lie in it.
+
+        Parameters
+        ----------
+        points : ndarray of shape (n, dim)
+
+        Returns
+        -------
+        ndarray of bool, of shape (n,)
+        """
         if self.outline is not None or self.surface is not None:
             return self.surface_mesh().encloses(points)
         return np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1) < 1
@@ -188,7 +236,27 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`details` holds the method's further JSON keys, and `fields` its Firedrake Functions by name."""
+    """The answer of `locate` or `recover_shape` for one recording. `save` writes it with a figure.
+
+    Attributes
+    ----------
+    method : str
+        "fit", "gradient" or "shape".
+    inclusions : sequence of Inclusion
+        Of the reported explanation, largest first. Empty if nothing was found.
+    warnings : sequence of str
+        Reasons to doubt the answer. Read each before you trust it.
+    details : mapping
+        The method's further JSON keys, such as "misfit" and "noise". docs/formats.md lists them.
+    fields : mapping of str to firedrake.Function
+        Fields on the mesh, by name, such as each source's healthy potential "U name". It may be empty.
+    probability : float or None
+        The posterior probability of the reported explanation. The paper's method has none.
+    alternatives : sequence of Alternative
+        The other explanations above 1%.
+    draws : Draws or None
+        Random draws from the posterior, if they were asked for.
+    """
 
     method: str
     inclusions: Sequence[Inclusion]
@@ -202,10 +270,11 @@ class Result:
 
     @property
     def detected(self) -> bool:
+        """Whether the reported explanation has any inclusion."""
         return bool(self.inclusions)
 
     def to_json(self) -> str:
-        """One line of strict JSON."""
+        """One line of strict JSON, as `--json` prints it. A number that is not finite becomes null."""
         content: dict[str, object] = {"method": self.method, "detected": self.detected, "warnings": self.warnings}
         content["inclusions"] = _as_dicts(self.inclusions)
         if self.probability is not None:
@@ -236,7 +305,17 @@ def _plain(value: object) -> object:
 
 @dataclass(frozen=True)
 class Verification:
-    """Relative differences from pyadjoint's derivatives, and the orders of Taylor tests with the hand-derived ones."""
+    """The answer of `check`: how the hand-derived derivatives compare with pyadjoint's.
+
+    Attributes
+    ----------
+    errors : mapping of str to float
+        The relative difference, for each quantity that the misfit was differentiated by.
+    orders : mapping of str to float
+        The order at which each Taylor remainder falls with the step. A right derivative gives 2.
+    tolerance, least_order : float
+        The largest error and the least order that pass.
+    """
 
     errors: Mapping[str, float]
     orders: Mapping[str, float]
@@ -245,16 +324,32 @@ class Verification:
 
     @property
     def passed(self) -> bool:
+        """Whether every error and every order is within its limit."""
         agree = all(error <= self.tolerance for error in self.errors.values())
         return agree and all(order >= self.least_order for order in self.orders.values())
 
     def to_json(self) -> str:
+        """One line of strict JSON, as `--json` prints it."""
         return json_line({"method": "check", "passed": self.passed, **asdict(self)})
 
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
-    """At each of `points`: the smallest detectable radius, and the root-mean-square position error for `radius`."""
+    """The answer of `resolution`: what the electrodes can see. Lengths are in the case's unit.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n, dim)
+        Places throughout the domain.
+    detectable_radius : ndarray of shape (n,)
+        Of the smallest inclusion at each place that is found in 95% of recordings.
+    position_error : ndarray of shape (n,)
+        The root-mean-square error of the centre of an inclusion there, by the Cramér-Rao bound.
+    radius : float
+        Of the inclusion whose position error is mapped.
+    false_alarm_rate : float
+        How often noise alone may pass for an inclusion.
+    """
 
     points: np.ndarray
     detectable_radius: np.ndarray

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..formats.draws_file import write_draws
 from ..formats.files import PathLike, write_text
 from ..formats.paraview import write_inclusions, write_vtu
 from ..geometry.shape import Shape
@@ -14,9 +15,19 @@ from ..parallel import on_root
 
 
 def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Shape | Region] = ()) -> None:
-    """Write result.json, figure.png and the files for ParaView. `truth` is a case's inclusions, drawn in the figure.
+    """Write a result's folder: result.json, figure.png and the files for ParaView.
 
-    Under MPI every rank must call this; the files are written once.
+    A result with draws adds draws.csv, and a resolution resolution.csv. Under MPI every rank must call this; the files
+    are written once.
+
+    Parameters
+    ----------
+    result : Result or Resolution
+        From `locate`, `recover_shape` or `resolution`.
+    folder : path
+        It is made if need be. An earlier result's files in it are replaced.
+    truth : sequence of shapes, optional
+        A case's `inclusions`, to be drawn in the figure.
     """
     if isinstance(result, Resolution):
         on_root(result._comm, lambda: _save_resolution(result, Path(folder)))
@@ -42,10 +53,15 @@ def _save_result(result: Result, mesh: MeshFields | None, folder: Path, truth: S
         fields["inclusion"] = np.zeros(len(points), np.int32)
         for number, found in enumerate(result.inclusions, 1):
             fields["inclusion"][found.contains(points)] = number
+    if result.draws is not None:
+        fields["chance"] = result.draws.chance(points)
+        write_draws(folder / "draws.csv", result.draws, points.shape[1])
+    else:  # a file from an earlier run would pass for this result's
+        (folder / "draws.csv").unlink(missing_ok=True)
     write_vtu(folder / "fields.vtu", points, None if mesh is None else mesh.cells, fields)
     if result.inclusions:
         write_inclusions(folder / "inclusions.vtu", result.inclusions)
-    else:  # one from an earlier run would pass for this result's
+    else:
         (folder / "inclusions.vtu").unlink(missing_ok=True)
 
 

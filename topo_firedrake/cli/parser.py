@@ -96,6 +96,12 @@ def _output(parser: argparse.ArgumentParser, text: str, placeholder: str = "DIR"
     parser.add_argument("-o", "--output", metavar=placeholder, type=Path, default=default, required=required, help=text)
 
 
+def _draws(parser: argparse.ArgumentParser) -> None:
+    text = "draw the inclusions N times from the posterior; -o writes the draws, and a map of their chance"
+    parser.add_argument("--draws", metavar="N", type=int, help=text)
+    parser.add_argument("--seed", metavar="S", type=int, help="make the draws repeatable")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="topo-firedrake",
@@ -129,6 +135,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("data", metavar="DATA", type=Path, nargs="+", help=_ARGUMENTS["data"][-1])
     _add(sub.add_argument_group("the fit"), "--count --baseline --exact --false-alarm-rate")
     _add(sub.add_argument_group("the paper's method"), "--weights --ellipse --margin --settle")
+    _draws(sub)
     _output(sub, _FOLDER)
 
     command("check", "compare the hand-derived adjoint with pyadjoint", "case data --sources --json --petsc")
@@ -143,7 +150,9 @@ def build_parser() -> argparse.ArgumentParser:
     _output(sub, "write the maps and a figure into this folder")
 
     summary = "recover each inclusion's outline or surface"
-    _output(command("shape", summary, "case data --sources --baseline --exact --max-solves --json --petsc"), _FOLDER)
+    sub = command("shape", summary, "case data --sources --baseline --exact --max-solves --json --petsc")
+    _draws(sub)
+    _output(sub, _FOLDER)
 
     summary = "store the finite element work, for 'locate' to reuse; not for a beat"
     _output(command("prepare", summary, "case points --sources --petsc"), "the file to write", "FILE")

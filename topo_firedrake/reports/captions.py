@@ -1,9 +1,11 @@
 """What a result's figure says in words."""
 
 from ..model.results import Map, Result
+from .colours import RIVALS
 from .kinds import BETTER, WORSE, kinds_of
 from .numerals import coordinates
 from .pictures import pictures_of
+from .rivals import chance_text, explanation, is_in_doubt, rivals_of
 
 _METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Shapes"}
 _WALLS: dict[str | None, str] = {"none": "is clear of", "reaches": "reaches", "through": "goes through"}
@@ -28,7 +30,23 @@ def notes(result: Result, field: Map | None) -> list[str]:
         lines.append(_scores(result, field, field.threshold))
     if radius := result.details.get("detectable_radius"):
         lines.append(f"An inclusion of radius {radius:.2g} would show in half of the domain.")
-    return [" ".join(lines)] if lines else []
+    return [" ".join(own) for own in (lines, _rivals(result)) if own]
+
+
+def _rivals(result: Result) -> list[str]:
+    if not is_in_doubt(result):
+        return []
+    lines, rivals = (
+        [f"This explanation has a probability of {chance_text(result.probability or 0)}."],
+        rivals_of(result),
+    )
+    for number, rival in enumerate(rivals[: len(RIVALS)], 1):
+        lines.append(f"Rival {number} ({chance_text(rival.probability)}): {explanation(rival)}.")
+    if len(rivals) > len(RIVALS):
+        lines.append(f"All {len(rivals)} rivals are in result.json.")
+    if result._scene.surface.dim == 3 and any(rival.inclusions for rival in rivals):
+        lines.append("Rivals are projected onto the slices.")
+    return lines
 
 
 def _kinds(result: Result) -> list[str]:

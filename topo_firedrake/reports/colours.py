@@ -18,6 +18,8 @@ from .numerals import power_for, round_numbers, tick_text, with_power
 ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
 # For an estimate that conducts better than the tissue: darker than any blue of a map.
 CONDUCTOR = "#1238c8"
+# For rival explanations, the likeliest first. More would hide the reported one.
+RIVALS = "#1b7837", "#d95f02", "#8c510a", "#c51b7d"
 # Bands of colour in a map, and the most steps between the numbers on a bar.
 _BANDS, _NUMBERS = 24, 6
 # Bands of grey below the threshold: many if they are most of what there is to see, and else few.
@@ -28,6 +30,8 @@ _CLEAR = 0.1
 _LEAST_REACH = 1.5
 # The parts of the colour maps that are used: paler than black and red lines, and darker than a hole.
 _GREYS, _STRONG, _SIGNED = (0.12, 0.7), (0.08, 0.58), (0.06, 0.3)
+# The part of the colour map for chances; and the factor below the first step at which their colours begin.
+_CHANCES, _FAINTEST = (0.3, 1.0), 10
 # The share of a map of lengths that the colours span; its few blind spots would otherwise take them all.
 _SHOWN = 0.97
 # Lengths that differ by less than this factor still get a scale.
@@ -88,6 +92,14 @@ def length_scale(field: Map, label: str) -> Scale:
     levels = _levels(low, max(high, _LEAST_SPREAD * low), _BANDS)
     colours = colormaps["YlGnBu"](np.linspace(*_STRONG, len(levels) - 1))
     return Scale(label, levels, colours, round_numbers(levels[0], levels[-1], _NUMBERS), extend="max")
+
+
+def chance_scale(highest: float) -> Scale:
+    """Up to the highest chance, so that a faint map shows too. The least chances have no colour."""
+    ticks = _levels(0, highest or 1, _BANDS // 2)
+    levels = np.array([ticks[1] / _FAINTEST, *ticks[1:]])
+    colours = colormaps["Purples"](np.linspace(*_CHANCES, len(levels) - 1))
+    return Scale("chance to lie in an inclusion", levels, colours, ticks[1:].tolist())
 
 
 def time_scale(field: Map) -> Scale:

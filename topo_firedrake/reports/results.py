@@ -11,6 +11,7 @@ from matplotlib.gridspec import SubplotSpec
 from ..geometry.shape import Shape
 from ..model.results import Inclusion, Map, Result
 from . import captions
+from .chances import chance_rows, draw_chance, draw_rivals
 from .colours import ESTIMATE, THRESHOLD, colour_bar, evidence_scale
 from .convergence import draw_convergence
 from .drawing import closed, draw_body, draw_map, draw_tissue, is_wide, slice_name
@@ -37,12 +38,15 @@ def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
     if len(close_ups) <= extras.close_ups:
         close_ups, beside = [], close_ups + beside
     rows = _joined(extras.rows, _rows(result, [width for width, _ in beside]))
-    figure, places = new_page([*rows, *_close_up_rows(len(close_ups))])
+    rows, chances = [*rows, *_close_up_rows(len(close_ups))], chance_rows(result)
+    figure, places = new_page([*rows, *chances])
     first, taken = [], sum(len(widths) for _, widths in extras.rows)
     if extras.draw is not None:
         origin = _origin(result, field)[0] if result._scene.surface.dim == 3 else np.zeros(2)
         first = extras.draw(figure, places[:taken], truth, origin)
     panels = _draw_findings(figure, places[taken:], result, truth, field, beside, close_ups)
+    if result.draws is not None:
+        draw_chance(figure, places[-len(chances[0][1]) :], result._scene.surface, result.draws)
     if extras.rows and result._scene.surface.dim == 2:  # the plan is then one map among others
         panels[0].set_title("outlines" if field is None else "evidence")
     legends, notes = [labelled(first + panels), source_entries(extras.sources)], captions.notes(result, field)
@@ -149,6 +153,7 @@ def _draw_space(body: Axes, slices: Sequence[Axes], result: Result, truth: Seque
     else:
         draw_centres(body, result.inclusions, truth, kinds=kinds)
         _draw_miss(body, result, field, [0, 1, 2])
+    draw_rivals(body, result)
     origin, where = _origin(result, field)
     for ax, axes in zip(slices, PLANES, strict=True):
         cut = Slice(scene.surface, origin, axes)
@@ -183,6 +188,7 @@ def _draw_slice(ax: Axes, cut: Slice, result: Result, truth: Sequence[Shape], fi
         _draw_miss(ax, result, field, cut.axes)
     scene = result._scene
     draw_inclusions(ax, cut, result.inclusions, truth, kinds=kinds_of(result))
+    draw_rivals(ax, result, cut)
     pictures_of(result).finish_slice(ax, cut, scene.samples)
 
 

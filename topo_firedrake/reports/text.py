@@ -10,6 +10,7 @@ from ..inference.lesions.contrast import PERFECT
 from ..inference.uncertainty import region_reach
 from ..model.results import Inclusion, Resolution, Result, Verification
 from ..model.shapes import Disc
+from .rivals import chance_text, explanation, is_in_doubt, rivals_of
 
 # With no error bar to go by, a length is given to this fraction of the size that it belongs to.
 _PRECISION = 0.01
@@ -21,6 +22,10 @@ _WALLS: Mapping[str | None, str] = {
     "none": "clear of the wall",
     "reaches": "reaches the wall",
     "through": "goes through the wall",
+}
+_SAMPLERS = {
+    "smc": "the posterior, by sequential Monte Carlo",
+    "laplace": "a Gaussian around each explanation (Laplace's approximation)",
 }
 _FLAWS = {
     "patchiness": "tissue that varies by {}%",
@@ -80,6 +85,20 @@ def _contrast(found: Inclusion) -> list[str]:
     return [f"{line}, {ends} (95%)"]
 
 
+def _rivals(found: Result) -> list[str]:
+    if not is_in_doubt(found):
+        return []
+    rivals, scale = rivals_of(found), found._scene.surface.half_width
+    lines = [f"This explanation has a probability of {chance_text(found.probability or 0)}."]
+    lines[0] += " The data also allow:" if rivals else ""
+    for number, rival in enumerate(rivals, 1):
+        lines.append(f"  rival {number}, {chance_text(rival.probability)}: {explanation(rival)}")
+        for own in rival.inclusions:
+            radius = f", radius {_rounded(own.radius, _PRECISION * own.radius)}" if own.radius else ""
+            lines.append(f"    centre ({_rounded(own.center, _PRECISION * scale)}){radius}")
+    return lines
+
+
 def _flaws(sizes: Mapping[str, float], half_width: float) -> list[str]:
     units = {name: 1.0 for name, words in _FLAWS.items() if "%" in words} | {"places": half_width}
     return [
@@ -130,7 +149,7 @@ def result(found: Result, named: bool = False) -> str:
     for number, inclusion in enumerate(found.inclusions, 1):
         first, *others = _inclusion(inclusion, found._scene.surface.half_width)
         lines += [f"  {number if count > 1 else ' '} {first}", *(f"    {line}" for line in others)]
-    lines += _calibration(found)
+    lines += [*_rivals(found), *_calibration(found)]
     if "noise" in details:
         noise = details["noise"]
         level = " and ".join(f"{noise[kind]:.2g} {kind}" for kind in ("relative", "absolute") if noise[kind]) or "none"
@@ -139,6 +158,8 @@ def result(found: Result, named: bool = False) -> str:
     elif "misfit" in details:
         state = "" if details["finished"] else " (unfinished)"
         lines.append(f"Misfit: {details['misfit']:.2f} of the noise, after {details['solves']} solves{state}.")
+    if (draws := found.draws) is not None:
+        lines.append(f"Draws: {len(draws.inclusions)} from {_SAMPLERS[draws.method]}, with seed {draws.seed}.")
     return (f"{details['data']}: " if named else "") + "\n".join(lines)
 
 

@@ -10,18 +10,17 @@ from accuracy import CASES, print_head, print_row
 import topo_firedrake as tf
 from topo_firedrake.experiments.runtime import Runtime
 from topo_firedrake.experiments.stationary.problems import expanded, full_equations
-from topo_firedrake.inference.lesions.ellipsoid import stretch_basis
-from topo_firedrake.inference.lesions.level import LevelLesion
-from topo_firedrake.inference.resolving import Rim
+from topo_firedrake.inference.lesions.ellipsoid import Lesion, stretch_basis
 from topo_firedrake.model.placement import Placement
+from topo_firedrake.physics.adaptive import Rim
 
 
 def as_lesion(shape, surface):
     if not isinstance(shape, tf.Ellipsoid):
-        return LevelLesion(surface, np.array(shape.center), shape.radius)
+        return Lesion(surface, np.array(shape.center), shape.radius, may_cross=True)
     logs, axes = np.log(shape.semi_axes), np.array(shape.axes)
     stretch = np.tensordot(stretch_basis(3), axes.T * logs @ axes)
-    return LevelLesion(surface, np.array(shape.center), float(np.exp(logs.mean())), stretch)
+    return Lesion(surface, np.array(shape.center), float(np.exp(logs.mean())), stretch, may_cross=True)
 
 
 def print_bias(folder):

@@ -1,8 +1,10 @@
 """Inputs on which a wrong answer could pass in silence. The folders are in faults/."""
 
+import math
 from dataclasses import replace
 
-from support import ROOT, error, flawed, nearest
+import pytest
+from support import ROOT, error, flawed, nearest, reference
 
 import topo_firedrake as tf
 
@@ -21,8 +23,8 @@ def test_a_mesh_that_hides_a_strong_signal_is_refined_or_named():
     for data in (simulated, replace(simulated, values=exact)):
         assert error(*tf.locate(case, data).inclusions, *case.inclusions) < 0.005
     fixed = tf.prepare(case, data).locate(data)
-    assert not fixed.detected
-    assert any("the mesh is the limit" in warning for warning in fixed.warnings)
+    is_found = [error(found, *case.inclusions) < 0.005 for found in fixed.inclusions] == [True]
+    assert is_found or (not fixed.detected and any("the mesh is the limit" in warning for warning in fixed.warnings))
 
 
 def test_a_lesion_that_a_large_one_masks_is_found_or_warned_of():
@@ -50,3 +52,26 @@ def test_a_dead_channel_is_named_and_left_out_unless_it_is_the_reference():
     assert error(*result.inclusions, *case.inclusions) < 0.01
     assert (result.details["left_out"], result.details["reference"]["row"]) == ([], 6)
     assert not result.warnings
+
+
+def test_a_lesion_and_its_mirror_image_are_equally_probable():
+    case, data = reference("mirror")
+    result = tf.locate(case, data)
+    (rival, *_), (truth,) = result.alternatives, case.inclusions
+    assert 0.4 < rival.probability <= result.probability < 0.6
+    assert min(error(*own.inclusions, truth) for own in (result, rival)) < 0.1
+    assert error(*result.inclusions, *rival.inclusions) > 0.5
+    assert any("other answers" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("name", ["three-none", "three-one", "two-none"])
+def test_flaws_do_not_absorb_lesions_in_silence(name):
+    centers = [(0.3, 0.1), (-0.3, -0.1)] if name == "two-none" else [(0.3, 0.3), (-0.3, 0.3), (0, -0.3)]
+    result = tf.locate(fault("lesions-taken-for-flaws"), FAULTS / "lesions-taken-for-flaws" / f"{name}.csv")
+
+    def is_true(own):
+        gaps = [min((math.dist(center, it.center) for it in own.inclusions), default=1) for center in centers]
+        return len(own.inclusions) == len(centers) and max(gaps) < 0.15
+
+    assert any(map(is_true, [result, *result.alternatives]))
+    assert is_true(result) or any("other answers" in warning for warning in result.warnings)

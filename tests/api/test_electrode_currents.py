@@ -72,11 +72,11 @@ def test_a_stored_detector_finds_a_small_object_and_nothing_in_noise(tmp_path):
     assert not any(stored.locate(noisy(clean(), seed), baseline=baseline).detected for seed in range(2, 5))
 
 
-def test_a_stored_detector_warns_of_what_it_leaves_unexplained():
+def test_a_stored_detector_holds_an_object_with_corners_within_its_error_bars():
     stored = tf.prepare(UNKNOWN)
     result = stored.locate(noisy(clean(POOR)), baseline=noisy(clean(), 1))
-    assert result.details["misfit"] > 1.5
-    assert "left unexplained" in result.warnings[0]
+    offset = result.inclusions[0].center - (0.375, 0.3)
+    assert offset @ np.linalg.solve(result.inclusions[0].center_covariance, offset) < 5.991
 
 
 def test_a_long_object_is_found_as_one():

@@ -13,7 +13,8 @@ from topo_firedrake.experiments.currents.problems import currents_problem
 from topo_firedrake.experiments.currents.response import Setting
 from topo_firedrake.experiments.runtime import Runtime
 from topo_firedrake.inference.lesions.contrast import Contrast
-from topo_firedrake.inference.lesions.level import LevelLesion
+from topo_firedrake.inference.lesions.ellipsoid import Lesion
+from topo_firedrake.inference.lesions.level_set import FreeForm
 
 
 def series(rows, count, width, contact, ratio=0.0, contrast=1.0, conductivity=2.0):
@@ -85,8 +86,9 @@ def test_the_full_equations_have_the_true_signal_and_its_derivatives():
     data, baseline = tf.simulate(case), tf.simulate(replace(case, inclusions=()))
     found = CurrentsFitter(case, Runtime(), None, baseline).fit(data, 0, 0.005)
     with found.full_equations() as experiment:
-        lesion = LevelLesion(experiment.rig.surface, np.array([0.3, 0.2]), 0.25, contrast=Contrast.either()).freed()
-        prediction, recording = experiment.predict([lesion]), found.assessment.recording
+        disc = Lesion(experiment.rig.surface, np.array([0.3, 0.2]), 0.25, contrast=Contrast.either())
+        lesion = FreeForm.like(disc)
+        prediction, recording = experiment.predict([lesion]), found.estimate.posterior.noise.recording
         step = 1e-5 * lesion.scales * np.random.default_rng(0).normal(size=len(lesion.scales))
         change = experiment.predict([lesion.moved(step, 0)]).signal - prediction.signal
         cell, bias = np.median(experiment.mesh.sizes), experiment.fineness.bias

@@ -9,7 +9,7 @@ from support import reference
 import topo_firedrake as tf
 from topo_firedrake.experiments.runtime import Runtime
 from topo_firedrake.experiments.stationary.problems import expanded
-from topo_firedrake.inference.lesions.ellipsoid import EllipsoidLesion
+from topo_firedrake.inference.lesions.ellipsoid import Lesion
 
 
 @cache
@@ -21,8 +21,8 @@ def expansion(name):
 def close_pair(name):
     surface = expansion(name).rig.surface
     return [
-        EllipsoidLesion(surface, np.array([0.3, 0.1]), 0.04, np.array([0.3, -0.2])),
-        EllipsoidLesion(surface, np.array([0.36, 0.21]), 0.03),
+        Lesion(surface, np.array([0.3, 0.1]), 0.04, np.array([0.3, -0.2])),
+        Lesion(surface, np.array([0.36, 0.21]), 0.03),
     ]
 
 

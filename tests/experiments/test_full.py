@@ -15,8 +15,9 @@ from topo_firedrake.experiments.stationary.problems import expanded, full_equati
 from topo_firedrake.fem.sampling import probe
 from topo_firedrake.fem.taping import PointMisfit, taped_solve, taping
 from topo_firedrake.inference.lesions.contrast import Contrast
-from topo_firedrake.inference.lesions.level import LevelLesion
-from topo_firedrake.inference.resolving import Rim
+from topo_firedrake.inference.lesions.ellipsoid import Lesion
+from topo_firedrake.inference.lesions.level_set import FreeForm
+from topo_firedrake.physics.adaptive import Rim
 
 CASE = unit_disc(sources={"f": "0.1 + x + y^2"}, electrodes=tf.Electrodes(30))
 SAMPLES = CASE.electrodes.on(CASE.domain)
@@ -26,7 +27,7 @@ SAMPLES = CASE.electrodes.on(CASE.domain)
 def equations(case, *balls, coarsening=1):
     runtime = Runtime()
     expansion = expanded(runtime, case, SAMPLES, ["f"]).expansion
-    lesions = [LevelLesion(expansion.rig.surface, np.array(ball.center), ball.radius) for ball in balls]
+    lesions = [Lesion(expansion.rig.surface, np.array(ball.center), ball.radius, may_cross=True) for ball in balls]
     spots = [spot for lesion in lesions for spot in Rim.of(lesion, case.domain, coarsening).spots()]
     with full_equations(runtime, case, expansion) as experiment:
         yield experiment.around(spots), lesions
@@ -52,7 +53,8 @@ def test_a_smeared_interface_conducts_like_a_sharp_one(tissue, disc, tolerance):
 def test_the_jacobian_agrees_with_pyadjoint_and_with_differences():
     random, discs = np.random.default_rng(0), (tf.Disc(0.3, (0.8, 0.3)), tf.Disc(0.2, (-0.4, 0.1)))
     with equations(CASE, *discs, coarsening=2) as (experiment, (first, second)):
-        first = first.freed().moved(random.normal(0, 0.02, len(first.freed().scales)), 0)
+        first = FreeForm.like(first)
+        first = first.moved(random.normal(0, 0.02, len(first.scales)))
         lesions = [first, replace(second.stretched(), contrast=Contrast(0.3))]
         # pyadjoint reads just inside the straight cells.
         forward, residual = experiment._solver.forward, random.normal(size=30)
@@ -60,7 +62,7 @@ def test_the_jacobian_agrees_with_pyadjoint_and_with_differences():
         experiment._solver.samples = probe(forward.grid, misfit.points)
         step = np.split(random.normal(0, 1e-5, len(first.scales) + 6), [len(first.scales)])
         after, before = (
-            experiment.predict([own.moved(side * part, 0) for own, part in zip(lesions, step, strict=True)]).signal
+            experiment.predict([own.moved(side * part) for own, part in zip(lesions, step, strict=True)]).signal
             for side in (1, -1)
         )
         jacobian = experiment.predict(lesions).jacobian[:, 0]

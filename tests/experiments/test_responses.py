@@ -14,7 +14,7 @@ from topo_firedrake.experiments.stationary.problems import expanded, stationary_
 from topo_firedrake.experiments.stationary.sizing import default_sizing
 from topo_firedrake.fem.sampling import probe
 from topo_firedrake.geometry.cosines import Cosines
-from topo_firedrake.inference.lesions.ellipsoid import EllipsoidLesion
+from topo_firedrake.inference.lesions.ellipsoid import Lesion
 
 SOURCES, ANGLES = {"a": "x + 0.2", "b": "x*y"}, np.linspace(0, 2 * np.pi, 24, endpoint=False)
 PLAIN = unit_disc(sources=SOURCES, mesh=tf.MeshOptions(0.2))
@@ -56,7 +56,7 @@ def test_another_tissue_needs_no_new_solve(case, constants, tolerance):
             replace(case, tissue=case.tissue.with_constants({**constants, name: 1.0001 * constants[name]}))
         )
         assert relative(ours.errors.constants[name], (nudged.healthy - theirs.healthy) / 1e-4) < 2e-3
-    lesion = EllipsoidLesion(ours.rig.surface, np.array([0.3, -0.4]), 0.05)
+    lesion = Lesion(ours.rig.surface, np.array([0.3, -0.4]), 0.05)
     assert relative(ours.predict([lesion]).signal, theirs.predict([lesion]).signal) < min(tolerance, 2 * ours.staleness)
 
 

@@ -11,7 +11,7 @@ from topo_firedrake.experiments.runtime import Runtime
 from topo_firedrake.experiments.stationary import thinning
 from topo_firedrake.experiments.stationary.problems import expanded
 from topo_firedrake.geometry.simplices import SimplexMesh, oriented
-from topo_firedrake.inference.lesions.ellipsoid import EllipsoidLesion
+from topo_firedrake.inference.lesions.ellipsoid import Lesion
 
 TISSUE = tf.Tissue(1, 0.1, 1, 2, ["1", "y", "0"])
 
@@ -37,7 +37,7 @@ def test_the_vertices_give_the_same_signals(monkeypatch):
     assert len(thin.sensitivities[0].neumann) == len(case.domain.points)
     assert thin.states()[0] == pytest.approx(whole.states()[0])
     assert relative(thin.patchiness().signals[:20], whole.patchiness().signals[:20]) < 0.05
-    lesion = EllipsoidLesion(whole.rig.surface, np.array([0.55, 0.45, 0.6]), 0.1)
+    lesion = Lesion(whole.rig.surface, np.array([0.55, 0.45, 0.6]), 0.1)
     for constants in (whole.constants, {"conductivity": 1.1, "reaction": 0.9, "anisotropy": 2.2}):
         theirs = whole.with_constants(constants).predict([lesion]).signal
         for ours in (thin, thin.compressed()):

@@ -15,10 +15,8 @@ from topo_firedrake.experiments.readings import as_points, as_usable, schema_of
 from topo_firedrake.experiments.registry import GROUP
 from topo_firedrake.formats.tables.table import Schema
 from topo_firedrake.geometry.surface import Surface
-from topo_firedrake.inference.assumptions import Assumptions
-from topo_firedrake.inference.experiment import Contribution, ErrorFamilies, Prediction, Rig
-from topo_firedrake.inference.locating import locate_in
-from topo_firedrake.inference.resolution import map_resolution
+from topo_firedrake.inference.estimation import Assumptions, map_resolution, search_cheaply
+from topo_firedrake.inference.forward import Contribution, ErrorTerms, Prediction, Rig
 from topo_firedrake.model import checks
 from topo_firedrake.model.results import Presentation
 from topo_firedrake.reports.pictures import SMALL, Pictures
@@ -51,7 +49,7 @@ class PointMasses:
         neighbours = np.roll(np.arange(len(samples)), 1)
         self.rig = Rig(COLUMNS, samples, neighbours, surface, candidates, domain.depth(candidates))
         self.healthy, self.constants = np.zeros((2, len(samples))), {}
-        self.errors, self.table = ErrorFamilies(self.healthy, np.zeros(2)), self.density * pull(samples, candidates)
+        self.errors, self.table = ErrorTerms(self.healthy, np.zeros(2)), self.density * pull(samples, candidates)
 
     def with_constants(self, constants):
         return self
@@ -78,8 +76,8 @@ class PointMasses:
         for lesion, signal in zip(lesions, own, strict=True):
             for step in 1e-7 * np.eye(len(lesion.scales)):
                 # At the edge of what is allowed, only one of the two directions is.
-                sign = 1 if lesion.moved(step, 0) else -1
-                rows.append((self.signal(lesion.moved(sign * step, 0) or lesion) - signal) * sign / 1e-7)
+                sign = 1 if lesion.moved(step) else -1
+                rows.append((self.signal(lesion.moved(sign * step) or lesion) - signal) * sign / 1e-7)
         return Prediction(sum(own), np.array(rows), [Contribution(signal, 0.0) for signal in own])
 
 
@@ -113,8 +111,9 @@ class OreFitter(Fitter):
 
     def fit(self, data, count, rate):
         data, warnings = as_usable(data, schema_of(self.case))
-        model, assumptions = PointMasses(self.case, data.points), Assumptions(self.case.noise, self.case.tolerances)
-        return FoundOre(locate_in(model, data, None, assumptions, count, rate), {}, warnings, model.density)
+        model = PointMasses(self.case, data.points)
+        assumptions = Assumptions(self.case.noise, self.case.tolerances, rate=rate, count=count)
+        return FoundOre(search_cheaply(model, data, None, assumptions), {}, warnings, model.density)
 
 
 class Gravity(Experiment):
@@ -127,8 +126,8 @@ class Gravity(Experiment):
         return OreFitter(case)
 
     def resolution(self, case, runtime, points, sources, radius, rate):
-        layout, assumptions = as_points(points, schema_of(case)), Assumptions(case.noise, case.tolerances)
-        return map_resolution(PointMasses(case, layout.points), layout, assumptions, radius or 0.05, rate)
+        layout, assumptions = as_points(points, schema_of(case)), Assumptions(case.noise, case.tolerances, rate=rate)
+        return map_resolution(PointMasses(case, layout.points), layout, assumptions, radius or 0.05)
 
 
 CASE = """format = 1

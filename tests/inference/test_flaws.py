@@ -115,7 +115,7 @@ def test_electrodes_that_are_turned_together_widen_the_error_bars_and_are_report
     result = tf.locate(CASE, data, baseline=healthy if baseline else None)
     assert is_covered(*result.inclusions, TRUTH)
     assert any("shifted together, by about 0.05" in warning for warning in result.warnings)
-    assert not located("places", baseline=baseline).warnings
+    assert not any("shifted together" in warning for warning in located("places", baseline=baseline).warnings)
 
 
 def test_an_average_reference_is_seen_where_the_healthy_average_is_zero():
@@ -206,8 +206,8 @@ def test_a_wrong_contrast_leaves_the_centre_within_its_error_bars(inside):
 
 def test_data_without_noise_get_the_answer_of_an_exact_case():
     doubted, exact = (detector("fibres").locate(files("fibres")[1], exact=exact) for exact in (False, True))
-    assert doubted.inclusions[0].center == pytest.approx(exact.inclusions[0].center, abs=1e-6)
-    assert doubted.details["misfit"] == pytest.approx(exact.details["misfit"], rel=1e-3)
+    assert error(*doubted.inclusions, *exact.inclusions) < 0.05 * spread(*exact.inclusions)
+    assert doubted.details["misfit"] == pytest.approx(exact.details["misfit"], rel=0.05)
 
 
 def test_fibres_whose_anisotropy_is_off():

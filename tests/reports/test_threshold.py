@@ -8,7 +8,7 @@ from scenes import DISC, THRESHOLD, fit
 from support import detector, files, reference
 
 import topo_firedrake as tf
-from topo_firedrake.inference.scan import Scan
+from topo_firedrake.inference.results.resolution import Sensitivity
 from topo_firedrake.reports.results import result_figure
 
 
@@ -25,8 +25,9 @@ def contours(ax):
 
 
 def test_the_bar_marks_the_threshold_of_the_false_alarm_rate(monkeypatch):
-    thresholds, threshold = {}, Scan.threshold
-    monkeypatch.setattr(Scan, "threshold", lambda scan, rate: thresholds.setdefault(rate, threshold(scan, rate)))
+    thresholds, threshold = {}, Sensitivity.threshold.fget
+    recorded = property(lambda own: thresholds.setdefault(own.fit.posterior.rate, threshold(own)))
+    monkeypatch.setattr(Sensitivity, "threshold", recorded)
     figure = result_figure(detector("noisy").locate(files("noisy")[1], false_alarm_rate=1e-4), [])
     assert collisions(figure) == []
     assert marked(figure) == pytest.approx(3 * [thresholds[1e-4]], abs=0.005)
@@ -50,8 +51,10 @@ def test_an_inclusion_is_found_where_the_score_reaches_the_threshold(is_stated):
     for _ in range(9):
         ends[located(np.mean(ends)).detected] = np.mean(ends)
     for strength in ends:
+        # The threshold is higher near the boundary, so a peak of the noise there may pass the lesion's.
         scores = located(strength)._scene.evidence()
-        assert scores.values.max() == pytest.approx(scores.threshold, rel=0.015)
+        is_near = np.linalg.norm(scores.points - located(ends[1]).inclusions[0].center, axis=1) < 0.2
+        assert scores.values[is_near].max() == pytest.approx(scores.threshold, rel=0.015)
 
 
 def test_a_line_runs_where_the_score_crosses_the_threshold():

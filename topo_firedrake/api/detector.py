@@ -12,7 +12,7 @@ from ..experiments.registry import experiment_named
 from ..formats.detector_file import opened_archive
 from ..formats.files import PathLike
 from ..formats.tables.table import Schema
-from ..inference.scan import FALSE_ALARM_RATE
+from ..inference.posterior.count import FALSE_ALARM_RATE
 from ..model.case import Noise
 from ..model.placement import Notes
 from ..model.results import Resolution, Result
@@ -51,19 +51,22 @@ class Detector:
 
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
+        """Read the detector that `save` or the prepare command wrote to `path`; raise InputError if it is none."""
         with opened_archive(Path(path)) as archive:
             return cls._of(experiment_named(archive.experiment).load(archive))
 
     def save(self, path: PathLike) -> None:
-        """Under MPI every rank must call this; one file is written."""
+        """Write it to `path` as a NumPy archive, atomically. Under MPI every rank must call this."""
         self._prepared.save(Path(path))
 
     @property
     def sources(self) -> list[str]:
+        """The names of the sources that it was prepared for; none for electrode currents."""
         return list(self._prepared.sources)
 
     @property
     def points(self) -> np.ndarray:
+        """The electrodes' places, of shape (samples, dim)."""
         return self._prepared.points.copy()
 
     def locate(
@@ -75,11 +78,26 @@ class Detector:
         baseline: Data | None = None,
         false_alarm_rate: float = FALSE_ALARM_RATE,
         exact: bool = False,
+        draws: int = 0,
+        seed: int = 0,
     ) -> Result:
-        """As the function `locate` with the fit. Rows may come in any order, and a missing one is a dead electrode."""
+        """Find the inclusions in one recording, by the small-inclusion expansion alone.
+
+        Parameters
+        ----------
+        data : Measurements, Voltages or path
+            At the detector's electrodes. Rows may come in any order, and a missing one is a dead electrode.
+        sources, count, baseline, false_alarm_rate, exact, draws, seed
+            As for the function `locate`.
+
+        Returns
+        -------
+        Result
+        """
         check_fit_options(count, false_alarm_rate)
+        sampling = driver.Sampling(draws, seed)
         found = self._prepared.fitter(sources, baseline, exact).fit(data, count, false_alarm_rate)
-        return driver.locate(found, Progress(shown=False))
+        return driver.locate(found, Progress(shown=False), sampling)
 
     def resolution(
         self,
@@ -88,7 +106,17 @@ class Detector:
         sources: Sequence[str] | None = None,
         false_alarm_rate: float = FALSE_ALARM_RATE,
     ) -> Resolution:
-        """As the function `resolution`, for the detector's electrodes."""
+        """Map what the detector's electrodes can see at its case's noise.
+
+        Parameters
+        ----------
+        radius, sources, false_alarm_rate
+            As for the function `resolution`.
+
+        Returns
+        -------
+        Resolution
+        """
         return self._resolution(None, sources, radius, false_alarm_rate)
 
     def _resolution(self, points: Points, sources: Sources, radius: float | None, rate: float) -> Resolution:

@@ -10,7 +10,7 @@ from ..experiments.registry import experiment_of
 from ..experiments.runtime import Runtime
 from ..formats.files import PathLike
 from ..gradient.options import GradientOptions
-from ..inference.scan import FALSE_ALARM_RATE
+from ..inference.posterior.count import FALSE_ALARM_RATE
 from ..model.case import Case
 from ..model.results import Result, Verification
 from ..parallel import Comm
@@ -31,6 +31,7 @@ class Locator:
     baseline: Data | None = None
     false_alarm_rate: float = FALSE_ALARM_RATE
     gradient: GradientOptions = field(default_factory=GradientOptions)
+    sampling: driver.Sampling = field(default_factory=driver.Sampling)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -39,8 +40,8 @@ class Locator:
         if self.method == "fit" and self.gradient != GradientOptions():
             raise InputError("weights, ellipse, margin and settle belong to the paper's method; choose method gradient")
         fit_only = self.count not in (None, 1) or self.baseline is not None or self.false_alarm_rate != FALSE_ALARM_RATE
-        if self.method == "gradient" and fit_only:
-            raise InputError("count, baseline and the false-alarm rate belong to the fit; choose the method fit")
+        if self.method == "gradient" and (fit_only or self.sampling.draws):
+            raise InputError("draws, count, baseline and the false-alarm rate belong to the fit; choose the method fit")
         self.gradient.shape(self.case.domain.dim)
         experiment = experiment_of(self.case)
         if self.method == "fit":
@@ -52,7 +53,7 @@ class Locator:
         if self.method == "gradient":
             return self._by_gradient(data)
         found = self._fitter.fit(data, self.count, self.false_alarm_rate)
-        return driver.locate(found, self.runtime.progress(self.case))
+        return driver.locate(found, self.runtime.progress(self.case), self.sampling)
 
 
 def locate(
@@ -72,18 +73,63 @@ def locate(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
     exact: bool = False,
+    draws: int = 0,
+    seed: int = 0,
 ) -> Result:
-    """Find inclusions from stationary potentials, a beat or electrode currents. The case's own play no part.
+    """Find the number, places and sizes of inclusions, with error bars and any rival explanations.
 
-    The method "fit" decides their number, unless `count` fixes it, and gives their sizes and error bars.
-    `baseline` is a recording without them. The fit allows for the flaws that the data show, unless the case is `exact`.
-    The method "gradient" is the paper's, and is not for currents. It takes `weights` ("paper" or "uniform"), an assumed
-    `ellipse` (a, b, angle in degrees), a `margin` from the boundary, and `settle`: add sources until the position
-    moves by less than this.
+    Parameters
+    ----------
+    case : Case or path
+        The experiment. Its own inclusions play no part. Lengths in the result are in its unit.
+    data : Measurements, Voltages or path
+        The recording.
+    method : {"fit", "gradient"}
+        The fit reports the most probable explanation. "gradient" is the paper's method, and is not for currents.
+    sources : sequence of str, optional
+        Use only these sources or pacings.
+    count : int, optional
+        Fix the number of inclusions.
+    baseline : Measurements, Voltages or path, optional
+        A recording of the same body without the inclusions.
+    false_alarm_rate : float
+        The share of healthy recordings in which noise may pass for an inclusion. It sets the prior on their number.
+    weights : {"paper", "uniform"}
+        Of the sources and patches, in the paper's method.
+    ellipse : (a, b, angle), optional
+        The shape that the paper's method assumes, with the angle in degrees; by default a disc.
+    margin : float
+        The paper's method searches only this far from the boundary.
+    settle : float, optional
+        The paper's method adds sources until the position moves by less than this.
+    comm : mpi4py communicator, optional
+        The ranks that share the work; by default all.
+    solver_options : mapping, optional
+        PETSc's options for the linear solves.
+    progress : bool
+        Whether to show it on standard error.
+    exact : bool
+        Take the case as exact: allow for no flaw, and leave out no electrode.
+    draws : int
+        How many draws from the posterior to make, for `Result.draws`.
+    seed : int
+        Of those draws.
+
+    Returns
+    -------
+    Result
+        With the `inclusions`, their `probability`, the `alternatives` and any `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used.
+    ComputationError
+        If meshing or solving fails.
     """
     runtime, options = Runtime(comm, solver_options, progress), GradientOptions(weights, ellipse, margin, settle)
-    case = as_case(case, exact=exact)
-    return Locator(case, runtime, method, sources, count, baseline, false_alarm_rate, options).locate(data)
+    case, sampling = as_case(case, exact=exact), driver.Sampling(draws, seed)
+    return Locator(case, runtime, method, sources, count, baseline, false_alarm_rate, options, sampling).locate(data)
 
 
 def check(

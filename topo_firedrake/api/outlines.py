@@ -14,7 +14,7 @@ from ..experiments.registry import experiment_of
 from ..experiments.runtime import Runtime
 from ..formats.files import PathLike
 from ..geometry.simplices import SimplexMesh
-from ..inference.scan import FALSE_ALARM_RATE
+from ..inference.posterior.count import FALSE_ALARM_RATE
 from ..model import checks
 from ..model.case import Case
 from ..model.results import Result
@@ -37,13 +37,28 @@ def recover_shape(
     progress: bool = False,
     baseline: Data | None = None,
     exact: bool = False,
+    draws: int = 0,
+    seed: int = 0,
 ) -> Result:
     """Recover each inclusion's outline in 2D or surface in 3D, on the wall too, from the data that `locate` takes.
 
-    `callback` gets the best result so far after each solve. On Ctrl-C, or after `max_solves`, that result is
-    returned with details["finished"] false.
+    Parameters
+    ----------
+    case, data, sources, comm, solver_options, progress, baseline, exact, draws, seed
+        As for `locate`.
+    max_solves : int
+        Stop after so many solves of the full equations.
+    callback : callable, optional
+        Gets the best result so far after each solve.
+
+    Returns
+    -------
+    Result
+        Its inclusions have an `outline` of shape (vertices, 2) or a `surface`, with a 95% `band` at each vertex. On
+        Ctrl-C, or after `max_solves`, it is the best so far, and details["finished"] is false.
     """
     case, runtime = as_case(case, exact=exact), Runtime(comm, solver_options, progress)
+    sampling = driver.Sampling(draws, seed)
     checks.whole("max_solves", max_solves, 1, limits.SOLVES)
     if isinstance(case.domain, SimplexMesh) and case.native_mesh is not None:  # shapes need meshes of their own
         if any(hasattr(formula, "ufl_shape") for formula in (*case.sources.values(), case.tissue.fibre)):
@@ -57,7 +72,7 @@ def recover_shape(
             return any_rank(runtime.comm(case), bool(interrupted))
 
         found = fitter.fit(data, None, FALSE_ALARM_RATE)
-        return driver.shape(found, runtime.progress(case), max_solves, callback, is_interrupted)
+        return driver.shape(found, runtime.progress(case), sampling, max_solves, callback, is_interrupted)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from ..experiments.base import Data
 from ..experiments.registry import experiment_of
 from ..experiments.runtime import Runtime
 from ..formats.files import PathLike
-from ..inference.scan import FALSE_ALARM_RATE
+from ..inference.posterior.count import FALSE_ALARM_RATE
 from ..model.case import Case
 from ..model.results import Resolution
 from ..parallel import Comm

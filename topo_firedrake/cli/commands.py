@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, cast
 
 from ..errors import ComputationError, InputError
 from ..experiments.registry import experiment_named, experiment_of
@@ -34,6 +34,10 @@ class _Runtime(TypedDict):
 
 def _runtime(options: Namespace, comm: Comm) -> _Runtime:
     return {"comm": comm, "solver_options": options.solver_options, "progress": not options.quiet}
+
+
+def _sampling(options: Namespace) -> dict[str, Any]:
+    return {"draws": options.draws, "seed": options.seed}
 
 
 def _check_output(options: Namespace, comm: Comm, *inputs: PathLike | None, folder: bool = True) -> None:
@@ -120,13 +124,15 @@ def locate(options: Namespace, comm: Comm) -> int:
 def _from_case(options: Namespace, comm: Comm) -> tuple[Callable[[Path], Result], Truth]:
     from ..api.inputs import as_case
     from ..api.location import Locator
+    from ..experiments.driver import Sampling
     from ..experiments.runtime import Runtime
     from ..gradient.options import GradientOptions
 
     case = as_case(options.case, exact=options.exact)
     gradient = GradientOptions(options.weights, options.ellipse, options.margin, options.settle)
     fit = options.count, options.baseline, options.false_alarm_rate
-    locator = Locator(case, Runtime(**_runtime(options, comm)), options.method, options.sources, *fit, gradient)
+    runtime, sampling = Runtime(**_runtime(options, comm)), Sampling(**_sampling(options))
+    locator = Locator(case, runtime, options.method, options.sources, *fit, gradient, sampling)
     return locator.locate, case.inclusions
 
 
@@ -139,7 +145,7 @@ def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]
         raise InputError(f"{options.case}: a prepared file serves the fit alone; the paper's method needs the case")
     check_fit_options(options.count, options.false_alarm_rate)
     detector = Detector.load(options.case)
-    chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")}
+    chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")} | _sampling(options)
     sources = chosen_sources(detector.sources, options.sources) if detector.sources else options.sources
     baseline = options.baseline and detector._prepared.read(options.baseline, sources)
     return partial(detector.locate, sources=sources, baseline=baseline, **chosen), ()
@@ -185,7 +191,9 @@ def shape(options: Namespace, comm: Comm) -> int:
 
     _check_output(options, comm)
     case = as_case(options.case)
-    chosen = {name: getattr(options, name) for name in ("sources", "max_solves", "baseline", "exact")}
+    chosen = {name: getattr(options, name) for name in ("sources", "max_solves", "baseline", "exact")} | _sampling(
+        options
+    )
     callback = None if options.output is None else checkpoint
     result = recover_shape(case, options.data, callback=callback, **chosen, **_runtime(options, comm))
     _deliver(result, text.result, options, options.output, case.inclusions)

@@ -98,8 +98,8 @@ def _output(parser: argparse.ArgumentParser, text: str, placeholder: str = "DIR"
 
 def _draws(parser: argparse.ArgumentParser) -> None:
     text = "draw the inclusions N times from the posterior; -o writes the draws, and a map of their chance"
-    parser.add_argument("--draws", metavar="N", type=int, help=text)
-    parser.add_argument("--seed", metavar="S", type=int, help="make the draws repeatable")
+    parser.add_argument("--draws", metavar="N", type=int, default=0, help=text)
+    parser.add_argument("--seed", metavar="S", type=int, default=0, help="of the draws (default: 0)")
 
 
 def build_parser() -> argparse.ArgumentParser:

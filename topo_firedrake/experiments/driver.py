@@ -3,23 +3,37 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from .. import limits
 from ..errors import InputError
-from ..inference.fit import Fit
-from ..inference.lesions.lesion import L
-from ..inference.locating import as_result
-from ..inference.uncertainty import Assessment, Located
+from ..inference.estimation import search_fully
+from ..inference.posterior.fit import Fit
+from ..inference.results.draws import draws_of
+from ..inference.results.residual import Residual
+from ..inference.results.result import Estimate
+from ..model import checks
 from ..model.placement import Notes
-from ..model.results import Result
+from ..model.results import CIRCLE, Result
 from ..progress import Progress
 from .base import Data
 from .readings import with_notes
 
 if TYPE_CHECKING:  # a prepared detector must not wait for what only the full equations need
-    from ..inference.resolving import Meshed
-    from ..inference.stages import Stages
+    from ..physics.adaptive import Meshed
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How many draws from the posterior a result is to have, and the seed of their random numbers."""
+
+    draws: int = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checks.whole("draws", self.draws, 0, limits.DRAWS)
+        checks.whole("seed", self.seed, 0, limits.SEED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +42,15 @@ class Found:
 
     Attributes
     ----------
-    assessment : Located
-        The fit, with its error bars.
+    estimate : Estimate
+        The modes of the posterior.
     notes : Notes
         From placing the electrodes on the boundary.
     warnings : sequence of str
         From reading the recording.
     """
 
-    assessment: Located
+    estimate: Estimate
     notes: Notes
     warnings: Sequence[str]
 
@@ -49,14 +63,7 @@ class Found:
         """Whether `locate` should go on to the full equations."""
         return True
 
-    @property
-    def stages(self) -> "type[Stages]":
-        """How lesions are fitted by the full equations."""
-        from ..inference.refitting import Refitting
-
-        return Refitting
-
-    def reported(self, result: Result, fit: Fit[L]) -> Result:
+    def reported(self, result: Result, fit: Fit) -> Result:
         """The result of this fit in the experiment's own terms, with its details and its `Presentation`."""
         return result
 
@@ -69,33 +76,27 @@ class Fitter(ABC):
         """Read the data, and find `count` lesions, or as many as show at this false-alarm rate."""
 
 
-def locate(found: Found, shown: Progress) -> Result:
+def locate(found: Found, shown: Progress, sampling: Sampling) -> Result:
     """Small inclusions with error bars, refitted by the full equations where the experiment needs that."""
     if not found.needs_refit or (full := found.full_equations()) is None:
-        return found.reported(_result(found, found.assessment), found.assessment.fit)
-    from ..inference.outlining import Outlining
-    from ..inference.refitted import Refitted
-    from ..inference.shaping import Shaping
+        return _result(found, found.estimate, sampling)
+    from ..physics.adaptive import Adaptive
 
-    def solved() -> None:
-        assert stages.best is not None
-        shown.mention(f"{len(stages.best.lesions)} lesion(s), misfit {stages.best.misfit:.3f} × noise")
+    with full as equations:
+        estimate = search_fully(
+            found.estimate, Adaptive.of(equations), has_outlines=False, watch=lambda best: shown.mention(_state(best))
+        )
+        return _result(found, estimate, sampling)
 
-    if found.stages is Shaping:
-        shown.say("an inclusion reaches the wall; fitting it by the full equations")
-        with full as model:
-            run = Outlining(found.assessment, _result(found, found.assessment), model, lambda _: None)
-            return found.reported(run.relocated(), run.stages.best or found.assessment.fit)  # type: ignore[misc]
-    with full as model:
-        stages = found.stages(found.assessment, model, solved)
-        if (refitted := Refitted.of(stages)) is None:
-            return found.reported(_result(found, found.assessment), found.assessment.fit)
-        return found.reported(_result(found, refitted), refitted.fit)
+
+class _Stopped(Exception):  # noqa: N818 (it is no error)
+    """The run was interrupted, or has used all its solves. Its arguments are the reason and the best estimate."""
 
 
 def shape(
     found: Found,
     shown: Progress,
+    sampling: Sampling,
     max_solves: int,
     callback: Callable[[Result], None] | None,
     is_interrupted: Callable[[], bool],
@@ -103,26 +104,45 @@ def shape(
     """The inclusions' outlines. After each solve, `callback` gets the best so far and `is_interrupted` is asked."""
     if (full := found.full_equations()) is None:
         raise InputError("this experiment does not offer shape, which needs the full equations on a mesh; use locate")
-    from ..inference.outlining import Outlining, Stopped
+    from ..physics.adaptive import Adaptive
 
-    def reported(result: Result, run: Outlining) -> Result:
-        best = run.stages.best
-        return found.reported(result, best) if best else found.reported(result, found.assessment.fit)
+    history: list[float] = []
+    start = [lesion.center + CIRCLE @ lesion.frame for lesion in found.estimate.fit.lesions if lesion.dim == 2]
 
-    def report(run: Outlining) -> None:
-        solves, count = len(run.history), len(run.stages.best.lesions) if run.stages.best else 0
-        shown.say(f"solve {solves}: {count} lesion(s), misfit {run.history[-1]:.3f} × noise")
+    def result(estimate: Estimate, unfinished: str | None, sampling: Sampling) -> Result:
+        own = _result(found, estimate, sampling)
+        details = {**own.details, "finished": unfinished is None, "solves": len(history), "history": list(history)}
+        note = f"the reconstruction is unfinished, as {unfinished}; this is its best iterate"
+        warnings = [*own.warnings, note] if unfinished else own.warnings
+        return replace(own, details=details, warnings=warnings, _scene=replace(own._scene, start=start))
+
+    def watch(best: Estimate) -> None:
+        history.append(Residual(best.modes[0]).misfit)
+        shown.say(f"solve {len(history)}: {_state(best)}")
         if callback is not None:
-            callback(reported(run.result("it is still running"), run))
+            callback(result(best, "it is still running", Sampling()))
         if is_interrupted():
-            raise Stopped("it was interrupted")
-        if solves >= max_solves:
-            raise Stopped(f"it reached its limit of {max_solves} solves")
+            raise _Stopped("it was interrupted", best)
+        if len(history) >= max_solves:
+            raise _Stopped(f"it reached its limit of {max_solves} solves", best)
 
-    with full as model:
-        run = Outlining(found.assessment, _result(found, found.assessment), model, report, found.stages)
-        return reported(run.run(), run)
+    with full as equations:
+        try:
+            unfinished, estimate = (
+                None,
+                search_fully(found.estimate, Adaptive.of(equations), has_outlines=True, watch=watch),
+            )
+        except _Stopped as stop:
+            unfinished, estimate = stop.args
+        return result(estimate, unfinished, sampling)
 
 
-def _result(found: Found, assessment: Assessment[L]) -> Result:
-    return with_notes(as_result(assessment), found.notes, found.warnings)
+def _state(estimate: Estimate) -> str:
+    return f"{len(estimate.modes[0].lesions)} lesion(s), misfit {Residual(estimate.modes[0]).misfit:.3f} × noise"
+
+
+def _result(found: Found, estimate: Estimate, sampling: Sampling) -> Result:
+    result = with_notes(estimate.result(), found.notes, found.warnings)
+    if sampling.draws:
+        result = replace(result, draws=draws_of(estimate.explanations, sampling.draws, sampling.seed))
+    return found.reported(result, estimate.fit)

@@ -10,8 +10,7 @@ from ..errors import InputError, located
 from ..geometry.trees import search_tree
 from ..model import checks
 from ..model.measurements import Measurements
-from .experiment import ErrorFamilies, Experiment, Rig
-from .lesions.lesion import L
+from .forward import ErrorTerms, ForwardModel, Rig
 
 # Positions closer than this fraction of the domain's half-width are one sample, written with fewer digits.
 _SAME_PLACE = 1e-4
@@ -28,7 +27,7 @@ _OTHER_UNIT, _OTHER_SCALE, _IN_PROPORTION = 100, 8, 0.2
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`signal` is the mean reading less the baseline's, or else less the experiment's healthy one.
+    """`signal` is the mean reading less the baseline's, or else less the model's healthy one.
 
     `repeats` is how many readings each value is worth: none for a dead electrode, and half if a baseline is subtracted.
     """
@@ -42,8 +41,8 @@ class Recording:
     rows: np.ndarray  # the sample of each of the data's rows, or -1
 
     @classmethod
-    def of(cls, experiment: Experiment[L], data: Measurements, baseline: Measurements | None) -> "Recording":
-        rig, warnings, reference = experiment.rig, [], None
+    def of(cls, model: ForwardModel, data: Measurements, baseline: Measurements | None) -> "Recording":
+        rig, warnings, reference = model.rig, [], None
         with located(data.name):
             rows = match_samples(rig, data)
             if (rows < 0).any():
@@ -67,18 +66,16 @@ class Recording:
             if lacking:
                 warnings.append(f"dropped {lacking} readings that the baseline {baseline.name} lacks")
             repeats = repeats * counts / np.maximum(repeats + counts, 1)
-        signal = np.where(repeats > 0, means - (experiment.healthy if reference is None else reference), 0.0)
+        signal = np.where(repeats > 0, means - (model.healthy if reference is None else reference), 0.0)
         return cls(data.name, signal, repeats, reference, warnings, data, rows)
 
     @classmethod
-    def of_baseline(cls, experiment: Experiment[L], baseline: Measurements) -> "Recording":
+    def of_baseline(cls, model: ForwardModel, baseline: Measurements) -> "Recording":
         """A baseline by itself. It may have more electrodes than the rig, or fewer."""
         with located(baseline.name):
-            rows = match_samples(experiment.rig, baseline)
-        means, repeats = _averaged(experiment.rig, baseline, rows)
-        return cls(
-            baseline.name, np.where(repeats > 0, means - experiment.healthy, 0.0), repeats, None, (), baseline, rows
-        )
+            rows = match_samples(model.rig, baseline)
+        means, repeats = _averaged(model.rig, baseline, rows)
+        return cls(baseline.name, np.where(repeats > 0, means - model.healthy, 0.0), repeats, None, (), baseline, rows)
 
     @cached_property
     def electrodes(self) -> np.ndarray:
@@ -94,10 +91,10 @@ class Recording:
     def electrode(self, sample: int) -> dict[str, object]:
         return electrode_in(self.data, int(np.argmax(self.rows == sample)))
 
-    def errors(self, whole: ErrorFamilies) -> ErrorFamilies:
-        """What is left of the experiment's errors in the signal."""
+    def errors(self, whole: ErrorTerms) -> ErrorTerms:
+        """What is left of the model's errors in the signal."""
         share = 1.0 if self.baseline is None else _LEFT_BY_BASELINE
-        return ErrorFamilies(share * whole.discretisation, share * whole.offsets, scatter=share * whole.scatter)
+        return ErrorTerms(share * whole.discretisation, share * whole.offsets, scatter=share * whole.scatter)
 
 
 def electrode_in(data: Measurements, row: int) -> dict[str, object]:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.simplices import SimplexMesh
-from ..inference.experiment import Contribution, Prediction
-from ..inference.lesions.level import LevelLesion
+from ..inference.forward import Contribution, Prediction
+from ..inference.lesions.ellipsoid import Lesion
 from ..model.tissue import Tissue
 
 # Below this level a node is far from any cell in which the tissues blend.
@@ -21,7 +21,7 @@ class Levels:
     `slopes` are each lesion's derivatives of the level, and `regions` the cells of each whose contrast is free.
     """
 
-    def __init__(self, lesions: Sequence[LevelLesion], tissue: Tissue, nodes: np.ndarray, mesh: SimplexMesh) -> None:
+    def __init__(self, lesions: Sequence[Lesion], tissue: Tissue, nodes: np.ndarray, mesh: SimplexMesh) -> None:
         self._lesions, self._mesh = lesions, mesh
         levels = np.array([lesion.level(nodes) for lesion in lesions])
         self.level = np.maximum(levels.max(axis=0), FAR)
@@ -42,13 +42,13 @@ class Levels:
         *by_shape, by_contrast = np.split(derivatives, np.cumsum([block.shape[1] for block in self.slopes]))
         contributions, jacobian, remaining = [], [], iter(by_contrast)
         for lesion, block in zip(self._lesions, by_shape, strict=True):
-            own = signal if len(by_shape) == 1 else block[lesion.dim] / self._growth(lesion)
+            own = signal if len(by_shape) == 1 else block[lesion.dim] * self._lag(lesion)
             contributions.append(Contribution(own, error))
-            jacobian += [*block, *(next(remaining) for _ in lesion.contrast.scales)]
+            jacobian += [*block, *(next(remaining) for _ in range(lesion.contrast.is_free))]
         return Prediction(signal, np.array(jacobian), contributions)
 
-    def _growth(self, lesion: LevelLesion) -> float:
-        """d log measure / d log radius of its part in the domain. A lesion's own signal goes with that measure."""
+    def _lag(self, lesion: Lesion) -> float:
+        """d log radius / d log measure of its part in the domain. A lesion's own signal goes with that measure."""
         levels, volumes = lesion.level(self._mesh.centroids), self._mesh.volumes
         inside, band = volumes[levels > 0].sum(), volumes[np.abs(levels) < _BAND].sum()
-        return float(band / (2 * _BAND) / inside) if inside and band else lesion.dim
+        return float(2 * _BAND * inside / band) if band else float(inside > 0) / lesion.dim

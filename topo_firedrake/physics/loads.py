@@ -19,7 +19,7 @@ from ..model.features import is_gentle
 from ..parallel import total
 from . import medium
 
-# Sources are no polynomials, so their quadrature has this many degrees to spare, by dimension; in 3D each is dear.
+# Sources are no polynomials, so their quadrature has this many degrees to spare, by dimension; in 3D each is expensive.
 _SOURCE_DEGREES = {2: 4, 3: 2}
 # A gentle source's integral errs by this share of its roughness on a sample of the cells.
 _OF_ROUGHNESS, _SAMPLED_CELLS = 0.3, 20_000

@@ -6,11 +6,10 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from ..inference.experiment import ErrorFamilies, Experiment, Rig, Signals
-from ..inference.lesions.ellipsoid import EllipsoidLesion
-from ..inference.lesions.level import LevelLesion
+from ..inference.forward import ErrorTerms, ForwardModel, Rig, Signals
+from ..inference.lesions.ellipsoid import Lesion
 
-E = TypeVar("E", bound=Experiment[EllipsoidLesion])
+E = TypeVar("E", bound=ForwardModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class OnExpansion(Generic[E]):
         return self.expansion.healthy
 
     @property
-    def errors(self) -> ErrorFamilies:
+    def errors(self) -> ErrorTerms:
         return self.expansion.errors
 
     @property
@@ -39,10 +38,10 @@ class OnExpansion(Generic[E]):
         expansion = self.expansion.with_constants(constants)
         return self if expansion is self.expansion else replace(self, expansion=expansion)  # type: ignore[arg-type]
 
-    def signals(self, lesions: Sequence[LevelLesion]) -> Signals:
+    def signals(self, lesions: Sequence[Lesion]) -> Signals:
         """Those in healthy tissue serve: they only propose where to try a lesion."""
         return self.expansion.signals(())
 
-    def insulation(self, lesion: LevelLesion) -> float:
+    def insulation(self, lesion: Lesion) -> float:
         """It matters only where a source lifts the potential in an insulator."""
         return 0.0

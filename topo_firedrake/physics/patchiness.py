@@ -4,7 +4,7 @@ import numpy as np
 
 from ..geometry.cosines import Cosines
 from ..geometry.simplices import SimplexMesh
-from ..inference.experiment import Patchiness
+from ..inference.forward import Patchiness
 
 # By dimension. What finer cosines do to the readings looks like misplaced electrodes.
 _COSINES = {2: 120, 3: 240}

@@ -11,7 +11,7 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from ..geometry.shape import Shape
 from ..geometry.surface import Surface
-from ..inference.uncertainty import REGION_95
+from ..inference.results.inclusions import REGION_95
 from ..limits import TINY
 from ..model.results import CIRCLE, Inclusion
 from ..model.shapes import Ball, Ellipsoid

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..inference.resolution import POWER
+from ..inference.results.resolution import POWER
 from ..model.results import Resolution
 from .colours import colour_bar, length_scale
 from .drawing import draw_body, draw_map, is_wide, slice_name

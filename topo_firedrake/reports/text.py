@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..inference.findings import electrode_name
 from ..inference.lesions.contrast import PERFECT
-from ..inference.uncertainty import region_reach
+from ..inference.results.calibration import electrode_name
+from ..inference.results.inclusions import region_reach
 from ..model.results import Inclusion, Resolution, Result, Verification
 from ..model.shapes import Disc
 from .rivals import chance_text, explanation, is_in_doubt, rivals_of

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.points import ball_measure
-from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
-from ...inference.lesions.ellipsoid import EllipsoidLesion
+from ...inference.forward import Contribution, ErrorTerms, Prediction, Rig, Signals
+from ...inference.lesions.ellipsoid import Lesion
 from ...model.tissue import Tissue
 from .readout import Readout
 
@@ -46,13 +46,13 @@ class DelaySignals:
 
 @dataclass(frozen=True, eq=False)
 class BeatExpansion:
-    """An `Experiment` for ellipsoid lesions. Its arrays are for the `solved` tissue, and whole on each rank."""
+    """A `ForwardModel` for small lesions. Its arrays are for the `solved` tissue, and whole on each rank."""
 
     rig: Rig
     shadows: DelaySignals
     solved: Tissue
     readings: np.ndarray
-    families: ErrorFamilies
+    families: ErrorTerms
     width: float  # of the front
     constants: Mapping[str, float]
 
@@ -76,11 +76,11 @@ class BeatExpansion:
         return self.readings + share * sum(log * self.families.constants[name] for name, log in self.logs.items())
 
     @cached_property
-    def errors(self) -> ErrorFamilies:
+    def errors(self) -> ErrorTerms:
         slopes = {name: math.exp(-self._quickening) * own for name, own in self.families.constants.items()}
         return replace(self.families, constants=slopes)
 
-    def signals(self, lesions: Sequence[EllipsoidLesion]) -> Signals:
+    def signals(self, lesions: Sequence[Lesion]) -> Signals:
         return self.shadows
 
     @cached_property
@@ -88,7 +88,7 @@ class BeatExpansion:
         surface = self.rig.surface
         return _BLUR * (surface.enclosed_measure / len(self.rig.candidates)) ** (1 / surface.dim)
 
-    def predict(self, lesions: Sequence[EllipsoidLesion]) -> Prediction:
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
         signals = [self.shadows.readout.delayed(self._delays(lesion)) for lesion in lesions]
@@ -97,7 +97,7 @@ class BeatExpansion:
             np.sum([own[0] for own in signals], axis=0), jacobian, [Contribution(own[0], _ERROR) for own in signals]
         )
 
-    def _delays(self, lesion: EllipsoidLesion) -> np.ndarray:
+    def _delays(self, lesion: Lesion) -> np.ndarray:
         """Its own, and then with each parameter nudged: the candidates', under a Gaussian with its moments."""
         dim, (centers, radii, shapes, contrasts) = len(lesion.center), lesion.nudged(_STEP)
         frames = radii[:, None, None] * (np.eye(dim) if shapes is None else shapes)

@@ -8,12 +8,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from ...errors import InputError, located
-from ...inference.assumptions import Assumptions
-from ...inference.fit import Fit
-from ...inference.lesions.lesion import L
-from ...inference.locating import locate_in
+from ...inference.estimation import Assumptions, map_resolution, search_cheaply
+from ...inference.posterior.fit import Fit
 from ...inference.recording import match_samples
-from ...inference.resolution import map_resolution, typical_radius
 from ...model.case import Case
 from ...model.measurements import Measurements, chosen_sources
 from ...model.placement import Placement
@@ -42,12 +39,12 @@ _RESCALED_TOLERANCE = 0.1
 _STALE, _MOST_CALIBRATIONS = 0.04, 4
 
 
-def assumptions_of(case: Case, readout: Readout) -> Assumptions:
+def assumptions_of(case: Case, readout: Readout, rate: float, count: int | None = None) -> Assumptions:
     unknown = [name for name in ("conductivity", "reaction") if case.tolerances.of(name) is None]
     tolerances = replace(case.tolerances, reference=False, **dict.fromkeys(unknown, _TISSUE_TOLERANCE))  # type: ignore[arg-type]
     if isinstance(readout, TraceReadout) and readout.recorded.is_rescaled and tolerances.amplitude is None:
         tolerances = replace(tolerances, amplitude=_RESCALED_TOLERANCE)
-    return Assumptions.of(case.tissue, readout.noise, tolerances)
+    return Assumptions.of(case.tissue, readout.noise, tolerances, rate, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +54,17 @@ class FoundBeat(Found):
     readout: Readout
     onsets: np.ndarray  # as far as they are known before the last fit
 
-    def reported(self, result: Result, fit: Fit[L]) -> Result:
+    def reported(self, result: Result, fit: Fit) -> Result:
         from .reporting import reported
 
-        onsets = self.onsets + _onsets(self.readout, fit.flaws.onset)
+        onsets = self.onsets + _onsets(self.readout, fit.nuisances.onset)
         return reported(result, fit, self.beats, self.readout, onsets)
 
     @contextmanager
     def full_equations(self) -> Iterator["FullBeat"]:
         from .full import FullBeat
 
-        case, expansion = self.beats.case, cast(BeatExpansion, self.assessment.search.stated.experiment)
+        case, expansion = self.beats.case, cast(BeatExpansion, self.estimate.posterior.model)
         sizing = default_sizing(case)
         with ExitStack() as kept:
             yield FullBeat(
@@ -87,7 +84,7 @@ class BeatFitter(Fitter):
         data, warnings = as_usable(data, self.schema)
         case, runtime, baseline = self.case, self.runtime, as_baseline(self.baseline, self.schema, data)
         readout = readout_of(case, data)
-        placement, assumptions = Placement.of(case, readout.layout), assumptions_of(case, readout)
+        placement, assumptions = Placement.of(case, readout.layout), assumptions_of(case, readout, rate, count)
         beats = healthy_beats(placement, readout.layout, readout.sources, runtime)
         with located(data.name):
             check_unit(readout.arrivals, beats.arrivals)
@@ -101,14 +98,14 @@ class BeatFitter(Fitter):
         stated = {name: getattr(case.tissue, name) for name in beats.constants}
         for remaining in reversed(range(_MOST_CALIBRATIONS + 1)):
             expansion = beats.expansion(readout).with_constants(stated)
-            assessment = locate_in(expansion, readout.measurements(), healthy, assumptions, count, rate)
-            calibrated = cast(BeatExpansion, assessment.fit.experiment)
+            estimate = search_cheaply(expansion, readout.measurements(), healthy, assumptions)
+            calibrated = cast(BeatExpansion, estimate.fit.model)
             if not remaining or max(map(abs, calibrated.logs.values())) < _STALE:
                 break
             again = replace(placement.case, tissue=case.tissue.with_constants(calibrated.constants))
             beats = healthy_beats(replace(placement, case=again), readout.layout, readout.sources, runtime)
-        onsets = readout.clock + _onsets(readout, assessment.search.stated.before.onset)
-        return FoundBeat(assessment, placement.notes, warnings, runtime, beats, readout, onsets)
+        onsets = readout.clock + _onsets(readout, estimate.posterior.noise.before.onset)
+        return FoundBeat(estimate, placement.notes, warnings, runtime, beats, readout, onsets)
 
 
 def resolution(
@@ -120,8 +117,8 @@ def resolution(
     beats = healthy_beats(Placement.of(case, frames.layout), frames.layout, sources, runtime)
     values = frames.read([run.traces[0] for run in beats.runs], beats.step)
     readout = readout_of(case, replace(frames.rows, values=dict(zip(sources, values, strict=True))))
-    expansion, assumptions = beats.expansion(readout), assumptions_of(case, readout)
-    return map_resolution(expansion, readout.layout, assumptions, radius or typical_radius(beats.rig), rate)
+    expansion, assumptions = beats.expansion(readout), assumptions_of(case, readout, rate)
+    return map_resolution(expansion, readout.layout, assumptions, radius)
 
 
 def _healthy(

@@ -10,10 +10,10 @@ from scipy.linalg import block_diag
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import Prediction
-from ...inference.lesions.level import LevelLesion
-from ...inference.resolving import Fineness
+from ...inference.forward import Prediction
+from ...inference.lesions.ellipsoid import Lesion
 from ...parallel import total
+from ...physics.adaptive import Fineness
 from ...physics.levels import FAR, Levels
 from ...physics.meshed import OnExpansion
 from .expansion import BeatExpansion
@@ -61,7 +61,7 @@ class _Solver:
 
 @dataclass(frozen=True, eq=False)
 class FullBeat(OnExpansion[BeatExpansion]):
-    """A `Meshed` experiment for level lesions, in the expansion's tissue. `build` meshes the case with finer spots.
+    """`Meshed` equations, in the expansion's tissue. `build` meshes the case with finer spots.
 
     It predicts once `around` has given it a mesh. That mesh lasts until the next one is made, or `kept` is closed.
     """
@@ -88,7 +88,7 @@ class FullBeat(OnExpansion[BeatExpansion]):
         self.kept.close()
         return replace(self, _solver=_Solver(self.kept.enter_context(self.build(spots)), self.beats, self.expansion))
 
-    def predict(self, lesions: Sequence[LevelLesion]) -> Prediction:
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         """The signal also makes up for the expansion's healthy readings, which are rough in another tissue."""
         if not lesions:
             return Prediction.of_none(self.healthy)
@@ -104,9 +104,9 @@ class FullBeat(OnExpansion[BeatExpansion]):
             block_diag(*(back for _, back in motions), np.eye(len(levels.regions))), readings[1:], 1
         )
         whole = levels.prediction(readings[0] - solver.bias - self.healthy, derivatives, _MESH_ERROR[self.domain.dim])
-        return BeatPrediction(whole.signal, whole.jacobian, whole.contributions, runs, forward.nodes)
+        return BeatPrediction(whole.signal, whole.jacobian, whole.contributions, runs=runs, nodes=forward.nodes)
 
-    def _motions(self, lesion: LevelLesion, slopes: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _motions(self, lesion: Lesion, slopes: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The steps of its parameters that move its surface most, as columns; and each parameter in terms of those."""
         count, most = slopes.shape[1], _MOTIONS[lesion.dim]
         if count <= most:

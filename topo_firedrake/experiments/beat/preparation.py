@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.candidates import candidates_in, nearest_others
 from ...geometry.simplices import SimplexMesh
 from ...geometry.stencils import STEP, Stencil
-from ...inference.experiment import Effect, ErrorFamilies, Rig
+from ...inference.forward import Effect, ErrorTerms, Rig
 from ...model.case import Case
 from ...physics.patchiness import as_patchiness
 from .delays import Delays, Shadows
@@ -94,7 +94,7 @@ class HealthyBeats:
         )
         patchiness = as_patchiness(self.mesh, readout.delayed(np.stack([own.cosines for own in self.shadows], axis=1)))
         is_paced = self.arrivals < 2 * beat_of(self.case).duration
-        families = ErrorFamilies(
+        families = ErrorTerms(
             discretisation=self.error * readout.delayed(self.arrivals / self.travel),
             offsets=np.zeros(len(readings)),
             constants=dict(zip(self.constants, slopes, strict=True)),

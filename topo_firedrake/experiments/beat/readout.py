@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...inference.experiment import Effect
+from ...inference.forward import Effect
 from ...limits import TINY
 from ...model.case import Noise
 from ...model.measurements import Measurements

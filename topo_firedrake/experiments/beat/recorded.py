@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...inference.findings import electrode_names
 from ...inference.recording import electrode_in
+from ...inference.results.calibration import electrode_names
 from ...model.beat import ACTIVATED
 from ...model.case import Noise
 from ...model.measurements import Measurements

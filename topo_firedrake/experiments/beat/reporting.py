@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...inference.fit import Fit
-from ...inference.lesions.lesion import L
+from ...inference.posterior.fit import Fit
+from ...inference.results.result import cleaned
 from ...model import checks
 from ...model.results import Map, Result
 from .clocks import typical
@@ -22,9 +22,9 @@ from .traces import arrivals, sampled
 Shifted = tuple[Sequence[Run], np.ndarray]
 
 
-def reported(result: Result, fit: Fit[L], beats: HealthyBeats, readout: Readout, onsets: np.ndarray) -> Result:
+def reported(result: Result, fit: Fit, beats: HealthyBeats, readout: Readout, onsets: np.ndarray) -> Result:
     """`onsets` are when each beat starts, by the data's clock."""
-    measured, fitted = readout.delays(fit.cleaned), readout.delays(fit.prediction.signal)
+    measured, fitted = readout.delays(cleaned(fit)), readout.delays(fit.prediction.signal)
     runs, nodes = beats.runs, beats.nodes
     if isinstance(fit.prediction, BeatPrediction) and fit.prediction.nodes is not None:
         runs, nodes = fit.prediction.runs, fit.prediction.nodes

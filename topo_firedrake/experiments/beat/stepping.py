@@ -69,7 +69,7 @@ class March:
     """One beat, step by step. `u` and `w` have a row for the beat, and then one for its derivative by each change.
 
     The derivatives take the kinetics at the nodes, not at the quadrature's points. That leaves them up to a percent
-    off, which costs a fit nothing, and makes each a fifth as dear.
+    off, which costs a fit nothing, and makes each a fifth as expensive.
     """
 
     def __init__(self, system: System, load: np.ndarray, changes: Changes | None = None) -> None:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
-from ...inference.experiment import Effect
-from ...inference.variances import Family, Mixture, Posterior, Variances
+from ...inference.forward import Effect
+from ...inference.noise.reml import Component, Kind, MixedModel, Variances
 from ...limits import TINY
 from .response import Setting, Transfer
 from .wiring import Wiring
@@ -20,7 +21,7 @@ _SCALE = 1.0
 _OUTLYING = 5
 # No reading is fitted beyond the first share of its size. The noise's estimate starts at the second.
 _FINEST, _FIRST_NOISE = 1e-3, 1e-2
-# The families whose sizes stand for their tolerances.
+# The components whose sizes stand for their tolerances.
 _REPORTED = ("contacts series", "places each", "gains each", "sources")
 # A recording that lacks a signal lacks between these shares of it: a calibration that a large object has misled
 # takes up more than half.
@@ -40,6 +41,10 @@ class Calibrated:
     error: float  # of the conductivity's logarithm
     sizes: Mapping[str, float]
     left: float
+
+    def misfit(self, readings: np.ndarray) -> np.ndarray:
+        """The residual's standard deviation at such readings, if it is normal."""
+        return self.left / NormalDist().inv_cdf(3 / 4) * _levels(readings, readings != 0)
 
     @property
     def readings(self) -> np.ndarray:
@@ -63,24 +68,22 @@ class Calibrator:
             is_clear = alive & (np.abs(model) >= np.median(np.abs(model[alive])))
             conductivity = float(1 / np.median(table[is_clear] / model[is_clear]))
         levels = _levels(model / conductivity, alive)
-        noise, floor, variances = _noise(levels, alive)
         found, scale = Calibrated(self.start, ideal, conductivity, 0, {}, math.inf), conductivity
-        outlying = 0.0
+        outlying, variances = 0.0, dict[str, float]()
         coefficients: dict[str, np.ndarray] = {}
         tried: list[Calibrated] = []
         for _ in range(_MOST_STEPS):
-            families, residual = self._families(found), np.where(alive, table - found.readings, 0)
+            components, residual = self._components(found), np.where(alive, table - found.readings, 0)
             left = float(np.median(np.abs(residual / levels)[alive]))
             tried.append(found := replace(found, left=left))
             if len(tried) > _FEWEST_STEPS and left > (1 - _SETTLED) * min(own.left for own in tried[:-1]):
                 break
-            # The families' coefficients count from the case, not from the last step.
+            # The components' coefficients count from the case, not from the last step.
             for key, own in coefficients.items():
-                residual += np.sum(own.reshape(len(own), 1, -1) * families[key].columns, axis=0)
-            mixture = Mixture(residual, noise, 0, floor + outlying, families, np.empty((0, *table.shape)))
-            posterior = mixture.settled(mixture.revived(variances))
-            variances, squares = posterior.variances, posterior.noise**2
-            outlying = squares * (squares > _OUTLYING**2 * (variances.noise * noise + floor))
+                residual += np.sum(own.reshape(len(own), 1, -1) * components[key].columns, axis=0)
+            posterior = _estimated(residual, levels, alive, outlying, components, variances)
+            variances, squares = dict(posterior.values), (residual - posterior.effect(*components)) ** 2
+            outlying = squares * (squares > _OUTLYING**2 * (variances["noise"] + _FINEST**2) * levels**2)
             found, coefficients = self._applied(posterior, ideal, scale, found)
         return min(tried, key=lambda own: own.left)
 
@@ -89,30 +92,28 @@ class Calibrator:
 
         The signal is a fitted one, so that a recording which is merely less noisy does not count as emptier.
         """
-        alive, readings, families = ~np.isnan(table), found.readings, self._families(found)
-        noise, floor, start = _noise(_levels(readings, alive), alive)
-        families["signal"] = Family(signal[None], np.ones((1, 1)), np.ones(1), np.ones(1))
-        mixture = Mixture(np.where(alive, table - readings, 0), noise, 0, floor, families, np.empty((0, *table.shape)))
-        posterior = mixture.settled(mixture.revived(start))
+        alive, readings, components = ~np.isnan(table), found.readings, self._components(found)
+        components["signal"] = Component(signal[None], "shared", 1, 1)
+        posterior = _estimated(np.where(alive, table - readings, 0), _levels(readings, alive), alive, 0, components, {})
         share, error = -float(posterior.coefficients("signal")[0]), posterior.error("signal")
         least = max(_CLEAR, math.sqrt(alive.sum()))
         return _LACKED[0] < share < _LACKED[1] and share > least * error
 
-    def _families(self, found: Calibrated) -> dict[str, Family]:
-        effects, families = found.wiring.effects(found.transfer, found.conductivity, self.width), {}
+    def _components(self, found: Calibrated) -> dict[str, Component]:
+        effects, components = found.wiring.effects(found.transfer, found.conductivity, self.width), {}
         for key, effect in {"conductivity": Effect(-found.readings[None], _SCALE), **effects}.items():
             if (stated := self.tolerance(key)) != 0:
-                most = np.array([max(effect.largest, stated or 0) ** 2])
-                least = most if key == "conductivity" else 0 * most
-                families[key] = Family(effect.columns, np.ones((1, len(effect.columns))), least, most, effect.is_local)
-        return families
+                most, is_scale = max(effect.largest, stated or 0) ** 2, key == "conductivity"
+                kind: Kind = "local" if effect.is_local else "shared"
+                components[key] = Component(effect.columns, kind, most * is_scale, most, is_optional=not is_scale)
+        return components
 
     def _applied(
-        self, posterior: Posterior, ideal: Wiring, scale: float, last: Calibrated
+        self, posterior: Variances, ideal: Wiring, scale: float, last: Calibrated
     ) -> tuple[Calibrated, dict[str, np.ndarray]]:
         """The rig at the posterior's means; and the coefficients that it stands for."""
-        start, pattern, families = self.start.setting, ideal.pattern, posterior.variances.families
-        means = {key: posterior.coefficients(key) for key in families}
+        start, pattern, components = self.start.setting, ideal.pattern, posterior.values
+        means = {key: posterior.coefficients(key) for key in components if key != "noise"}
         contacts = start.contacts * np.exp(means.get("contacts alike", 0))
         shifts = (means.get("places each", 0 * start.shifts) / self.width).reshape(start.shifts.shape)
         setting = Setting(contacts, shifts, float(np.sum(means.get("contacts widened", 0))))
@@ -125,8 +126,8 @@ class Calibrator:
         wiring = Wiring(pattern, currents, gains, common, series)
         if "offsets" in means:
             means["offsets"] = common[None] * np.abs(wiring.weights.sum(axis=1)).max()
-        sizes = {key.split()[0]: float(families[key][0] ** 0.5) for key in _REPORTED if key in families}
-        error = posterior.error("conductivity") if "conductivity" in families else 0.0
+        sizes = {key.split()[0]: float(components[key] ** 0.5) for key in _REPORTED if key in components}
+        error = posterior.error("conductivity") if "conductivity" in components else 0.0
         conductivity = scale * math.exp(np.sum(means.get("conductivity", 0)))
         transfer = self.solve(setting.possible(self.reach)).extrapolated(setting)
         return Calibrated(transfer, wiring, conductivity, error, sizes, last.left), means
@@ -142,7 +143,15 @@ def _levels(readings: np.ndarray, alive: np.ndarray) -> np.ndarray:
     return np.hypot(readings, np.median(np.abs(readings[alive])))
 
 
-def _noise(levels: np.ndarray, alive: np.ndarray) -> tuple[np.ndarray, np.ndarray, Variances]:
-    """A mixture's pattern and floor, and the variances that it starts from."""
-    start = Variances(float(np.mean((_FIRST_NOISE * levels) ** 2)))
-    return alive * levels**2 / np.mean(levels[alive] ** 2), (_FINEST * levels) ** 2 + TINY, start
+def _estimated(
+    residual: np.ndarray,
+    levels: np.ndarray,
+    alive: np.ndarray,
+    outlying: np.ndarray | float,
+    components: Mapping[str, Component],
+    start: Mapping[str, float],
+) -> Variances:
+    """These components by REML, beside noise in proportion to the levels."""
+    noise, floor = Component(levels[None], "independent", TINY, np.inf), (_FINEST * levels) ** 2 + outlying + TINY
+    model = MixedModel(residual, np.where(alive, floor, np.inf), {"noise": noise, **components}, residual[None][:0])
+    return model.start({"noise": _FIRST_NOISE**2, **start}, {}).selected()

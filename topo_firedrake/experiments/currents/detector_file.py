@@ -7,7 +7,7 @@ import numpy as np
 
 from ...formats.detector_file import Archive, write_archive
 from ...geometry.surface import Surface
-from ...inference.experiment import Patchiness
+from ...inference.forward import Patchiness
 from ...model import checks
 from ...model.measurements import Measurements
 from ...model.tissue import Tissue

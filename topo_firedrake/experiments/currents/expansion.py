@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.points import ball_measure
-from ...inference.experiment import Contribution, ErrorFamilies, Prediction, Rig, Signals
-from ...inference.lesions.ellipsoid import EllipsoidLesion
+from ...inference.forward import Contribution, ErrorTerms, Prediction, Rig, Signals
+from ...inference.lesions.ellipsoid import Lesion
 from ...limits import TINY
 from ...physics.polarization import polarization
 from .calibration import Calibrated
@@ -49,7 +49,7 @@ class ReciprocalSignals:
 
 @dataclass(frozen=True, eq=False)
 class CurrentsExpansion:
-    """An `Experiment` for ellipsoid lesions, of this `contrast` unless they have their own.
+    """A `ForwardModel` for small lesions, of this `contrast` unless they have their own.
 
     The estimator's sources are the measuring pairs, and its samples the drives: a drive's readings share its errors.
     """
@@ -77,23 +77,25 @@ class CurrentsExpansion:
         units = self.healthy / (np.linalg.norm(self.healthy, axis=0) + TINY)
         neighbours = np.round(units.T @ units - 3 * np.eye(units.shape[1]), 6).argmax(axis=1)
         names, samples = [f"pair {n}" for n in range(len(units))], response.centers[pattern.drives[:, 0]]
-        return Rig(names, samples, neighbours, response.surface, response.candidates, response.depths, response.comm)
+        places = response.surface, response.candidates, response.depths
+        return Rig(names, samples, neighbours, *places, response.comm, response.width / 2)
 
     @cached_property
     def healthy(self) -> np.ndarray:
         return self.calibrated.readings * self.calibrated.conductivity / self.conductivity
 
     @cached_property
-    def errors(self) -> ErrorFamilies:
+    def errors(self) -> ErrorTerms:
         response, calibrated = self.response, self.calibrated
         effects = calibrated.wiring.effects(calibrated.transfer, self.conductivity, response.width)
         patchiness = replace(response.patchiness, signals=self.read(response.patchiness.signals))
-        return ErrorFamilies(
+        return ErrorTerms(
             discretisation=np.zeros_like(self.healthy),
             offsets=np.zeros(len(self.healthy)),
             constants={"conductivity": -self.healthy},
             patchiness=lambda: patchiness,
             effects={key: own for key, own in effects.items() if not (self.has_baseline and key in _LASTING)},
+            baseline_misfit=calibrated.misfit(self.healthy) if self.has_baseline else 0.0,
             scatter=0.0 if self.has_baseline else _MESH_ERROR * np.abs(self.healthy),
         )
 
@@ -107,10 +109,10 @@ class CurrentsExpansion:
     def _signals(self) -> Signals:
         return self.signals_in(self.response.gradients)
 
-    def signals(self, lesions: Sequence[EllipsoidLesion]) -> Signals:
+    def signals(self, lesions: Sequence[Lesion]) -> Signals:
         return self._signals
 
-    def predict(self, lesions: Sequence[EllipsoidLesion]) -> Prediction:
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
         signals = [self.read(self._changes(lesion)) for lesion in lesions]
@@ -121,7 +123,7 @@ class CurrentsExpansion:
             [Contribution(own[0], error) for own, error in zip(signals, errors, strict=True)],
         )
 
-    def _changes(self, lesion: EllipsoidLesion) -> np.ndarray:
+    def _changes(self, lesion: Lesion) -> np.ndarray:
         """Of the transfer matrix: its own, and then with each parameter nudged. Each is a mean over its candidates."""
         response, dim, (centers, radii, shapes, contrasts) = self.response, len(lesion.center), lesion.nudged(_STEP)
         frames = radii[:, None, None] * (np.eye(dim) if shapes is None else shapes)

@@ -3,13 +3,9 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
-from ...inference.fit import Fit
-from ...inference.gathering import Gathering, is_speck
-from ...inference.lesions.lesion import L
-from ...inference.stages import Stages
-from ...inference.valleys import Spread
+from ...inference.posterior.fit import Fit
 from ...model.case import Case
 from ...model.results import Resolution, Result
 from ..base import Data, Points, Sources
@@ -23,9 +19,6 @@ if TYPE_CHECKING:
     from .forward import CurrentsForward
     from .full import FullCurrents
 
-# An inclusion is small if its radius is below this share of its depth.
-_SMALL = 0.5
-
 
 @dataclass(frozen=True, eq=False)
 class FoundOnBench(Found):
@@ -33,33 +26,14 @@ class FoundOnBench(Found):
 
     bench: Bench
 
-    def reported(self, result: Result, fit: Fit[L]) -> Result:
-        return self.bench.reported(result, fit, self.assessment)
+    def reported(self, result: Result, fit: Fit) -> Result:
+        return self.bench.reported(result, fit, self.estimate)
 
 
 @dataclass(frozen=True, eq=False)
 class FoundCurrents(FoundOnBench):
     runtime: Runtime
     forward: "CurrentsForward"
-
-    @property
-    def stages(self) -> type[Stages]:
-        return Gathering
-
-    @property
-    def needs_refit(self) -> bool:
-        """The full equations cannot sharpen the places of small inclusions that the data leave open.
-
-        They are still needed to tell a speck from an error of the model.
-        """
-        assessment = cast(Spread, self.assessment)
-        depth = assessment.fit.experiment.rig.surface.depth
-        is_clear = not any(map(is_speck, assessment.fit.lesions))
-        return not (
-            is_clear
-            and any(assessment.is_open)
-            and all((it.radius or 0) < _SMALL * depth(it.center[None])[0] for it in assessment.inclusions)
-        )
 
     @contextmanager
     def full_equations(self) -> Iterator["FullCurrents"]:
@@ -68,7 +42,7 @@ class FoundCurrents(FoundOnBench):
         pads, sizing = self.forward.pads, self.forward.pads.sizing()
         with ExitStack() as kept:
             yield FullCurrents.of(
-                expansion_of(self.assessment),
+                expansion_of(self.estimate),
                 self.forward,
                 lambda spots: currents_problem(self.runtime, pads, sizing.with_spots(spots)),
                 kept,
@@ -86,9 +60,9 @@ class CurrentsFitter(Fitter):
         for own in filter(None, [data, baseline]):
             own._numbered(pads.layout)  # before any mesh is waited for
         with bench_of(pads, self.runtime) as (bench, forward):
-            assessment = bench.assess(data, baseline, count, rate)
-        warnings = bench.warnings(assessment, data, baseline)
-        return FoundCurrents(assessment, pads.notes, warnings, bench, self.runtime, forward)
+            estimate = bench.fit(data, baseline, count, rate)
+        warnings = bench.warnings(estimate, data, baseline)
+        return FoundCurrents(estimate, pads.notes, warnings, bench, self.runtime, forward)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +74,8 @@ class BenchFitter(Fitter):
 
     def fit(self, data: Data, count: int | None, rate: float) -> Found:
         data, baseline = as_voltages(data), None if self.baseline is None else as_voltages(self.baseline)
-        assessment = self.bench.assess(data, baseline, count, rate)
-        return FoundOnBench(assessment, self.bench.notes, self.bench.warnings(assessment, data, baseline), self.bench)
+        estimate = self.bench.fit(data, baseline, count, rate)
+        return FoundOnBench(estimate, self.bench.notes, self.bench.warnings(estimate, data, baseline), self.bench)
 
 
 def resolution(

@@ -10,17 +10,18 @@ import numpy as np
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import Contribution, Prediction, Signals
-from ...inference.lesions.level import LevelLesion
-from ...inference.resolving import Fineness
+from ...inference.forward import Contribution, Prediction, Signals
+from ...inference.lesions.ellipsoid import Lesion
+from ...physics.adaptive import Fineness
 from ...physics.meshed import OnExpansion
 from .blending import blended, shares
 from .expansion import CurrentsExpansion
 from .forward import CurrentsForward
 
 # By dimension. Cells are blended whole, which needs fewer of them than a smeared surface does. A strong
-# contrast then acts as if its surface lay 0.05 to 0.15 cells further out.
-_FINENESS = {2: Fineness(coarsening=3, scatter=3e-3, bias=0.07), 3: Fineness(coarsening=1.5, scatter=6e-3, bias=0.07)}
+# contrast then acts as if its surface lay 0.05 to 0.15 cells further out. The scatter also allows for objects
+# that are neither uniform nor prisms, or else flaws and further objects would be invented for the difference.
+_FINENESS = {2: Fineness(coarsening=3, scatter=0.025, bias=0.07), 3: Fineness(coarsening=1.5, scatter=0.025, bias=0.07)}
 # By dimension, the fraction of a signal that is put down to its mesh, beyond what a shift of the surface takes up.
 _MESH_ERROR = {2: 3e-3, 3: 1e-2}
 # A mesh is kept while its cells are, on the whole, at most this many times larger than the spots ask.
@@ -44,9 +45,9 @@ class _Solver:
             forward.slopes_at(expansion.rig.candidates),
         )
         self._clear = forward.solve(self._healthy, self._setting.contacts)[-len(self._setting.contacts) :]
-        self._solved: tuple[Sequence[LevelLesion], np.ndarray] | None = None
+        self._solved: tuple[Sequence[Lesion], np.ndarray] | None = None
 
-    def _levels(self, lesions: Sequence[LevelLesion]) -> list[tuple[np.ndarray, float]]:
+    def _levels(self, lesions: Sequence[Lesion]) -> list[tuple[np.ndarray, float]]:
         """Each one's level at the cells' corners, and its contrast."""
         mesh = self.forward.grid.simplices
         contrasts = (min(max(it.contrast.value or self._contrast, 1 / _EXTREME), _EXTREME) for it in lesions)
@@ -59,18 +60,18 @@ class _Solver:
             tensors = blended(tensors, contrast, levels, slopes)
         return tensors
 
-    def _fields(self, lesions: Sequence[LevelLesion], levels: Sequence[tuple[np.ndarray, float]]) -> np.ndarray:
+    def _fields(self, lesions: Sequence[Lesion], levels: Sequence[tuple[np.ndarray, float]]) -> np.ndarray:
         if self._solved is None or list(self._solved[0]) != list(lesions):
             tensors, cells = self._healthy.copy(), np.flatnonzero(sum(shares(own) for own, _ in levels))
             tensors[cells] = self._tensors(cells, [(own[cells], contrast) for own, contrast in levels])
             self._solved = lesions, self.forward.solve(tensors, self._setting.contacts)
         return self._solved[1]
 
-    def gradients(self, lesions: Sequence[LevelLesion]) -> np.ndarray:
+    def gradients(self, lesions: Sequence[Lesion]) -> np.ndarray:
         fields = self._fields(lesions, self._levels(lesions))
         return (self._candidates @ fields).reshape(-1, lesions[0].dim, fields.shape[1])
 
-    def solve(self, lesions: Sequence[LevelLesion]) -> tuple[np.ndarray, list[np.ndarray]]:
+    def solve(self, lesions: Sequence[Lesion]) -> tuple[np.ndarray, list[np.ndarray]]:
         """The change of the transfer matrix, and its derivatives by each lesion's parameters."""
         levels = self._levels(lesions)
         fields = self._fields(lesions, levels)
@@ -78,7 +79,7 @@ class _Solver:
         return fields[-len(self._clear) :] - self._clear, slopes
 
     def _derivatives(
-        self, fields: np.ndarray, levels: Sequence[tuple[np.ndarray, float]], index: int, lesion: LevelLesion
+        self, fields: np.ndarray, levels: Sequence[tuple[np.ndarray, float]], index: int, lesion: Lesion
     ) -> np.ndarray:
         def changes(cells: np.ndarray, of_levels: np.ndarray | float, of_contrast: float) -> np.ndarray:
             here = [(own[cells], contrast) for own, contrast in levels]
@@ -92,14 +93,14 @@ class _Solver:
         motions = lesion.slopes(mesh.points[points])[corners.reshape(-1, mesh.dim + 1)]
         by_corner = changes(crossed, np.eye(mesh.dim + 1)[:, None], 0)
         slopes = [energies(fields, crossed, np.einsum("ckp,kcab->pcab", motions, by_corner, optimize=True))]
-        if lesion.contrast.scales:
+        if lesion.contrast.is_free:
             slopes.append(energies(fields, filled, changes(filled, 0, 1)[None]))
         return -np.concatenate(slopes)
 
 
 @dataclass(frozen=True, eq=False)
 class FullCurrents(OnExpansion[CurrentsExpansion]):
-    """A `Meshed` experiment for level lesions. `build` meshes the case with finer spots; that lasts as `kept` does."""
+    """`Meshed` equations. `build` meshes the case with finer spots; that lasts as `kept` does."""
 
     build: Builder
     kept: ExitStack
@@ -131,10 +132,10 @@ class FullCurrents(OnExpansion[CurrentsExpansion]):
         self.kept.close()
         return replace(self, _solver=_Solver(self.kept.enter_context(self.build(spots)), self.expansion))
 
-    def signals(self, lesions: Sequence[LevelLesion]) -> Signals:
+    def signals(self, lesions: Sequence[Lesion]) -> Signals:
         return self.expansion.signals_in(self._solver.gradients(lesions)) if lesions else self.expansion.signals(())
 
-    def predict(self, lesions: Sequence[LevelLesion]) -> Prediction:
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
         (change, slopes), dim, read = self._solver.solve(lesions), self.mesh.dim, self.expansion.read

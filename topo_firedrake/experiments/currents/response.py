@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.surface import Surface
-from ...inference.experiment import Patchiness
+from ...inference.forward import Patchiness
 from ...parallel import Comm
 
 # Below the first contact an electrode is as good as a perfect one. Its width changes by at most the second share.

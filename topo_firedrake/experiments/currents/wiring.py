@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...inference.experiment import Effect
+from ...inference.forward import Effect
 from ...limits import TINY
 from .pattern import Pattern
 from .response import Transfer

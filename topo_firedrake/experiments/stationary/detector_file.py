@@ -12,7 +12,7 @@ from ...formats.detector_file import Archive, write_archive
 from ...formats.tables.table import Schema
 from ...geometry.cloud import Cloud
 from ...geometry.surface import Surface
-from ...inference.experiment import Patchiness, Rig
+from ...inference.forward import Patchiness, Rig
 from ...model import checks
 from ...model.case import Noise
 from ...model.measurements import Measurements

@@ -11,8 +11,8 @@ from ...geometry.cloud import Cloud
 from ...geometry.cosines import Cosines
 from ...geometry.points import ball_measure, unit_sphere_points
 from ...geometry.polynomials import derivatives
-from ...inference.experiment import Contribution, ErrorFamilies, Patchiness, Prediction, Rig, Signals
-from ...inference.lesions.ellipsoid import EllipsoidLesion
+from ...inference.forward import Contribution, ErrorTerms, Patchiness, Prediction, Rig, Signals
+from ...inference.lesions.ellipsoid import Lesion
 from ...model.tissue import Tissue
 from ...parallel import total
 from ...physics.dipoles import Dipole, induced_moments
@@ -43,7 +43,7 @@ FIBRE_DEGREE = 1
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """An `Experiment` for ellipsoid lesions. Under MPI each rank holds its own nodes and cells."""
+    """A `ForwardModel` for small lesions. Under MPI each rank holds its own nodes and cells."""
 
     rig: Rig
     sensitivities: Sequence[Sensitivities]  # by source
@@ -88,11 +88,11 @@ class Expansion:
         return self._readings[0]
 
     @cached_property
-    def errors(self) -> ErrorFamilies:
+    def errors(self) -> ErrorTerms:
         error = self.scale * np.array([own.error for own in self.sensitivities])
         offsets = self.scale * np.array([own.offset_error for own in self.sensitivities])
         if not (series := self._series):
-            return ErrorFamilies(error, offsets)
+            return ErrorTerms(error, offsets)
         place, tangents = np.array(self.place), self.rig.surface.dim - 1
         error += self.scale * np.array([own.remainder(place) for own in series])
         by_t, by_a = self.scale * np.stack([own.gradient(place) for own in series], axis=1)
@@ -100,7 +100,7 @@ class Expansion:
         bends = self._readings[1 + tangents :].reshape(tangents, tangents, *error.shape)
         along, constants = self._readings[1 : 1 + tangents], {name: slopes[name] for name in self.constants}
         patchiness = (whole := self.patchiness) and (lambda: replace(whole(), signals=self.scale * whole().signals))
-        return ErrorFamilies(error, offsets, constants, self.healthy + 2 * by_t, along, bends, patchiness)
+        return ErrorTerms(error, offsets, constants, self.healthy + 2 * by_t, along, bends, patchiness)
 
     @cached_property
     def _series(self) -> list[Series]:
@@ -144,11 +144,11 @@ class Expansion:
     def _signals(self) -> Signals:
         return StoredSignals(self.sensitivities)
 
-    def signals(self, lesions: Sequence[EllipsoidLesion]) -> Signals:
+    def signals(self, lesions: Sequence[Lesion]) -> Signals:
         """Small lesions hardly change what a further one adds."""
         return self._signals
 
-    def predict(self, lesions: Sequence[EllipsoidLesion]) -> Prediction:
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
         # A row for the lesions as they are, then one for each parameter, in which only its own lesion is nudged.
@@ -192,7 +192,7 @@ class _LocalFields:
     are the integrals that multiply N's coefficients in it, for the lesion and then with each parameter nudged.
     """
 
-    def __init__(self, expansion: Expansion, lesion: EllipsoidLesion) -> None:
+    def __init__(self, expansion: Expansion, lesion: Lesion) -> None:
         self.expansion, self.lesion = expansion, lesion
         dim, (centers, radii, shapes, contrasts) = len(lesion.center), lesion.nudged(_STEP)
         reach = min(float(lesion.axes[0][0]), _LONGEST_REACH * lesion.radius)
@@ -250,15 +250,17 @@ class _LocalFields:
         screening = lesion.radius / screening_length(self.expansion.tissue, np.abs(self.states[:, 0]).max())
         error = _IMAGE * ratio**dim + _EXTENT * ratio**2 + _SCREENING * screening**2
         error += _POLYNOMIALS * (near.radius / depth) ** near.degree + self.expansion.staleness
-        share, doubts = ball_measure(lesion.radius, dim) / lesion.surface.enclosed_measure, []
+        share, warnings = ball_measure(lesion.radius, dim) / lesion.surface.enclosed_measure, []
         is_large = share > _LARGEST_SHARE or screening > _MOST_SCREENED
         if is_large or ratio**dim > _SHALLOWEST:
             fault = "large" if is_large else "shallow"
             remedy = f"; the shape command recovers its {'outline' if dim == 2 else 'surface'}"
-            doubts.append(f"is too {fault} for the small-inclusion expansion, so its place and size are rough{remedy}")
+            warnings.append(
+                f"is too {fault} for the small-inclusion expansion, so its place and size are rough{remedy}"
+            )
         if self.expansion.staleness > _STALEST:
-            doubts.append("is placed with arrays for a quite different tissue; prepare again with the calibrated one")
-        return Contribution(signal, min(error, _LARGEST_ERROR), near.finest, doubts)
+            warnings.append("is placed with arrays for a quite different tissue; prepare again with the calibrated one")
+        return Contribution(signal, min(error, _LARGEST_ERROR), near.finest, warnings)
 
 
 @cache

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 from ...formats.tables.table import Schema
-from ...inference.assumptions import Assumptions
-from ...inference.experiment import Rig
-from ...inference.fit import Fit
-from ...inference.lesions.lesion import L
-from ...inference.locating import locate_in
+from ...inference.estimation import Assumptions, map_resolution, reaches_wall, search_cheaply
+from ...inference.forward import Rig
+from ...inference.posterior.fit import Fit
 from ...inference.recording import has_all_samples
-from ...inference.resolution import map_resolution, typical_radius
 from ...model.case import Case, Noise
 from ...model.measurements import Measurements, chosen_sources
 from ...model.placement import Notes, Placement
@@ -29,7 +26,6 @@ if TYPE_CHECKING:
     from firedrake import Function
 
     from ...fem.meshes import Grid
-    from ...inference.stages import Stages
     from ..runtime import Runtime
     from .full import FullEquations
 
@@ -45,22 +41,15 @@ class FoundStationary(Found):
     fields: Mapping[str, "Function"]
 
     def full_equations(self) -> AbstractContextManager["FullEquations"]:
-        expansion = cast(Expansion, self.assessment.search.stated.experiment)
+        expansion = cast(Expansion, self.estimate.posterior.model)
         return full_equations(self.runtime, Placement.of(self.case, self.data).case, expansion)
 
     @property
     def needs_refit(self) -> bool:
         """The expansion fails only on the wall. A caller's Firedrake mesh cannot be refined there."""
-        assessment = self.assessment
-        return bool(assessment.search.is_on_wall and assessment.inclusions) and self.case.native_mesh is None
+        return reaches_wall(self.estimate) and self.case.native_mesh is None
 
-    @property
-    def stages(self) -> "type[Stages]":
-        from ...inference.shaping import Shaping
-
-        return Shaping
-
-    def reported(self, result: Result, fit: Fit[L]) -> Result:
+    def reported(self, result: Result, fit: Fit) -> Result:
         from ...fem.export import with_fields
 
         return with_fields(result, self.grid, self.fields)
@@ -80,16 +69,17 @@ class StationaryFitter(Fitter):
         if self._kept is None or not _serves(self._kept.expansion.rig, data):
             self._kept = expanded(self.runtime, case, data, sources)
         prepared, plan = self._kept, Plan(case)
-        assumptions, stated = Assumptions.of(case.tissue, case.noise, case.tolerances), prepared.expansion.constants
+        assumptions = Assumptions.of(case.tissue, case.noise, case.tolerances, rate, count)
+        stated = prepared.expansion.constants
         while True:
             expansion = prepared.expansion.only(sources).with_constants(stated)
-            assessment = locate_in(expansion, data, baseline, assumptions, count, rate)
-            if (better := plan.improved(assessment, prepared.grid.degree, prepared.grid.space.dim())) is None:
+            estimate = search_cheaply(expansion, data, baseline, assumptions)
+            if (better := plan.improved(estimate, prepared.grid.degree, prepared.grid.space.dim())) is None:
                 break
             plan, prepared = better, expanded(self.runtime, better.case, data, sources, better.spots)
-        states = zip(sources, cast(Expansion, assessment.fit.experiment).states(), strict=True)
+        states = zip(sources, cast(Expansion, estimate.fit.model).states(), strict=True)
         fields = {f"U {name}": prepared.grid.function(state, name) for name, state in states}
-        return FoundStationary(assessment, prepared.notes, warnings, self.runtime, case, data, prepared.grid, fields)
+        return FoundStationary(estimate, prepared.notes, warnings, self.runtime, case, data, prepared.grid, fields)
 
 
 def _serves(rig: Rig, data: Measurements) -> bool:
@@ -112,8 +102,8 @@ class ExpansionFitter(Fitter):
     def fit(self, data: Data, count: int | None, rate: float) -> Found:
         data, warnings = as_usable(data, self.schema)
         expansion, baseline = self.expansion.only(list(data.values)), as_baseline(self.baseline, self.schema, data)
-        assumptions = Assumptions.of(expansion.tissue, self.noise, self.tolerances)
-        return Found(locate_in(expansion, data, baseline, assumptions, count, rate), self.notes, warnings)
+        assumptions = Assumptions.of(expansion.tissue, self.noise, self.tolerances, rate, count)
+        return Found(search_cheaply(expansion, data, baseline, assumptions), self.notes, warnings)
 
 
 def resolution(
@@ -132,5 +122,5 @@ def resolution_of(
     radius: float | None,
     rate: float,
 ) -> Resolution:
-    assumptions = Assumptions.of(expansion.tissue, noise, tolerances)
-    return map_resolution(expansion, layout, assumptions, radius or typical_radius(expansion.rig), rate)
+    assumptions = Assumptions.of(expansion.tissue, noise, tolerances, rate)
+    return map_resolution(expansion, layout, assumptions, radius)

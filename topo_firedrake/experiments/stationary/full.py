@@ -13,11 +13,11 @@ from ...fem.solvers import multiply
 from ...geometry.shape import Shape
 from ...geometry.simplices import SimplexMesh
 from ...geometry.sizing import Spot
-from ...inference.experiment import Prediction
-from ...inference.lesions.level import LevelLesion
-from ...inference.resolving import Fineness
+from ...inference.forward import Prediction
+from ...inference.lesions.ellipsoid import Lesion
 from ...model.case import Case
 from ...model.tissue import Tissue
+from ...physics.adaptive import Fineness
 from ...physics.levels import FAR, Levels
 from ...physics.medium import diffusion
 from ...physics.meshed import OnExpansion
@@ -77,7 +77,7 @@ class _Solver:
 
 @dataclass(frozen=True, eq=False)
 class FullEquations(OnExpansion[Expansion]):
-    """A `Meshed` experiment for level lesions, in the expansion's tissue. `build` meshes the case with finer spots.
+    """`Meshed` equations, in the expansion's tissue. `build` meshes the case with finer spots.
 
     It predicts once `around` has given it a mesh. That mesh lasts until the next one is made, or `kept` is closed.
     """
@@ -100,7 +100,7 @@ class FullEquations(OnExpansion[Expansion]):
     def fineness(self) -> Fineness:
         return Fineness(coarsening=1, scatter=_SCATTER[self.domain.dim])
 
-    def insulation(self, lesion: LevelLesion) -> float:
+    def insulation(self, lesion: Lesion) -> float:
         contrast = lesion.contrast.value or self.case.tissue.inside / self.constants["conductivity"]
         return max(1 - contrast / _INSULATOR, 0)
 
@@ -109,7 +109,7 @@ class FullEquations(OnExpansion[Expansion]):
         forward = self.kept.enter_context(self.build(spots))
         return replace(self, _solver=_Solver(forward, self.domain.project(self.rig.samples), self.rig.sources))
 
-    def predict(self, lesions: Sequence[LevelLesion]) -> Prediction:
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
         solver = self._solver

@@ -12,7 +12,7 @@ from ...fem.solvers import LinearSolver, multiply
 from ...geometry.candidates import candidates_in, nearest_others
 from ...geometry.cloud import Cloud
 from ...geometry.simplices import SimplexMesh
-from ...inference.experiment import Rig
+from ...inference.forward import Rig
 from ...parallel import total
 from ...physics.polarization import polarization_at
 from ...progress import Progress

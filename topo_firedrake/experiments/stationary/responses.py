@@ -13,7 +13,7 @@ from ...fem.sampling import probe
 from ...fem.solvers import LinearSolver, multiply
 from ...geometry.cosines import Cosines
 from ...geometry.stencils import STEP, Stencil
-from ...inference.experiment import Patchiness
+from ...inference.forward import Patchiness
 from ...parallel import total
 from ...physics.medium import Medium, diffusion
 from ...physics.patchiness import as_patchiness, cosines_in

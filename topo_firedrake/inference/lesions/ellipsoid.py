@@ -1,42 +1,243 @@
-"""A lesion as a disc or ball, or as an ellipse or ellipsoid."""
+"""A lesion as a disc or ball, or as an ellipse or ellipsoid, with its prior."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import combinations
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...geometry.surface import Surface
+from ...limits import TINY
 from ...model.results import Inclusion
-from .contrast import STATED, Contrast
-from .lesion import Lesion, Prior
+from .contrast import STATED, Contrast, polarization
 
-# A weak prior on the stretch keeps an ellipse finite where the data cannot fix its shape.
-_STRETCH_SPREAD = 1.0
-# A lesion stops short of an aspect ratio of about 20, and of this fraction of the domain's half-width.
-_LONGEST_STRETCH, _LEAST_RADIUS = 2.2, 1e-5
-# Its centre stays this many radii, and spacings, inside the domain: nearer to the boundary no prediction holds.
-_LEAST_DEPTH, _LEAST_SPACINGS = 0.7, 0.3
-# The signal is roughly linear while the centre moves by this share of its depth, and log radius and stretch by as much.
-_LINEAR = 0.5
-# Within this many radii, a second lesion's signal is that of a change of shape.
-_COVERED = 1.5
-# Corners add up to this share of the signal per radius over depth, and at most the second share.
-_CORNERS, _MOST_CORNERS = 0.25, 0.15
-# An ellipse rounder than this is reported as a disc.
-_LEAST_ASPECT = 1.05
-# Halves start this many semi-axes from the centre, where they do not overlap, but at most this share of the depth.
-_HALVES_APART, _HALVES_DEPTH = 1.5, 0.5
+# The prior's standard deviation of each stretch: an aspect ratio of 3 is common.
+_STRETCH_SPREAD = 0.8
+# The prior probability that a lesion is not round; and likewise that the case's contrast is wrong.
+_UNUSUAL = 0.25
+# A small-lesion model puts a lesion that lies on the wall less than this many radii deep.
+_PRESSED = 1.2
+# A contrast counts as wrong if it changes the polarization by this share. Corners polarise more than any ellipse.
+_NEAR_STATED, _NEAR_STATED_WITH_CORNERS = 0.06, 0.2
+# The prior ends at an aspect ratio of about 20, and at these radii, in half-widths of the domain.
+_LONGEST_STRETCH, _LEAST_RADIUS, _LARGEST_RADIUS = 2.2, 1e-4, 2.0
+# A small-lesion model fails nearer to the boundary than this many radii, or half as many of its own spacings.
+_LEAST_DEPTH = 0.7
+# The tip of a huge ellipsoid would fit any thin layer. So a centre lies at most the first share of the ellipsoid's
+# reach outside the domain, with the second as a standard deviation beyond that.
+_OUTSIDE, _OUTSIDE_SPREAD = 0.3, 0.02
+# The signal is roughly linear while a lesion moves or grows by this share of its depth or size.
+LINEAR = 0.5
+# The step of finite differences, which leaves them seven digits.
+STEP = 1e-7
+
+
+class Prior(NamedTuple):
+    """A lesion's prior density, in the Gauss-Newton form.
+
+    `cost` is -2 log of the density over its peak, and a step changes it as it would |deviation + step @ rows|².
+    The peak is that of independent normal laws with the standard deviations `spreads`.
+    """
+
+    cost: float
+    deviation: np.ndarray
+    rows: np.ndarray
+    spreads: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Lesion:
+    """The unit ball under the map ξ → center + radius · exp(stretch) ξ.
+
+    Its parameters are the centre in half-widths of the domain, the logarithm of the radius, the stretch, and the
+    logarithm of the contrast if that is free. Their prior is uniform in the centre and in the logarithm of the radius.
+
+    Attributes
+    ----------
+    surface : Surface
+        The domain's boundary.
+    center : array (dim,)
+    radius : float
+        Of the disc or ball with the same measure.
+    stretch : array
+        Coefficients of `stretch_basis`; empty if it is round.
+    contrast : Contrast
+    may_cross : bool
+        Whether it may cross the boundary, which only the full equations can predict.
+    """
+
+    surface: Surface
+    center: np.ndarray
+    radius: float
+    stretch: np.ndarray = field(default_factory=lambda: np.empty(0))
+    contrast: Contrast = STATED
+    may_cross: bool = False
+
+    # The largest share of the signal that corners and dents, which it cannot have, may change.
+    irregularity = 0.3
+    is_free_form = False
+
+    @property
+    def dim(self) -> int:
+        return len(self.center)
+
+    @property
+    def is_round(self) -> bool:
+        return not len(self.stretch)
+
+    @cached_property
+    def depth(self) -> float:
+        return float(self.surface.depth(self.center[None])[0])
+
+    @cached_property
+    def frame(self) -> np.ndarray:
+        """The symmetric matrix that takes ξ to x - center."""
+        return self.radius * (np.eye(self.dim) if self.is_round else stretch_matrices(self.stretch, self.dim))
+
+    @cached_property
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The semi-axes, longest first, and their directions as rows."""
+        lengths, directions = np.linalg.eigh(self.frame)
+        return lengths[::-1], directions.T[::-1]
+
+    def level(self, points: np.ndarray) -> np.ndarray:
+        """A level-set function: 1 at the centre, 0 on the surface, and negative outside."""
+        return 1 - np.linalg.norm((points - self.center) @ np.linalg.inv(self.frame), axis=1)
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        """Of the level, with shape (points, dim)."""
+        step = STEP * self.radius
+        shifted = [self.level(points + step * axis) for axis in np.eye(self.dim)]
+        return (np.column_stack(shifted) - self.level(points)[:, None]) / step
+
+    def slopes(self, points: np.ndarray) -> np.ndarray:
+        """The level's derivative at each point by each parameter but the contrast. Column `dim` is even growth."""
+        steps = np.diag(STEP * self._lengths)
+        nudged = np.column_stack([self._reshaped(step).level(points) for step in steps])
+        return (nudged - self.level(points)[:, None]) / steps.diagonal()
+
+    def nudged(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """Its own and then with each parameter nudged: centres, radii, and any shapes (of measure 1) and contrasts."""
+        dim, count = self.dim, len(self.scales)
+        steps, shapes, value = step * np.eye(count + 1, count, -1), None, self.contrast.value
+        if not self.is_round:
+            shapes = stretch_matrices(self.stretch + steps[:, dim + 1 : dim + 1 + len(self.stretch)], dim)
+        centers, radii = self.center + self.surface.half_width * steps[:, :dim], self.radius * np.exp(steps[:, dim])
+        return centers, radii, shapes, None if value is None else value * np.exp(steps[:, -1])
+
+    @property
+    def shift(self) -> np.ndarray:
+        """The matrix that takes a step of the first `dim` parameters to one of the centre."""
+        return self.surface.half_width * np.eye(self.dim)
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        """The change of each parameter but the contrast that changes the signal altogether."""
+        # On a mesh, the surface must stay among the fine cells.
+        travel = math.sqrt(self.axes[0][-1] * self.radius) if self.may_cross else max(self.depth, self.radius)
+        return np.append(np.full(self.dim, travel / self.surface.half_width), np.ones(1 + len(self.stretch)))
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """For each parameter, the longest step over which the signal is still roughly linear."""
+        return np.append(LINEAR * self._lengths, np.ones(int(self.contrast.is_free)))
+
+    @cached_property
+    def prior(self) -> Prior:
+        shape, contrast = self._shape_prior(), self.contrast
+        if contrast.value is None:
+            return shape
+        deviation, rows = math.log(contrast.value / contrast.expected) / contrast.spread, np.pad(shape.rows, (0, 1))
+        rows[-1, -1] = 1 / contrast.spread
+        spreads = np.append(shape.spreads, contrast.spread)
+        return Prior(shape.cost + deviation**2, np.append(shape.deviation, deviation), rows, spreads)
+
+    @property
+    def center_spread(self) -> float:
+        """The standard deviation of a normal law whose peak is the uniform density on the domain."""
+        return self.surface.enclosed_measure ** (1 / self.dim) / math.sqrt(2 * math.pi)
+
+    def _shape_prior(self) -> Prior:
+        """The flat directions get a curvature but no pull, so that what the data leave open has a finite variance."""
+        counts, outside = [self.dim, 1, len(self.stretch)], self._outside
+        spreads = np.repeat([self.center_spread / self.surface.half_width, 1, _STRETCH_SPREAD], counts)
+        deviation = np.concatenate([np.zeros(self.dim + 1), self.stretch / _STRETCH_SPREAD, [outside]])
+        steps = np.diag(STEP * self._lengths)
+        slopes = [self._reshaped(step)._outside - outside if outside else 0 for step in steps] / steps.diagonal()
+        return Prior(float(deviation @ deviation), deviation, np.column_stack([np.diag(1 / spreads), slopes]), spreads)
+
+    @cached_property
+    def _outside(self) -> float:
+        """By how many standard deviations its centre is too far outside the domain."""
+        if self.depth >= 0:
+            return 0.0
+        outwards = self.center - self.surface.nearest(self.center[None])[0][0]
+        return max(float(self.depth**2 / np.linalg.norm(outwards @ self.frame)) - _OUTSIDE, 0) / _OUTSIDE_SPREAD
+
+    @property
+    def kind_probability(self) -> float:
+        """The prior probability of its discrete choices: round or not, contrast as stated or not, and which sign."""
+        choices = [not self.is_round] * (not self.is_free_form) + [self.contrast.is_free] * self.contrast.may_be_wrong
+        return math.prod(_UNUSUAL if chosen else 1 - _UNUSUAL for chosen in choices) / (1 + self.contrast.is_either)
+
+    @property
+    def is_pressed(self) -> bool:
+        """Whether it is so near the boundary that it may truly cross it."""
+        return self.depth < _PRESSED * self.radius
+
+    @property
+    def is_contrast_near_stated(self) -> bool:
+        """Whether its contrast is free but near the stated one. Model error would fill that gap in the prior."""
+        contrast = self.contrast
+        if contrast.value is None or not contrast.may_be_wrong:
+            return False
+        gap = _NEAR_STATED if self.is_round else _NEAR_STATED_WITH_CORNERS
+        return abs(polarization(contrast.value) - polarization(contrast.expected)) < gap * abs(
+            polarization(contrast.expected)
+        )
+
+    def _reshaped(self, step: np.ndarray) -> Self:
+        center, radius = self.center + step[: self.dim] @ self.shift, self.radius * math.exp(step[self.dim])
+        return replace(self, center=center, radius=radius, stretch=self.stretch + step[self.dim + 1 :])
+
+    def moved(self, step: np.ndarray, spacing: float = 0.0) -> Self | None:
+        """After this step of its parameters; None outside the prior, or too shallow for a model with this spacing."""
+        moved = replace(self._reshaped(step[: len(self._lengths)]), contrast=self.contrast.moved(step[-1]))
+        is_sized = _LEAST_RADIUS < moved.radius / self.surface.half_width < _LARGEST_RADIUS
+        if not (is_sized and np.linalg.norm(moved.stretch) < _LONGEST_STRETCH):
+            return None
+        if self.may_cross:
+            return moved
+        before, after = (it.depth / (_LEAST_DEPTH * max(it.radius, spacing / 2)) for it in (self, moved))
+        return moved if after >= min(before, 1) else None
+
+    def stretched(self) -> Self:
+        """The same, with the parameters of an ellipse or ellipsoid."""
+        return replace(self, stretch=np.zeros(len(stretch_basis(self.dim)))) if self.is_round else self
+
+    def nearness(self, other: "Lesion") -> float:
+        """About the larger one's highest level in the smaller. It is positive if they overlap."""
+        small, large = sorted([self, other], key=lambda lesion: lesion.radius)
+        towards = (large.center - small.center) @ small.frame
+        nearest = small.center + towards @ small.frame / (np.linalg.norm(towards) + TINY)
+        return float(large.level(np.array([nearest, small.center])).max())
+
+    def inclusion(self) -> Inclusion:
+        """The whole ellipsoid, without error bars."""
+        found, (semi_axes, axes) = Inclusion(self.center, float(self.radius), contrast=self.contrast.value), self.axes
+        if self.is_round:
+            return found
+        if self.dim == 2:
+            return replace(found, semi_axes=semi_axes, angle=(math.degrees(math.atan2(*axes[0, ::-1])) + 90) % 180 - 90)
+        return replace(found, semi_axes=semi_axes, axes=np.where(axes.sum(axis=1, keepdims=True) < 0, -axes, axes))
 
 
 @cache
 def stretch_basis(dim: int) -> np.ndarray:
-    """Orthonormal, symmetric, traceless matrices. A lesion is the unit ball under radius · exp(a sum of them)."""
-    axes = np.eye(dim)
-    shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
+    """An orthonormal basis of the symmetric, traceless matrices."""
+    shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(np.eye(dim), 2)]
     stretches = [np.diag([1.0] * count + [-count] + [0] * (dim - count - 1)) for count in range(1, dim)]
     return np.array([matrix / np.linalg.norm(matrix) for matrix in shears + stretches])
 
@@ -45,104 +246,3 @@ def stretch_matrices(stretches: np.ndarray, dim: int) -> np.ndarray:
     """The symmetric matrix of determinant 1 for a stretch, or for each row of stretches."""
     logs, vectors = np.linalg.eigh(np.tensordot(stretches, stretch_basis(dim), 1))
     return vectors * np.exp(logs)[..., None, :] @ vectors.swapaxes(-1, -2)
-
-
-@dataclass(frozen=True, eq=False)
-class EllipsoidLesion(Lesion):
-    """Its parameters are the centre in half-widths of the domain, log radius, the `stretch` and log contrast."""
-
-    surface: Surface  # of the domain
-    center: np.ndarray
-    radius: float
-    stretch: np.ndarray = field(default_factory=lambda: np.empty(0))  # empty for a disc or ball
-    contrast: Contrast = STATED
-
-    @property
-    def is_round(self) -> bool:
-        return not len(self.stretch)
-
-    @cached_property
-    def axes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The semi-axes, longest first, and their directions as rows."""
-        if self.is_round:
-            return np.full(len(self.center), self.radius), np.eye(len(self.center))
-        logs, vectors = np.linalg.eigh(np.tensordot(self.stretch, stretch_basis(len(self.center)), 1))
-        return self.radius * np.exp(logs[::-1]), vectors.T[::-1]
-
-    def nudged(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
-        """Its own and then with each parameter nudged: centres, radii, and any shapes (of measure 1) and contrasts."""
-        dim, count = len(self.center), len(self.scales)
-        steps, shapes = step * np.eye(count + 1, count, -1), None
-        if not self.is_round:
-            shapes = stretch_matrices(self.stretch + steps[:, dim + 1 : dim + 1 + len(self.stretch)], dim)
-        centers, radii = self.center + self.surface.half_width * steps[:, :dim], self.radius * np.exp(steps[:, dim])
-        return (
-            centers,
-            radii,
-            shapes,
-            None if self.contrast.value is None else self.contrast.value * np.exp(steps[:, -1]),
-        )
-
-    @cached_property
-    def scales(self) -> np.ndarray:
-        travel, others = max(self.depth, self.radius) / self.surface.half_width, np.ones(1 + len(self.stretch))
-        return np.concatenate([np.full(len(self.center), _LINEAR * travel), _LINEAR * others, self.contrast.scales])
-
-    @cached_property
-    def prior(self) -> Prior:
-        deviation, first = self.stretch / _STRETCH_SPREAD, len(self.center) + 1
-        rows = np.eye(first + len(deviation))[:, first:] / _STRETCH_SPREAD
-        return self.contrast.added_to(Prior(float(deviation @ deviation), deviation, rows))
-
-    def moved(self, step: np.ndarray, spacing: float) -> Self | None:
-        dim, unit = len(self.center), self.surface.half_width
-        radius, stretch = self.radius * math.exp(step[dim]), self.stretch + step[dim + 1 :][: len(self.stretch)]
-        center, contrast = self.center + unit * step[:dim], self.contrast.moved(step[-1])
-        moved = replace(self, center=center, radius=radius, stretch=stretch, contrast=contrast)
-        before, after = (it.depth / max(_LEAST_DEPTH * it.radius, _LEAST_SPACINGS * spacing) for it in (self, moved))
-        is_sound = radius > _LEAST_RADIUS * unit and np.linalg.norm(stretch) < _LONGEST_STRETCH
-        return moved if is_sound and after >= min(before, 1) else None
-
-    def covers(self, points: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(points - self.center, axis=1) < _COVERED * self.radius
-
-    def crowds(self, other: Self) -> bool:
-        return math.dist(self.center, other.center) < self.radius + other.radius
-
-    @property
-    def irregularity(self) -> float:
-        return min(_CORNERS * self.radius / max(self.depth, self.radius), _MOST_CORNERS)
-
-    def is_plain_beside(self, simpler: Self) -> bool:
-        if simpler.is_round and not self.is_round:
-            return bool(self.axes[0][0] < _LEAST_ASPECT * self.axes[0][-1])
-        return len(self.scales) > len(simpler.scales) and self.contrast.is_near_stated(is_round=self.is_round)
-
-    def richer(self, *, is_rough: bool) -> list[Self]:
-        """A rough one would take another contrast for its prediction's error."""
-        stretched = replace(self, stretch=np.zeros(len(stretch_basis(len(self.center)))))
-        freed = [] if is_rough else self.contrast.richer()
-        return [stretched] * self.is_round + [replace(self, contrast=contrast) for contrast in freed]
-
-    def simpler(self) -> list[Self]:
-        rounded = [] if self.is_round else [replace(self, stretch=np.empty(0))]
-        return rounded + [replace(self, contrast=stated) for stated in self.contrast.simpler()]
-
-    def opposite(self) -> Self | None:
-        return replace(self, contrast=self.contrast.opposite()) if self.contrast.is_either else None
-
-    def halves(self) -> Iterator[list[Self]]:
-        semi_axes, directions = self.axes
-        radius = self.radius / 2 ** (1 / len(self.center))
-        for arm in min(_HALVES_APART * semi_axes[0], _HALVES_DEPTH * self.depth) * directions:
-            yield [
-                replace(self, center=self.center + side * arm, radius=radius, stretch=np.empty(0)) for side in (-1, 1)
-            ]
-
-    def inclusion(self) -> Inclusion:
-        found, (semi_axes, axes) = Inclusion(self.center, float(self.radius), contrast=self.contrast.value), self.axes
-        if self.is_round:
-            return found
-        if len(self.center) == 2:
-            return replace(found, semi_axes=semi_axes, angle=(math.degrees(math.atan2(*axes[0, ::-1])) + 90) % 180 - 90)
-        return replace(found, semi_axes=semi_axes, axes=np.where(axes.sum(axis=1, keepdims=True) < 0, -axes, axes))

@@ -1,0 +1,97 @@
+"""The search, on a forward model that has no mesh and shares no code with the experiments."""
+
+import numpy as np
+import pytest
+from plate import NOISE, PLATE, Plate, disc, ellipse
+from support import is_covered
+
+import topo_firedrake as tf
+from topo_firedrake.inference.lesions.contrast import Contrast
+from topo_firedrake.inference.search import moves
+from topo_firedrake.inference.search.search import Search
+
+ONE, TWO = [disc(0.3, -0.2, 0.15)], [disc(-0.5, 0.3, 0.2), disc(0.6, 0.1, 0.15)]
+
+
+@pytest.mark.parametrize("truths", [[], ONE, TWO], ids=["none", "one", "two"])
+@pytest.mark.parametrize("noise", [NOISE, None], ids=["stated noise", "estimated noise"])
+def test_a_new_experiment_gets_counts_places_and_error_bars(truths, noise):
+    result = PLATE.search_cheaply(PLATE.signal(*truths), noise=noise, tolerances=tf.Tolerances()).result()
+    assert not result.warnings
+    assert result.probability > 0.95
+    for found, truth in zip(result.inclusions, truths, strict=True):
+        assert is_covered(found, truth)
+        assert np.trace(found.center_covariance) < 0.01**2
+        assert found.radius == pytest.approx(truth.radius, rel=0.02)
+
+
+@pytest.mark.parametrize("y", [0.45, 0.12], ids=["far apart", "near each other"])
+def test_mirror_images_are_equally_probable(y):
+    model = Plate(is_mirrored=True)
+    result = model.search_cheaply(model.signal(disc(0.33, y, 0.1))).result()
+    (rival,) = result.alternatives
+    centers = sorted((own.inclusions[0].center for own in (result, rival)), key=lambda center: center[1])
+    assert centers == pytest.approx(np.array([[0.33, -y], [0.33, y]]), abs=0.02)
+    assert (result.probability, rival.probability) == pytest.approx((0.5, 0.5), abs=0.05)
+    assert any("other answers" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("truths", "count"), [([], 1), (ONE, 0), (ONE, 1), (ONE, 2), (TWO, 1), (TWO, 2)])
+def test_a_fixed_count_holds_in_every_mode(truths, count):
+    estimate = PLATE.search_cheaply(PLATE.signal(*truths), count=count)
+    assert {len(fit.lesions) for fit in estimate.modes} == {count}
+    if count == len(truths):
+        assert all(map(is_covered, estimate.result().inclusions, truths))
+    elif count:
+        assert estimate.result().warnings
+
+
+def test_a_phantom_is_dropped_and_a_missing_lesion_is_found():
+    start = PLATE.empty(PLATE.signal(*TWO)).with_lesions([TWO[0], disc(0, -0.6, 0.05)]).rescaled()
+    centers = sorted(lesion.center.tolist() for lesion in Search().run([start])[0].lesions)
+    assert centers == pytest.approx(np.array([truth.center for truth in TWO]), abs=0.005)
+
+
+def test_an_ellipse_is_one_lesion_with_its_axes():
+    truth = ellipse(0.3, -0.2, 0.2, 0.5, -0.3)
+    (found,) = PLATE.search_cheaply(PLATE.signal(truth)).result().inclusions
+    assert found.semi_axes == pytest.approx(truth.inclusion().semi_axes, rel=0.05)
+    assert found.angle == pytest.approx(truth.inclusion().angle, abs=3)
+
+
+def test_a_lesion_of_either_kind_gets_its_sign():
+    truths = [TWO[0], disc(0.6, 0.1, 0.15, contrast=Contrast(50))]
+    found = PLATE.search_cheaply(PLATE.signal(*truths), contrast=Contrast.either()).result().inclusions
+    assert [own.contrast > 1 for own in found] == [False, True]
+    assert all(map(is_covered, found, truths))
+
+
+def test_a_loose_electrode_is_no_lesion():
+    signal = PLATE.signal(*ONE)
+    signal[:, 7] += [0.2, -0.1]
+    estimate = PLATE.search_cheaply(signal, tolerances=tf.Tolerances())
+    (found,) = estimate.result().inclusions
+    assert list(estimate.fit.variances.outliers) == [7]
+    assert is_covered(found, *ONE)
+
+
+def test_a_weak_lesion_is_reported_or_not_as_the_false_alarm_rate_says():
+    signal = PLATE.signal(PLATE.with_score(0.4, 0.2, 4.5), noise=0)
+    assert [PLATE.search_cheaply(signal, rate=rate).result().detected for rate in (0.05, 1e-7)] == [True, False]
+
+
+def test_merged_lesions_keep_their_measure_centroid_and_direction():
+    large, small, far = disc(0, 0, 0.2), disc(0.2, 0.2, 0.1), disc(-0.6, -0.5, 0.1)
+    ((both, other),) = moves.merges(PLATE.empty(PLATE.signal()).with_lesions([large, small, far]))
+    assert (both.radius**2, *both.center) == pytest.approx((0.05, 0.04, 0.04))
+    assert np.abs(both.axes[1][0]) == pytest.approx([0.5**0.5] * 2)
+    assert other is far
+
+
+def test_a_split_keeps_the_measure_and_the_centroid_and_follows_the_longest_axis():
+    whole = ellipse(0.1, 0.2, 0.1, 0.5, 0)
+    ((first, second),) = moves.splits(PLATE.empty(PLATE.signal()).with_lesions([whole]), 0)
+    assert first.radius**2 + second.radius**2 == pytest.approx(0.01)
+    assert first.center + second.center == pytest.approx(2 * whole.center)
+    assert (first.center - second.center) @ whole.axes[1][1] == pytest.approx(0)
+    assert first.nearness(second) < 0

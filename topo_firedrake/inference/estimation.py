@@ -1,0 +1,254 @@
+"""The estimator as experiments call it: search with a cheap forward model, and finish with a full one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.case import Noise
+from ..model.measurements import Measurements
+from ..model.results import Resolution
+from ..model.tissue import Tissue
+from ..model.tolerances import Tolerances
+from .forward import ForwardModel, FullModel
+from .lesions.contrast import STATED, Contrast
+from .lesions.ellipsoid import Lesion
+from .noise.model import NoiseModel
+from .posterior.count import FALSE_ALARM_RATE, detection_threshold
+from .posterior.fit import Fit, Posterior
+from .recording import Recording, match_samples
+from .results.calibration import Calibration
+from .results.resolution import resolution_of
+from .results.result import Estimate, cleaned
+from .results.warnings import CONFIDENT
+from .search import moves
+from .search.search import LOOK_ALIKES, Search
+
+# Readings were averaged to zero if each source's mean is below this share of what noise alone would leave.
+_AVERAGED = 0.003
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What a case and its user say before the data.
+
+    Attributes
+    ----------
+    noise : Noise or None
+        None if it is to be estimated.
+    tolerances : Tolerances
+    contrast : Contrast
+        The prior on each lesion's.
+    rate : float
+        The share of healthy recordings that may raise an alarm.
+    count : int or None
+        The number of lesions, if it is known.
+    """
+
+    noise: Noise | None
+    tolerances: Tolerances
+    contrast: Contrast = STATED
+    rate: float = FALSE_ALARM_RATE
+    count: int | None = None
+
+    @classmethod
+    def of(
+        cls, tissue: Tissue, noise: Noise | None, tolerances: Tolerances, rate: float, count: int | None = None
+    ) -> "Assumptions":
+        return cls(noise, tolerances, Contrast.of(tissue, tolerances.of("inclusion_conductivity")), rate, count)
+
+    def posterior(self, model: ForwardModel, recording: Recording) -> Posterior:
+        return Posterior(
+            NoiseModel(model, recording, self.noise, self.tolerances), self.contrast, self.rate, self.count
+        )
+
+
+def search_cheaply(
+    model: ForwardModel,
+    data: Measurements,
+    baseline: Measurements | None,
+    assumptions: Assumptions,
+    before: Calibration | None = None,
+) -> Estimate:
+    """Find the modes of the posterior over small lesions.
+
+    Parameters
+    ----------
+    model : ForwardModel
+        One whose predictions need no solve.
+    data, baseline : Measurements
+        At the rig's samples. The baseline is of the same body when healthy, if there is one.
+    assumptions : Assumptions
+    before : Calibration, optional
+        What the baseline showed, if the model has been calibrated on it already.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    InputError
+        If there are too few readings.
+    """
+    posterior, alone = assumptions.posterior(model, Recording.of(model, data, baseline)), None
+    usable = np.count_nonzero(posterior.noise.recording.repeats)
+    if usable < (needed := (model.rig.surface.dim + 1) * (assumptions.count or 1) + (assumptions.noise is None)):
+        cause = f"{usable} usable readings cannot fix a position and a size"
+        raise InputError(f"{data.name}: {cause}; at least {needed} are needed")
+    if baseline is not None and before is None:
+        alone = assumptions.posterior(model, Recording.of_baseline(model, baseline))
+        healthy = _modes(replace(alone, count=0))[0]
+        before = Calibration.of(healthy)
+        posterior = replace(posterior, noise=posterior.noise.after(healthy.model, healthy.nuisances))
+    found = Estimate(_modes(posterior), before)
+    if _has_unseen_average(data, found.fit):
+        averaged = replace(assumptions, tolerances=replace(assumptions.tolerances, reference=True))
+        return search_cheaply(model, data, baseline, averaged)
+    if alone is not None and before is not None and _may_be_swapped(found):
+        other = Estimate(_modes(replace(alone, count=None))).explanations[0]
+        if other.inclusions and other.probability > CONFIDENT:
+            return replace(found, before=replace(before, suspect=other.inclusions[0].center))
+    return found
+
+
+def search_fully(
+    found: Estimate, model: FullModel, *, has_outlines: bool, watch: Callable[[Estimate], None] | None = None
+) -> Estimate:
+    """Search again with the full equations, from each explanation that is listed.
+
+    Parameters
+    ----------
+    found : Estimate
+        From `search_cheaply`.
+    model : FullModel
+        In the same stated tissue, and for the same rig.
+    has_outlines : bool
+        Whether the lesions go on from ellipsoids to any shape.
+    watch : callable, optional
+        Gets the best estimate so far after each solve, and may raise.
+
+    Returns
+    -------
+    Estimate
+        It is `found` itself, with no solve, if that has no lesion and no sign of one.
+    """
+    if not (found.fit.lesions or len(_worth_solves(found)) > 1 or reaches_wall(found)):
+        return replace(found, has_outlines=has_outlines)
+    posterior = replace(found.posterior, noise=replace(found.posterior.noise, stated_model=model))
+    search, latest = Search(), list[Fit]()
+
+    def solved(fit: Fit) -> None:
+        if not latest or fit.variances is not latest[0].variances or fit.cost < latest[0].cost:
+            latest[:] = [fit]
+        if watch is not None:
+            watch(Estimate(search.ranked_with(latest), found.before, has_outlines))
+
+    posterior = replace(posterior, watch=solved)
+    starts = list(_starts(found))
+    fits = (_start(posterior, *own) for own in starts)
+    if has_outlines:
+        stretched = ((like, [own.stretched() for own in lesions], names) for like, lesions, names in starts if lesions)
+        ellipsoids = Estimate(Search().visit(_start(posterior, *own) for own in stretched) or found.modes)
+        starts = [*_starts(ellipsoids), *(own for own in starts if not own[1])]
+        fits = (_start(replace(posterior, is_free_form=True), *own) for own in starts)
+    return Estimate(search.run(fits), found.before, has_outlines)
+
+
+def reaches_wall(found: Estimate) -> bool:
+    """Whether a lesion may cross the boundary."""
+    return any(own.is_pressed for own in found.fit.lesions) or _may_be_on_wall(found.fit)
+
+
+def map_resolution(
+    model: ForwardModel,
+    layout: Measurements,
+    assumptions: Assumptions,
+    radius: float | None,
+    is_read: np.ndarray | bool = True,
+) -> Resolution:
+    """What the rig can see under the stated noise and tolerances.
+
+    `layout` has the samples' electrodes, `radius` is that of the lesion to be placed, and `is_read` tells which
+    readings are taken, by source and sample.
+    """
+    healthy = dict(zip(model.rig.sources, model.healthy[:, match_samples(model.rig, layout)], strict=True))
+    recording = Recording.of(model, replace(layout, values=healthy), None)
+    recording = replace(recording, signal=0 * recording.signal, repeats=is_read * np.ones_like(recording.repeats))
+    return resolution_of(assumptions.posterior(model, recording).empty(), radius)
+
+
+def _modes(posterior: Posterior) -> list[Fit]:
+    return Search().from_nothing(posterior.empty())
+
+
+def _may_be_on_wall(fit: Fit) -> bool:
+    """Whether the main signal may be from the wall: a lesion is pressed against it, or outliers lie side by side."""
+    outliers = list(fit.variances.outliers)
+    is_lump = np.isin(fit.model.rig.neighbours[outliers], outliers).sum() > 2
+    return bool(fit.posterior.count != 0 and (fit.is_pressed or (is_lump and not fit.is_rough)))
+
+
+def _worth_solves(found: Estimate) -> list[Fit]:
+    """The listed explanations; and where none is a lesion, the best one that was too large to be predicted well."""
+    first, *rivals = (own.modes[0] for own in found.listed)
+    if not any(own.lesions for own in [first, *rivals]):
+        rivals = [own for own in found.modes if own.is_rough][:1]
+    # Births and deaths reach the rivals that only add lesions to the first, or lack some.
+    return [first, *(own for own in rivals if not (first.lesions and own.lesions and _is_nested(first, own)))]
+
+
+def _starts(found: Estimate) -> Iterator[tuple[Fit, list[Lesion], frozenset[str]]]:
+    """Each with the fit whose nuisance parameters it takes over, its lesions, and the components that it may have."""
+    for fit in _worth_solves(found):
+        lesions, names = list(_trusted(fit)), fit.nuisances.names
+        # Other flaws may only have made up for a rough model's errors. The search adds them again if they are real.
+        plain = {*fit.model.constants, *{"reference"} & names}
+        is_on_wall = fit is found.fit and not fit.posterior.needs_solves and _may_be_on_wall(fit)
+        if is_on_wall:
+            others = [own for own in lesions if own.depth > 2 * own.radius]
+            others = others[: (fit.posterior.count or len(others) + 1) - 1]
+            on_wall = moves.on_wall(fit.posterior, fit.measured - fit.variances.effect(*plain))
+            yield fit, [on_wall, *others], frozenset({*plain, "irregularity"})
+        yield fit, lesions, frozenset({*(plain if lesions and (is_on_wall or fit.is_rough) else names), "irregularity"})
+
+
+def _start(posterior: Posterior, like: Fit, lesions: list[Lesion], allowed: frozenset[str]) -> Fit:
+    return replace(posterior.empty(like), allowed=allowed).adapted(list(map(posterior.lesion, lesions))).rescaled()
+
+
+def _is_nested(first: Fit, second: Fit) -> bool:
+    """Whether the lesions of one all have their centres in or beside those of the other."""
+    fewer, more = sorted([first.lesions, second.lesions], key=len)
+    return all(any(theirs.level(ours.center[None])[0] > -1 for theirs in more) for ours in fewer)
+
+
+def _trusted(fit: Fit) -> Iterator[Lesion]:
+    """Its lesions, without the stretch and the contrast that only make up for a cheap model's errors."""
+    for lesion, own in zip(fit.lesions, fit.prediction.contributions, strict=True):
+        prior = fit.posterior.contrast
+        contrast = prior.opposite() if lesion.contrast.is_better else prior
+        yield replace(lesion, stretch=np.empty(0), contrast=contrast) if own.is_rough else lesion
+
+
+def _may_be_swapped(found: Estimate) -> bool:
+    """A lesion in the baseline passes for patchiness or outliers, or else leaves a negative score."""
+    fit = found.fit
+    if fit.lesions or LOOK_ALIKES & (fit.nuisances.names | fit.posterior.noise.before.names):
+        return not fit.lesions
+    lowest = found.diagnostics.residual.scan.scores(fit.residual).min() / fit.noise_factor
+    return bool(-lowest > detection_threshold(fit.model.rig, fit.posterior.rate))
+
+
+def _has_unseen_average(data: Measurements, fit: Fit) -> bool:
+    """Whether the data were read against their average, where that of healthy tissue is zero anyway.
+
+    They then lack only the lesions' own mean, for which another contrast and size can make up.
+    """
+    noise = fit.posterior.noise
+    if not fit.lesions or "reference" in fit.nuisances.sizes or noise.tolerances.of("reference") is not None:
+        return False
+    readings = data.table(list(data.values))
+    by_chance = np.sqrt(np.nanmean((cleaned(fit) - fit.prediction.signal) ** 2) / readings.shape[1])
+    return bool(np.abs(np.nanmean(readings, axis=1)).max() < _AVERAGED * by_chance)

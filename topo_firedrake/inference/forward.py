@@ -1,0 +1,215 @@
+"""All that the estimator asks of an experiment's equations.
+
+Readings are arrays of shape (sources, samples). A signal is their change from healthy tissue.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ..geometry.shape import Shape
+from ..geometry.simplices import SimplexMesh
+from ..geometry.surface import Surface
+from ..parallel import Comm
+from .lesions.ellipsoid import Lesion
+
+# A stretch to an aspect ratio of 1.3 changes a signal by about this fraction.
+_ROUGH = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """Where the readings are taken, and where lesions are looked for. It is the same on all ranks of `comm`.
+
+    Attributes
+    ----------
+    sources : sequence of str
+        A name for each row of the readings.
+    samples : array (samples, dim)
+        The place of each column of the readings, as the user gave it.
+    neighbours : array (samples,)
+        Each sample's nearest other one.
+    surface : Surface
+        The domain's boundary.
+    candidates : array (candidates, dim)
+        An even grid in the domain, on which the matched filter runs.
+    depths : array (candidates,)
+        Their distances from the boundary.
+    electrode_radius : float
+        Of electrodes that carry current. A lesion within this of the boundary cannot be told from their flaws.
+    """
+
+    sources: Sequence[str]
+    samples: np.ndarray
+    neighbours: np.ndarray
+    surface: Surface
+    candidates: np.ndarray
+    depths: np.ndarray
+    comm: Comm = None
+    electrode_radius: float = 0.0
+
+
+class Signals(Protocol):
+    """The signal s of a disc or ball of unit measure at each candidate. It need not be stored."""
+
+    def products(self, vectors: np.ndarray) -> np.ndarray:
+        """Σ s v, from (n, sources, samples) to (n, candidates). For a weighted residual, the topological derivative."""
+
+    def energies(self, weights: np.ndarray) -> np.ndarray:
+        """Σ weights s², from (sources, samples) to (candidates,)."""
+
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        """s itself at a few candidates, of shape (len(indices), sources, samples)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    """One lesion's part in a prediction."""
+
+    signal: np.ndarray
+    error: float  # a bound, as a fraction of that signal
+    spacing: float = 0.0  # the shortest length that the model resolves there
+    warnings: Sequence[str] = ()  # each completes the sentence "the inclusion at (x, y) ..."
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it errs too much to tell the lesion's shape or contrast, or one lesion from two."""
+        return self.error > _ROUGH
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A forward model's answer for some lesions.
+
+    Attributes
+    ----------
+    signal : array (sources, samples)
+    jacobian : array (parameters, sources, samples)
+        The signal's derivative by each parameter of each lesion in turn.
+    contributions : sequence of Contribution
+        One per lesion.
+    mesh : SimplexMesh or None
+        The one that a `FullModel` solved on.
+    """
+
+    signal: np.ndarray
+    jacobian: np.ndarray
+    contributions: Sequence[Contribution] = ()
+    mesh: SimplexMesh | None = None
+
+    @classmethod
+    def of_none(cls, healthy: np.ndarray) -> "Prediction":
+        return cls(np.zeros_like(healthy), np.empty((0, *healthy.shape)))
+
+
+@dataclass(frozen=True, eq=False)
+class Patchiness:
+    """A random field of log conductivity, as a sum of smooth fields with independent coefficients."""
+
+    signals: np.ndarray  # of each field
+    variances: np.ndarray  # of the coefficients, for a field of variance 1: a row for each correlation length
+    lengths: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A flaw moves the readings by the `columns` times random coefficients; if `is_local`, by others at each sample."""
+
+    columns: np.ndarray  # (coefficients, sources, samples)
+    largest: float  # the coefficients' greatest standard deviation
+    is_local: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTerms:
+    """How everything but lesions can move the readings. Arrays end in the axes (sources, samples).
+
+    Attributes
+    ----------
+    discretisation : array
+        An estimate of the healthy readings' numerical error.
+    offsets : array (sources,)
+        The standard deviation of a numerical error that all of a source's readings share.
+    constants : mapping
+        The readings' derivative by the logarithm of each of the tissue's constants.
+    sources : array or None
+        That of each source's readings by the logarithm of its strength.
+    slopes, bends : array or None
+        The first and second derivatives along the tangents of the boundary.
+    patchiness : callable or None
+        Computes the effect of uneven tissue, which may be expensive.
+    effects : mapping or None
+        The electrodes' flaws, each under its tolerance's name and then any variant, as in "gains alike". If None, the
+        readings are plain potentials, and have gains, offsets and a reference.
+    scatter : array or float
+        The standard deviation of a numerical error that is independent between readings.
+    baseline_misfit : array or float
+        The standard deviation by which the model misses a baseline that it was calibrated on.
+    """
+
+    discretisation: np.ndarray
+    offsets: np.ndarray
+    constants: Mapping[str, np.ndarray] = field(default_factory=dict)
+    sources: np.ndarray | None = None
+    slopes: np.ndarray | None = None
+    bends: np.ndarray | None = None
+    patchiness: Callable[[], Patchiness] | None = None
+    effects: Mapping[str, Effect] | None = None
+    scatter: np.ndarray | float = 0.0
+    baseline_misfit: np.ndarray | float = 0.0
+
+
+class ForwardModel(Protocol):
+    """An experiment's equations at some fidelity. Under MPI the methods are collective, and give all the same bits."""
+
+    @property
+    def rig(self) -> Rig: ...
+
+    @property
+    def healthy(self) -> np.ndarray:
+        """The readings with no lesion."""
+
+    @property
+    def errors(self) -> ErrorTerms:
+        """What else could move the readings."""
+
+    @property
+    def constants(self) -> Mapping[str, float]:
+        """The tissue's, by their names in a case."""
+
+    def with_constants(self, constants: Mapping[str, float]) -> "ForwardModel":
+        """The same in another tissue, or in the nearest one that it can stand for."""
+
+    def signals(self, lesions: Sequence[Lesion]) -> Signals:
+        """What a small lesion at each candidate would add to these."""
+
+    def predict(self, lesions: Sequence[Lesion]) -> Prediction:
+        """The signal of these lesions. A fit converges only if it depends on the lesions alone."""
+
+
+class FullModel(ABC, ForwardModel):
+    """A forward model that solves the full equations for each prediction, on a mesh that is fine where lesions end."""
+
+    @property
+    @abstractmethod
+    def expansion(self) -> ForwardModel:
+        """The same experiment for small lesions, without solves."""
+
+    @property
+    @abstractmethod
+    def domain(self) -> Shape: ...
+
+    @abstractmethod
+    def adapt(self, lesions: Sequence[Lesion]) -> SimplexMesh:
+        """Make a new mesh unless the present one resolves these lesions. Returns the one that will be used."""
+
+    @abstractmethod
+    def scatter(self, lesions: Sequence[Lesion], prediction: Prediction) -> np.ndarray:
+        """The standard deviation of the mesh's error in each reading of the signal."""
+
+    @abstractmethod
+    def surface_error(self, lesion: Lesion, is_on_wall: bool) -> float:
+        """The standard deviation of the shift that the mesh gives to a lesion's whole surface, in cells."""

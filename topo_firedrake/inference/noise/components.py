@@ -1,0 +1,180 @@
+"""The variance components of a recording: its noise, the experiment's flaws, and the forward model's discrepancy.
+
+A key is a name and then any variant, as in "gains after". A flaw's name is that of its tolerance.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...limits import TINY
+from ...model.case import Noise
+from ..forward import Effect, ErrorTerms, ForwardModel, FullModel, Prediction
+from ..lesions.ellipsoid import Lesion
+from .reml import Component, Kind
+
+# No reading counts as quieter than one at this fraction of its source's peak, or a zero crossing would rule the fit.
+_QUIETEST = 0.05
+# A flaw's standard deviation is at most this, or else it could explain anything. The tissue's constants have a
+# logarithm's, places are in half-widths of the domain, and offsets and a reference in the size of the potential.
+_LARGEST = {"tissue": 1, "patchiness": 0.15, "sources": 0.3, "gains": 0.2, "places": 0.08, "offsets": 1, "reference": 3}
+# The prior on that of a flaw which all samples share is uniform in its logarithm, down to this share of the largest.
+_SMALLEST = 3e-3
+# Patchiness has finer ripples than its columns, which add this share of its effect.
+_TRUNCATED = 1e-3
+# A lesion's signal errs as if small lesions were added and taken away nearby, at between so many candidates.
+_FEWEST, _MOST = 12, 32
+# At most this share of that error is independent between readings.
+_SCATTER = 0.3
+# A weak reaction amplifies the error of a signal's mean, to about this many times that of the rest.
+_MEAN_ERROR = 4
+# Up to this many sources err each by itself. More would take too many columns.
+_APART = 10
+
+
+def name_of(key: str) -> str:
+    return key.split()[0]
+
+
+def noise_components(stated: Noise | None, readings: np.ndarray, repeats: np.ndarray) -> dict[str, Component]:
+    """Stated noise may turn out larger. Unknown noise is absolute, and perhaps also relative or unlike between sources.
+
+    `readings` must be free of the residual's own noise, or they bias the fit.
+    """
+    shrinking = np.where(repeats > 0, repeats, np.inf) ** -0.5
+    peaks = np.abs(readings * (repeats > 0)).max(axis=1, keepdims=True)
+    levels = np.maximum(np.abs(readings), _QUIETEST * peaks)
+    if stated is not None:
+        deviations = np.hypot(stated.relative * levels, stated.absolute)
+        return {"noise": Component((shrinking * deviations)[None], "independent", 1, np.inf)}
+    return {
+        "noise absolute": Component(shrinking[None], "independent", TINY, np.inf),
+        "noise relative": Component((shrinking * levels)[None], "independent", 0, 1, is_optional=True),
+        "noise peaks": Component((shrinking * peaks)[None], "independent", 0, 1, is_optional=True),
+    }
+
+
+def discrepancy_components(
+    model: ForwardModel, lesions: Sequence[Lesion], prediction: Prediction, distortion: float, may_be_irregular: bool
+) -> dict[str, Component]:
+    """The error of each lesion's predicted signal, with variances that are squared fractions of that signal.
+
+    The forward model's own error and the flaws' `distortion` are always there. Corners that the lesions lack are not.
+    """
+    components = {}
+    for index, (lesion, own) in enumerate(zip(lesions, prediction.contributions, strict=True)):
+        columns = np.concatenate([_own_changes(model, lesion, own.signal), _nearby_signals(model, lesion, own.signal)])
+        variance = (own.error / 2 + distortion) ** 2 + TINY  # a bound counts as two standard deviations
+        components[f"discrepancy {index}"] = Component(columns, "shared", variance, variance)
+        if may_be_irregular:
+            components[f"irregularity {index}"] = Component(columns, "shared", 0, lesion.irregularity**2, True)
+    return components
+
+
+def scatter_component(
+    lesions: Sequence[Lesion], prediction: Prediction, shift: float, may_be_irregular: bool
+) -> Component:
+    """The part of the discrepancy that is independent between readings, as a fraction of the lesions' signal.
+
+    Electrodes that are misplaced by `shift` add to it, since a lesion's signal changes over about its depth.
+    """
+    largest = max(
+        _SCATTER * (own.error + may_be_irregular * lesion.irregularity) + shift / max(lesion.depth, lesion.radius)
+        for lesion, own in zip(lesions, prediction.contributions, strict=True)
+    )
+    squares = prediction.signal**2  # it is not only where the signal is
+    return Component(np.sqrt(squares + squares.mean())[None], "independent", 0, largest**2 + TINY)
+
+
+def _own_changes(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.ndarray:
+    """A lesion's signal; or where that takes no solve, its changes by size, stretch and contrast, and its mean."""
+    if isinstance(model, FullModel):
+        return signal[None]
+    freed = lesion.contrast if lesion.contrast.is_free else lesion.contrast.toggled()
+    changes = model.predict([replace(lesion.stretched(), contrast=freed)]).jacobian[lesion.dim :]
+    basis = np.linalg.qr(changes.reshape(len(changes), -1).T)[0]
+    mean = signal.mean(axis=1, keepdims=True) + 0 * signal
+    mean *= _MEAN_ERROR / (np.linalg.norm(mean) + TINY)
+    return np.linalg.norm(signal) * np.concatenate([basis.T.reshape(-1, *signal.shape), mean[None]])
+
+
+def _nearby_signals(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.ndarray:
+    """The principal components of the signals of small lesions around this one, together as long as its own."""
+    candidates = model.rig.candidates
+    levels = Lesion.level(lesion, candidates)
+    near = np.argsort(-levels, kind="stable")[: max(np.count_nonzero(levels > -0.5), _FEWEST)]
+    signals = model.signals(()).at(near[:: 1 + len(near) // _MOST])
+    # Those near the boundary would otherwise outweigh the rest.
+    signals = signals / (np.linalg.norm(signals, axis=(1, 2), keepdims=True) + TINY) / len(signals) ** 0.5
+    if len(signal) > _APART:
+        return np.linalg.norm(signal) * signals
+    rows = signals.reshape(-1, signal.shape[1])
+    rows = np.linalg.eigh(rows @ rows.T)[1][:, -_FEWEST:].T @ rows
+    return np.einsum("dm,st->sdtm", rows, np.diag(np.linalg.norm(signal, axis=1))).reshape(-1, *signal.shape)
+
+
+def flaw_components(
+    model: ForwardModel,
+    potentials: np.ndarray,
+    reference: np.ndarray,
+    electrodes: np.ndarray,
+    stated: Callable[[str], float],
+    is_free: Callable[[str], bool],
+) -> dict[str, Component]:
+    """The flaws that are not ruled out.
+
+    Parameters
+    ----------
+    potentials, reference : array (sources, samples)
+        The readings are about their sum.
+    electrodes : array (electrodes, samples)
+        Which samples share an electrode, and so its flaws; no rows if each has its own.
+    stated, is_free : callable
+        Take a flaw's name to its least standard deviation, and to whether the data may show a larger one.
+    """
+    errors, components = model.errors, {}
+    effects = dict(_effects(errors, potentials, reference, model.rig.surface.half_width, bool(stated("offsets"))))
+    if errors.patchiness is not None and (stated("patchiness") or is_free("patchiness")):
+        patchiness = errors.patchiness()  # a mixture of correlation lengths, as in a Matérn field
+        deviations = np.sqrt(patchiness.variances.mean(axis=0))[:, None, None]
+        effects["patchiness"] = Effect(deviations * patchiness.signals, _LARGEST["patchiness"])
+    for key, effect in effects.items():
+        least, largest = stated(name_of(key)) ** 2, is_free(name_of(key)) * effect.largest**2
+        if not (least or largest):
+            continue
+        is_optional = not least
+        kind: Kind = "local" if effect.is_local else "shared"
+        least = least or (not effect.is_local) * _SMALLEST**2 * largest
+        own = components[key] = Component(effect.columns, kind, least, max(least, largest), is_optional, True)
+        if key == "patchiness":
+            components[key] = replace(own, precision=_TRUNCATED)
+        if key == "conductivity":  # or very patchy tissue would stand in for a uniform change
+            components[key] = replace(own, kept_with="patchiness")
+        if effect.is_local and len(electrodes):
+            whole = (effect.columns[:, None] * electrodes[:, None]).reshape(-1, *potentials.shape)
+            components[f"{key} whole"] = replace(own, columns=whole, kind="shared")
+            components[key] = replace(own, least=0, most=largest, is_optional=True)
+    return {key: own for key, own in components.items() if own.most > TINY}
+
+
+def _effects(
+    errors: ErrorTerms, potentials: np.ndarray, reference: np.ndarray, half_width: float, has_offsets: bool
+) -> Iterator[tuple[str, Effect]]:
+    each, ones, has_several = np.eye(len(potentials))[:, :, None], np.ones_like(potentials), len(potentials) > 1
+    yield from ((name, Effect(slopes[None], _LARGEST["tissue"])) for name, slopes in errors.constants.items())
+    if errors.sources is not None and has_several:  # one source's strength is a matter of the constants
+        yield "sources", Effect(each * errors.sources, _LARGEST["sources"])
+    if errors.slopes is not None:
+        yield "places", Effect(errors.slopes, _LARGEST["places"] * half_width, is_local=True)
+    if errors.effects is not None:
+        yield from errors.effects.items()
+        return
+    sizes = np.sqrt(np.mean(potentials**2, axis=1, keepdims=True))
+    yield "reference", Effect(each * sizes * ones, _LARGEST["reference"])
+    # A gain may act before the reference is subtracted, as an electrode's does, or after, as an amplifier's.
+    yield "gains", Effect(potentials[None], _LARGEST["gains"], is_local=True)
+    if np.any(reference):
+        yield "gains after", Effect((potentials + reference)[None], _LARGEST["gains"], is_local=True)
+    if has_several or has_offsets:  # with one source they are noise
+        yield "offsets", Effect(ones[None], _LARGEST["offsets"] * float(sizes.mean()), is_local=True)

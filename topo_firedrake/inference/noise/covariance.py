@@ -1,0 +1,126 @@
+"""The readings' covariance, in a form whose work grows only linearly with their number."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+# Added to the diagonal of a matrix in proportion, so that rounding cannot make it indefinite.
+_JITTER = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """C = diagonal + Σ local localᵀ + Σ shared sharedᵀ, inverted by the Woodbury identity.
+
+    Attributes
+    ----------
+    diagonal : array (sources, samples)
+        Independent errors' variances; infinite for a missing reading.
+    local : array (n, sources, samples)
+        Errors with a standard normal coefficient of their own at each sample, such as an electrode's gain.
+    shared : array (k, sources, samples)
+        Errors with one standard normal coefficient for all samples, such as the tissue's conductivity.
+    """
+
+    diagonal: np.ndarray
+    local: np.ndarray
+    shared: np.ndarray
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        """Vectors w with w₁ · w₂ = values₁ᵀ C⁻¹ values₂, from (..., sources, samples) to (..., sources · samples + k).
+
+        The last k entries are the posterior means of the shared coefficients, and the others what those leave.
+        """
+        flat = self._without_local(values * self.roots).reshape(*values.shape[:-2], self.roots.size)
+        coefficients = flat @ self._basis.T @ self._inverse_factor
+        return np.concatenate([flat - coefficients @ self._rows, coefficients], axis=-1)
+
+    def solve(self, values: np.ndarray) -> np.ndarray:
+        """C⁻¹ values, in the same shape."""
+        return self._without_local(self.whiten(values)[..., : self.roots.size].reshape(values.shape)) * self.roots
+
+    def with_shared(self, shared: np.ndarray) -> "Covariance":
+        """With other shared errors. The work on the rest is kept."""
+        other = replace(self, shared=shared)
+        vars(other).update(roots=self.roots, _local_axes=self._local_axes)
+        return other
+
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """1 / the independent errors' standard deviations."""
+        return self.diagonal**-0.5
+
+    @cached_property
+    def is_read(self) -> np.ndarray:
+        return self.roots > 0
+
+    @cached_property
+    def count(self) -> int:
+        """Of the readings that are not missing."""
+        return int(np.count_nonzero(self.roots))
+
+    @cached_property
+    def log_determinant(self) -> float:
+        local, shared = np.log1p(self._local_axes[1]).sum(), -2 * np.log(self._inverse_factor.diagonal()).sum()
+        return float(np.log(self.diagonal[self.is_read]).sum() + local + shared)
+
+    @cached_property
+    def coefficient_covariance(self) -> np.ndarray:
+        """The posterior covariance of the shared coefficients, of shape (k, k)."""
+        return self._inverse_factor.T @ self._inverse_factor
+
+    @cached_property
+    def corrections(self) -> tuple[np.ndarray, np.ndarray]:
+        """Local and shared arrays a and b, for which C⁻¹ = 1 / diagonal - Σ a aᵀ - Σ b bᵀ."""
+        axes, variances = self._local_axes
+        shared = self._without_local(self._basis.reshape(self.shared.shape))
+        return axes * self.roots / np.sqrt(1 + variances), shared * self.roots
+
+    def precisions(self, columns: np.ndarray) -> np.ndarray:
+        """bᵀ C⁻¹ b, for each column b taken at one sample alone: from (n, sources, samples) to (n, samples)."""
+        whole = np.einsum("nsm,sm->nm", columns**2, self.roots**2)
+        taken = (
+            [np.sum(np.einsum("ksm,sm->km", part, own) ** 2, axis=0) for own in columns] for part in self.corrections
+        )
+        return whole - np.sum(list(taken), axis=0)
+
+    @cached_property
+    def inverse_diagonal(self) -> np.ndarray:
+        return self.roots**2 - sum(np.einsum("ksm,ksm->sm", part, part) for part in self.corrections)
+
+    @cached_property
+    def inverse_blocks(self) -> np.ndarray:
+        """The diagonal blocks of C⁻¹, of shape (samples, sources, sources)."""
+        rows = np.ascontiguousarray(np.concatenate(self.corrections).T)
+        return self.roots.T[:, None] ** 2 * np.eye(len(self.roots)) - rows @ rows.swapaxes(1, 2)
+
+    @cached_property
+    def _local_axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """At each sample, the principal axes of the scaled local errors, and their squared lengths."""
+        scaled = (self.local * self.roots).T
+        if not len(self.local):
+            return self.local, np.empty((0, 1, len(scaled)))
+        variances, vectors = np.linalg.eigh(scaled.swapaxes(1, 2) @ scaled)
+        return np.ascontiguousarray((scaled @ vectors).T), np.maximum(variances.T[:, None], 0)
+
+    def _without_local(self, scaled: np.ndarray) -> np.ndarray:
+        for axis, variance in zip(*self._local_axes, strict=True):
+            root = np.sqrt(1 + variance)
+            scaled = scaled - axis / (root * (1 + root)) * np.einsum("...sm,sm->...m", scaled, axis)[..., None, :]
+        return scaled
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return self._without_local(self.shared * self.roots).reshape(len(self.shared), self.roots.size)
+
+    @cached_property
+    def _inverse_factor(self) -> np.ndarray:
+        """The inverse Cholesky factor of the shared coefficients' posterior precision."""
+        precision = self._rows @ self._rows.T
+        precision[np.diag_indices_from(precision)] = 1 + (1 + _JITTER) * precision.diagonal()
+        return np.linalg.inv(np.linalg.cholesky(precision))
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        return self._inverse_factor @ self._rows

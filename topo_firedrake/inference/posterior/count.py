@@ -1,0 +1,57 @@
+"""The prior on the number of lesions, which the false-alarm rate sets.
+
+Lesions are a Poisson process, uniform in their place and in the logarithm of their measure, among those that are
+strong enough to be detected at all. The count that is reported is that of the most probable explanation.
+
+Let z be the z-score that noise alone exceeds somewhere at the false-alarm rate. By a change of measure (Siegmund and
+Yakir), noise makes one lesion more probable than none in a share λ / 2z² of all recordings, where λ is the expected
+number of lesions per unit of that logarithm. At z itself half of them count as detectable, so λ = 4 z² × rate.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from ...limits import TINY
+from ..forward import Rig
+
+# The default: one healthy recording in 200 raises an alarm.
+FALSE_ALARM_RATE = 0.005
+
+
+def normal_quantile(tail: float) -> float:
+    """The value that a standard normal number exceeds with this probability."""
+    return -NormalDist().inv_cdf(tail)
+
+
+def detection_threshold(rig: Rig, rate: float) -> float:
+    """That z. Neighbouring candidates have much the same signal, so N of them are worth about √N independent tests."""
+    return normal_quantile(rate / len(rig.candidates) ** 0.5)
+
+
+def log_prior_odds(rig: Rig, rate: float, scores: Sequence[float] | np.ndarray) -> float:
+    """On lesions whose fitted signals have these z-scores, against none."""
+    threshold = detection_threshold(rig, rate)
+    # The Occam factor counts a log radius as standard normal. This undoes that, and leaves λ per unit of log measure.
+    span = rig.surface.dim * math.sqrt(2 * math.pi)
+    return len(scores) * math.log(4 * threshold**2 * rate * span) + log_detectable(threshold, scores)
+
+
+def log_detectable(threshold: float, scores: Iterable[float]) -> float:
+    """The logarithm of the probability that true z-scores are above the threshold, given these fitted ones."""
+    return sum(math.log(math.erfc((threshold - score) / math.sqrt(2)) / 2 + TINY) for score in scores)
+
+
+def even_odds_score(rig: Rig, rate: float, information: np.ndarray, kind_probability: float = 1) -> float:
+    """The z-score at which one lesion is as probable as none.
+
+    `information` holds the eigenvalues of its Fisher information at a z-score of 1, relative to its prior's precision.
+    `kind_probability` is the prior probability of its discrete choices.
+    """
+    score = detection_threshold(rig, rate)
+    for _ in range(5):  # the right side grows only like a logarithm
+        odds = log_prior_odds(rig, rate, [score]) + math.log(kind_probability)
+        score = math.sqrt(max(np.log1p(score**2 * information).sum() - 2 * odds, 1))
+    return score

@@ -1,0 +1,1 @@
+"""From the modes of the posterior to what a user is told."""

@@ -1,0 +1,153 @@
+"""What a result says of the flaws: the calibrated tissue, each flaw's size, and the electrodes left out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import checks
+from ..posterior.fit import Fit
+from ..recording import Recording
+
+_SIZED = ("patchiness", "sources", "gains", "places", "offsets", "reference")
+# These are listed only where they show, since only some experiments have them.
+_RARE = ("kinetics", "contacts")
+# A flaw of more than this many stated tolerances is more than chance: one of many draws, or a single one.
+_BEYOND_SPREAD, _BEYOND_DRAW = 2, 3
+# A constant that is off by this factor, or another flaw beyond these sizes, is more likely a mistake in the case.
+_FAR_OFF, _LARGE = 1.6, {"patchiness": 0.1, "sources": 0.2, "gains": 0.12}
+# A reference's own readings are zero to this share of what is subtracted, which leaves room for gains and noise.
+_ZERO = 0.03
+# Within this level of a lesion's surface, a reading shows corners that the lesion rounds off.
+_EDGE = 0.3
+# A warning names this many electrodes.
+_NAMED = 8
+
+Electrode = Mapping[str, object]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Of one recording. With a baseline, `before` are the baseline's, and these are the changes since."""
+
+    stated: Mapping[str, float]
+    constants: Mapping[str, float]
+    errors: Mapping[str, float]  # the standard errors of the logarithms of those constants that were calibrated
+    sizes: Mapping[str, float]
+    loose: Sequence[Electrode]
+    reference: Electrode | str | None
+    stated_reference: str | None  # its label, if the data's labels can confirm it
+    tolerances: Mapping[str, float]
+    before: "Calibration | None"
+    suspect: np.ndarray | None = None  # where a baseline seems to have an inclusion
+
+    @classmethod
+    def of(cls, fit: Fit, before: "Calibration | None" = None) -> "Calibration":
+        flaws, stated = fit.nuisances, fit.posterior.noise
+        errors, recording = flaws.errors, stated.recording
+        sizes = {name: size for name, size in flaws.sizes.items() if name in _SIZED + _RARE}
+        reference = (
+            _reference(recording, fit, stated.stated_model.healthy) if before is None and "reference" in sizes else None
+        )
+        tolerances = {name: stated.stated(name) for name in (*errors, *sizes) if name != "reference"}
+        loose = [recording.electrode(sample) for sample in loose_samples(fit)]
+        # Rounding hides what the way there and back leaves of a constant that stays as stated.
+        first, last = (
+            {name: float(f"{value:.12g}") for name, value in own.constants.items()}
+            for own in (stated.stated_model, fit.model)
+        )
+        label, labels = stated.tolerances.reference, recording.data.electrodes
+        can_confirm = before is None and labels is not None and (reference is not None or label in labels)
+        named = label if can_confirm and isinstance(label, str) else None
+        return cls(first, last, errors, sizes, loose, reference, named, tolerances, before)
+
+    def error(self, name: str) -> float:
+        """Of a constant's logarithm, with that at the baseline."""
+        return math.hypot(self.errors.get(name, 0), self.before.error(name) if self.before else 0)
+
+    def details(self) -> dict[str, object]:
+        first = self.before or self
+        details: dict[str, object] = {
+            "tissue": dict(self.constants),
+            "tissue_error": {
+                name: self.error(name) * value for name, value in self.constants.items() if self.error(name)
+            },
+            "flaws": dict.fromkeys(_SIZED, 0.0) | dict(first.sizes),
+            "reference": first.reference,
+            "left_out": [*(self.before.loose if self.before else ()), *self.loose],
+        }
+        if self.before is None:
+            return details
+        changes = {name: value / self.stated[name] - 1 for name, value in self.constants.items()}
+        # What a baseline leaves of a reference is the signal there, and no change of the rig.
+        sizes = {name: self.sizes.get(name, 0.0) for name in _SIZED if name != "reference" or name not in first.sizes}
+        return {**details, "drift": changes | sizes}
+
+    def warnings(self) -> list[str]:
+        found, since = [] if self.before is None else self.before.warnings(), " since the baseline" * bool(self.before)
+        if self.suspect is not None:
+            found.append(
+                f"the baseline itself seems to have an inclusion at {checks.point_text(self.suspect, 3)}, and only "
+                "changes since then were looked for; check that it is of healthy tissue, and not swapped with the data"
+            )
+        if self.loose:
+            found.append(
+                f"left out as loose or dead, since no tissue explains their readings in {self.loose[0]['data']}: "
+                f"{electrode_names(self.loose)}. Check their contact, and their places in the table"
+            )
+        label = self.reference["electrode"] if isinstance(self.reference, Mapping) else self.reference
+        if self.stated_reference not in (None, label):
+            found.append(
+                f"the stated reference is {self.stated_reference}, but the data point to "
+                f"{'the average' if label == 'average' else label or 'none of the labels'}; check the table's labels"
+            )
+        for name, value in self.constants.items():
+            log, tolerance = abs(math.log(value / self.stated[name])), self.tolerances.get(name)
+            change = f"the data put the {name} at {value:.4g}, not {self.stated[name]:.4g}{since}"
+            if log > math.log(_FAR_OFF) + _BEYOND_DRAW * self.errors.get(name, 0):
+                found.append(f"{change}, which is too far off for a flaw; check the units, the sources and [tissue]")
+            elif tolerance and log > _BEYOND_DRAW * tolerance:
+                found.append(
+                    f"{change}, which is far outside a tolerance of {100 * tolerance:.3g}%; "
+                    "check [tissue], or allow more in [tolerances]"
+                )
+        for name, size in self.sizes.items():
+            if size > _LARGE.get(name, math.inf):
+                found.append(
+                    f"the data need {name} of {size:.0%}{since}. So large a flaw is only roughly corrected, and may "
+                    "stand for a large inclusion or a mistake in the case; check the geometry and the sources"
+                )
+            elif size > _BEYOND_SPREAD * (self.tolerances.get(name) or math.inf):
+                found.append(f"the data show {name} of {size:.2g}, well above the stated tolerance; check [tolerances]")
+        return found
+
+
+def loose_samples(fit: Fit) -> list[int]:
+    """The outliers, but for those that are only a little noisier than the rest, or that see a lesion's very edge."""
+    covariance, samples = fit.covariance, fit.model.rig.samples
+    typical = np.sort(covariance.diagonal[covariance.is_read])[covariance.count // 2]
+    at_edge = [np.abs(lesion.level(samples)) < _EDGE for lesion in fit.lesions if lesion.may_cross]
+    is_loose = ~np.any([np.zeros(len(samples), bool), *at_edge], axis=0)
+    return sorted(at for at, variance in fit.variances.outliers.items() if is_loose[at] and variance > 4 * typical)
+
+
+def electrode_name(electrode: Electrode) -> str:
+    place = f"row {electrode['row']}" if electrode["line"] is None else f"line {electrode['line']}"
+    return place if electrode["electrode"] is None else f"{electrode['electrode']} ({place})"
+
+
+def electrode_names(electrodes: Sequence[Electrode]) -> str:
+    return ", ".join(map(electrode_name, electrodes[:_NAMED])) + ", and others" * (len(electrodes) > _NAMED)
+
+
+def _reference(recording: Recording, fit: Fit, healthy: np.ndarray) -> Electrode | str | None:
+    """The electrode that reads zero for every source, or "average" if the mean does."""
+    alive, readings = recording.repeats > 0, recording.signal + healthy
+    alive[:, list(fit.variances.outliers)] = False
+    least = _ZERO * np.linalg.norm(fit.nuisances.reference)
+    lengths = np.where(alive.all(axis=0), np.linalg.norm(readings, axis=0), np.inf)
+    mean = np.linalg.norm(np.sum(readings * alive, axis=1) / np.maximum(alive.sum(axis=1), 1))
+    if min(mean, lengths.min()) > least:
+        return None
+    return "average" if mean < lengths.min() else recording.electrode(int(lengths.argmin()))

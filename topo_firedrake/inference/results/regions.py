@@ -1,0 +1,180 @@
+"""The parts of the domain that lesions cover, as inclusions with outlines or surfaces and error bars."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from ...geometry import bisection
+from ...geometry.defects import cell_pieces
+from ...geometry.points import ROUNDING, equivalent_radius, farthest_points
+from ...geometry.simplices import SimplexMesh
+from ...geometry.surface import Surface
+from ...geometry.trees import search_tree
+from ...limits import TINY
+from ...model.results import Inclusion
+from ..forward import FullModel
+from ..lesions.contrast import Z_95
+from ..posterior.fit import Fit
+
+# Cells with a corner above this level are halved before they are cut, so that flat facets lose little of the measure.
+_NEAR = -0.3
+# A part with less than this share of its lesion's measure is a ripple of the level, and no inclusion.
+_CRUMB = 0.02
+# A lesion goes through the wall if a line in it is within this cosine of the wall's normals at both its ends.
+_ACROSS = 0.8
+# Places enough to find such a pair.
+_WALL_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Of a fit by a `FullModel`.
+
+    Attributes
+    ----------
+    covariance : array (parameters, parameters)
+    displacement : float
+        The root mean square of a further shift of all lesions.
+    """
+
+    fit: Fit
+    covariance: np.ndarray
+    displacement: float = 0.0
+
+    def levels(self, points: np.ndarray) -> np.ndarray:
+        return np.array([lesion.level(points) for lesion in self.fit.lesions])
+
+    def level(self, points: np.ndarray) -> np.ndarray:
+        return self.levels(points).max(axis=0)
+
+    @property
+    def _model(self) -> FullModel:
+        return cast(FullModel, self.fit.model)
+
+    @property
+    def _mesh(self) -> SimplexMesh:
+        return cast(SimplexMesh, self.fit.prediction.mesh)
+
+    @cached_property
+    def inclusions(self) -> list[Inclusion]:
+        """Largest first."""
+        found = [self._inclusion(body, owner) for body, owner in self._parts()] if self.fit.lesions else []
+        return sorted(found, key=lambda inclusion: -(inclusion.radius or 0))
+
+    def numbers(self, points: np.ndarray) -> np.ndarray:
+        """The inclusion that each point is in, counted from 1; or 0. Points on the wall count as inside."""
+        numbers = np.zeros(len(points), np.int32)
+        if self.inclusions and (inside := self.level(points) > 0).any():
+            gaps = [search_tree(found.surface_mesh().vertices).query(points[inside])[0] for found in self.inclusions]
+            numbers[inside] = 1 + np.argmin(gaps, axis=0)
+        return numbers
+
+    def of_lesion(self, index: int) -> Inclusion | None:
+        """All of it that lies in the domain, whether or not it touches others."""
+        body = self._inside(self.fit.lesions[index].level)
+        return None if body is None else self._inclusion(body, index)
+
+    def _inside(self, level: Callable[[np.ndarray], np.ndarray]) -> SimplexMesh | None:
+        mesh = self._mesh
+        for _ in range(3 if mesh.dim == 2 else 1):
+            near = (level(mesh.points)[mesh.cells] > _NEAR).any(axis=1) | (level(mesh.centroids) > _NEAR)
+            if not near.any():
+                return None
+            mesh = bisection.refine_uniformly(bisection.with_parents(mesh.only(near)))
+        return bisection.positive_part(mesh, level)
+
+    def _parts(self) -> list[tuple[SimplexMesh, int]]:
+        """Each with the lesion that fills most of it. Lesions of the two kinds stay apart."""
+        kinds = np.array([lesion.contrast.is_better for lesion in self.fit.lesions])
+        return [part for kind in np.unique(kinds) for part in self._parts_of(np.flatnonzero(kinds == kind))]
+
+    def _parts_of(self, chosen: np.ndarray) -> list[tuple[SimplexMesh, int]]:
+        def levels(points: np.ndarray) -> np.ndarray:
+            return np.array([self.fit.lesions[index].level(points) for index in chosen])
+
+        if (whole := self._inside(lambda points: levels(points).max(axis=0))) is None:
+            return []
+        pieces, owners = cell_pieces(whole), levels(whole.centroids).argmax(axis=0)
+        shares = np.zeros((pieces.max() + 1, len(chosen)))
+        np.add.at(shares, (pieces, owners), whole.volumes)
+        kept = np.flatnonzero((shares > _CRUMB * shares.sum(axis=0)).any(axis=1))
+        return [(whole.only(pieces == piece), int(chosen[shares[piece].argmax()])) for piece in kept]
+
+    def _motions(self, points: np.ndarray) -> np.ndarray:
+        """How far the surface moves outwards at these of its points, with each parameter."""
+        fit, owners = self.fit, self.levels(points).argmax(axis=0)
+        motions = np.zeros((len(points), len(fit.scales)))
+        for index, (lesion, own) in enumerate(zip(fit.lesions, fit.slices, strict=True)):
+            slopes = lesion.slopes(points[owners == index])
+            steepness = np.linalg.norm(lesion.gradients(points[owners == index]), axis=1, keepdims=True)
+            motions[owners == index, own.start : own.start + slopes.shape[1]] = slopes / (steepness + TINY)
+        return motions
+
+    def _inclusion(self, body: SimplexMesh, owner: int) -> Inclusion:
+        """The error bars follow from how each parameter moves the surface."""
+        fit, mesh, dim = self.fit, self._mesh, body.dim
+        surface, on_wall = self._on_domain(body.surface)
+        measure, center = surface.enclosed_measure, surface.enclosed_centroid
+        radius, free = float(equivalent_radius(measure, dim)), surface.facets[~on_wall]
+        areas = np.bincount(free.ravel(), np.repeat(surface.areas[~on_wall] / dim, dim), len(surface.vertices))
+        # One more parameter stands for the mesh's bias, which moves the whole surface alike.
+        sizes = mesh.sizes[search_tree(mesh.centroids).query(surface.vertices)[1]]
+        bias = self._model.surface_error(fit.lesions[owner], bool(on_wall.any())) * areas @ sizes / (areas.sum() + TINY)
+        motions = np.column_stack([self._motions(surface.vertices), np.full(len(areas), bias)])
+        covariance, shifted = np.pad(self.covariance, (0, 1)), self.displacement**2 / dim
+        covariance[-1, -1] = 1
+        growth, travel = areas @ motions / measure, (surface.vertices - center).T * areas @ motions / measure
+        reach = min(Z_95 * math.sqrt(growth @ covariance @ growth), math.log(1 / ROUNDING))
+        low, high = np.minimum(measure * np.exp([-reach, reach]), self._model.domain.measure).tolist()
+        band = Z_95 * np.sqrt(np.sum(motions @ covariance * motions, axis=1) + shifted) * (areas > 0)
+        contrast, last = fit.lesions[owner].contrast, fit.slices[owner].stop - 1
+        found = Inclusion(
+            center + travel[:, :-1] @ fit.step,
+            radius,
+            center_covariance=travel @ covariance @ travel.T + (shifted + bias**2) * np.eye(dim),
+            radius_interval=(radius * (low / measure) ** (1 / dim), radius * (high / measure) ** (1 / dim)),
+            significance=float(fit.scores[owner]),
+            contrast=contrast.value,
+            contrast_interval=contrast.interval(covariance[last, last] ** 0.5) if contrast.is_free else None,
+            wall=self._wall(surface, on_wall),
+        )
+        if dim == 3:
+            triangles = {"vertices": surface.vertices, "triangles": surface.facets}
+            return replace(found, surface=triangles, volume=measure, volume_interval=(low, high), band=band)
+        loops = _loops(surface)
+        outline, *holes = (surface.vertices[loop] for loop in loops)
+        band = band[np.concatenate(loops)]
+        return replace(found, outline=outline, holes=holes or None, area=measure, area_interval=(low, high), band=band)
+
+    def _on_domain(self, surface: Surface) -> tuple[Surface, np.ndarray]:
+        """With its part of the mesh's flat facets moved onto the true wall; and which of its facets that part is."""
+        wall = self._mesh.surface
+        on_wall = np.linalg.norm(wall.nearest(surface.centroids)[0] - surface.centroids, axis=1)
+        on_wall = on_wall < ROUNDING * (wall.half_width + np.abs(wall.vertices).max())
+        vertices, moved = surface.vertices.copy(), np.unique(surface.facets[on_wall])
+        if len(moved):
+            vertices[moved] = self._model.domain.project(vertices[moved])
+        return Surface(vertices, surface.facets), on_wall
+
+    def _wall(self, surface: Surface, on_wall: np.ndarray) -> str:
+        if not on_wall.any():
+            return "none"
+        # The slivers along a cut have no reliable normal.
+        facets = np.flatnonzero(on_wall & (surface.areas >= np.median(surface.areas[on_wall]) / 2))
+        facets = facets[farthest_points(surface.centroids[facets], min(_WALL_POINTS, len(facets)))]
+        places = surface.centroids[facets]
+        lines = places[:, None] - places
+        leaves = np.einsum("abd,ad->ab", lines, surface.normals[facets]) > _ACROSS * np.linalg.norm(lines, axis=2)
+        middles = places[np.argwhere(leaves & leaves.T)].mean(axis=1)
+        return "through" if len(middles) and (self.level(middles) > 0).any() else "reaches"
+
+
+def _loops(surface: Surface) -> Sequence[np.ndarray]:
+    """The vertices of each closed curve, from its lowest x. The outer one comes first."""
+    loops = [surface.facets[loop, 0] for loop in surface.loops()]
+    loops = [np.roll(loop, -surface.vertices[loop, 0].argmin()) for loop in loops]
+    return sorted(loops, key=lambda loop: -Surface.polygon(surface.vertices[loop]).enclosed_measure)

@@ -1,0 +1,286 @@
+"""A greedy search for the modes that matter, by birth, death, split and merge moves.
+
+Every mode that it meets and that the prior allows is kept, and the log evidence decides between them.
+
+Flaws can take up a lesion's signal, and once they have, no single move brings the lesion back. So the search also
+climbs with only some of the noise model's optional components allowed. What it finds there are modes like any other.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import ComputationError
+from ..lesions.contrast import Z_95
+from ..lesions.ellipsoid import Lesion
+from ..noise.components import name_of
+from ..noise.model import ALL, Allowed
+from ..posterior.fit import Fit
+from ..posterior.optimiser import PATIENCE, converged, effort_for, optimised
+from . import moves
+from .moves import OCCAM_WINDOW
+
+# Without a fixed count, the prior ends here: more would be fitting a wrong model.
+MOST_LESIONS = 6
+# Components that can look like lesions: smooth ones like deep lesions, and outliers like one under the electrodes.
+_SMOOTH, LOOK_ALIKES = frozenset(["patchiness", "sources", "irregularity"]), frozenset(["patchiness", "loose"])
+# A lesion with this z-score that needs no flaw beside it is not compared with patchiness or the electrodes' flaws
+# alone. They would need more coefficients than it has parameters, and fitting them is most of the work.
+_CERTAIN = 100
+# A fit misses something if the noise seems this many times larger than stated.
+_EXCESS = 1.1
+
+
+@dataclass
+class Search:
+    """Hill climbing on the log evidence.
+
+    Attributes
+    ----------
+    modes : list of Fit
+        The distinct ones that were met.
+    """
+
+    modes: list[Fit] = field(default_factory=list)
+    _climbed: set[tuple[Fit, Allowed]] = field(default_factory=set)
+    _flawed: dict[Fit, Fit | None] = field(default_factory=dict)
+
+    @property
+    def ranked(self) -> list[Fit]:
+        """The modes, most probable first. If the user fixed the count, those with another were only on the way."""
+        modes = sorted(self.modes, key=_rank, reverse=True)
+        return [fit for fit in modes if _rank(fit).count_match == _rank(modes[0]).count_match]
+
+    def ranked_with(self, unfinished: Sequence[Fit]) -> list[Fit]:
+        """The same, or else fits that have not converged but are better already."""
+        return max(self.ranked or [*unfinished], [*unfinished], key=lambda fits: _rank(fits[0]))
+
+    def from_nothing(self, empty: Fit) -> list[Fit]:
+        """Climb from no lesion: once with the case as stated, and once with any flaws."""
+        stated = replace(empty, allowed=frozenset()).calibrated()
+        births = () if empty.posterior.count == 0 else moves.births(stated)
+        first = max(filter(None, (self._try(stated, lesions) for lesions in births)), key=_rank, default=None)
+        is_plain = first is not None and self._with_flaws(first) is None
+        # A count that the user fixed makes a lesion certain too.
+        is_certain = is_plain and (not empty.posterior.is_count_free or self._best.scores.sum() > _CERTAIN)
+        cheap_flaws = frozenset([*empty.model.constants, "sources", "reference"])
+        if empty.posterior.is_count_free or not is_certain:
+            self._visit(replace(stated, allowed=cheap_flaws if is_certain else ALL))
+        if first is not None:
+            self._climb(first, stated.allowed)
+        return self.run([])
+
+    def visit(self, starts: Iterable[Fit]) -> list[Fit]:
+        """Converge from each start with no move, and return the modes."""
+        for start in starts:
+            self._visit(start)
+        return self.ranked
+
+    def run(self, starts: Iterable[Fit]) -> list[Fit]:
+        """Climb from the best of these starts and the modes so far, and return the modes."""
+        self.visit(starts)
+        done = None
+        while (best := self._best) is not done and not _is_settled(best, done):
+            if best.posterior.needs_solves:  # flaws are weighed against each move, or lesions would stand in for them
+                self._better(best)
+                self._with_flaws(best)
+            else:
+                self._climb(best, best.allowed)
+            if self._best is best:  # no move is better, but further flaws may be
+                self._with_flaws(best)
+            # Nor are those. Its own flaws may hide lesions, though, so climb again without them. With solves, that has
+            # been done with the cheap model already.
+            if self._best is best and not (best.posterior.needs_solves or best.is_rough):
+                for names in _SMOOTH, LOOK_ALIKES:
+                    if (allowed := _optional_names(best) - names) != _optional_names(best):
+                        allowed |= {"irregularity"} - names  # it may take the place of what is left out
+                        self._climb(self._visit(replace(best, allowed=allowed).rescaled()), allowed)
+            done = best
+        return self.ranked
+
+    @property
+    def _best(self) -> Fit:
+        return max(self.modes, key=_rank)
+
+    def _climb(self, fit: Fit | None, allowed: Allowed) -> None:
+        """Go on to better neighbours, unless at that pace they would stay far below the best mode."""
+        while fit is not None and (fit, allowed) not in self._climbed:
+            self._climbed.add((fit, allowed))
+            if (better := self._better(replace(fit, allowed=allowed))) is not None and _rank(better).count_match == 0:
+                gain, gap = better.log_evidence - fit.log_evidence, self._best.log_evidence - better.log_evidence
+                # Lesions that pass for smooth flaws gain little until the last of them is found.
+                is_smooth = _optional_names(self._best) <= {*_SMOOTH, *fit.model.constants}
+                steps = PATIENCE**2 if is_smooth else PATIENCE
+                better = better if _rank(fit).count_match or gap - OCCAM_WINDOW < steps * gain else None
+            fit = better
+
+    def _better(self, fit: Fit) -> Fit | None:
+        """The best neighbour from the first round of moves that has a better one.
+
+        Far below the best mode, only further lesions can close the gap. Where the forward model is rough, other moves
+        would only fit its errors; and so would further lesions, beside one that seems to cross the boundary.
+        """
+        is_missed = bool(fit.variances.outliers) or fit.noise_factor > _EXCESS
+        if is_missed and fit.is_pressed and fit.is_rough and _rank(fit).count_match == 0:
+            return None
+        least = _rank(fit)._replace(log_evidence=fit.log_evidence + effort_for(fit).settled)
+        is_near = _rank(fit).count_match == 0 and fit.log_evidence > self._best.log_evidence - PATIENCE * OCCAM_WINDOW
+        rounds: list[Iterator[Fit | None]] = [
+            chain(self._with_changes(fit), self._with_more(fit)),
+            self._rearranged(fit),
+        ]
+        if fit.posterior.is_free_form:  # no variant can stand in for a missing lesion
+            rounds[:1] = [self._with_more(fit), self._with_changes(fit)]
+        for found in rounds if is_near and not fit.is_rough else [self._with_more(fit)]:
+            if _rank(best := max([fit, *filter(None, found)], key=_rank)) > least:
+                return best
+        return None
+
+    def _with_flaws(self, fit: Fit) -> Fit | None:
+        """The mode that its lesions lead to with all components allowed; None if the data ask for no further one."""
+        if fit not in self._flawed and fit.allowed is not ALL:
+            calibrated = replace(fit, allowed=ALL).calibrated()
+            is_same = calibrated.structure == fit.structure and _optional_names(calibrated) == _optional_names(fit)
+            is_beaten = fit.posterior.needs_solves and calibrated.log_evidence < self._best.log_evidence - OCCAM_WINDOW
+            self._flawed[fit] = None if is_same or is_beaten else self._visit(calibrated) or fit
+        return self._flawed.get(fit)
+
+    def _with_more(self, fit: Fit) -> Iterator[Fit | None]:
+        if len(fit.lesions) < (MOST_LESIONS if fit.posterior.count is None else fit.posterior.count):
+            yield from (self._try(fit, lesions) for lesions in moves.births(fit))
+
+    def _with_changes(self, fit: Fit) -> Iterator[Fit | None]:
+        """Deaths, and variants of each lesion. They are first judged by a linear step, which mostly spares a fit."""
+        for index in range(len(fit.lesions)) if fit.posterior.is_count_free else ():
+            if (others := _linearised(fit.without(index))).log_evidence > fit.log_evidence - OCCAM_WINDOW:
+                known = self._known(fit, others.lesions)
+                is_new = known is not None and others.log_evidence > known.log_evidence + OCCAM_WINDOW
+                yield self._visit(fit.adapted(others.lesions).rescaled()) if is_new else self._try(fit, others.lesions)
+        for lesions in moves.variants(fit):
+            if (known := self._known(fit, lesions)) is not None:
+                yield known
+            elif _is_promising(trial := _linearised(fit.adapted(lesions)), fit):
+                yield self._visit(replace(trial, is_linearised=False))
+            elif len(trial.scales) > len(fit.scales):
+                self._keep(trial)  # it widens the error bars, by its probability
+
+    def _rearranged(self, fit: Fit) -> Iterator[Fit | None]:
+        proposals = list(moves.merges(fit)) if fit.posterior.is_count_free else []
+        for index, lesion in enumerate(fit.lesions):
+            may_split = fit.posterior.is_count_free and len(fit.lesions) < MOST_LESIONS and not lesion.is_free_form
+            if may_split and (not lesion.is_round or _is_irregular(fit, index) or fit.noise_factor > _EXCESS):
+                proposals += moves.splits(fit, index)
+            if not fit.posterior.needs_solves:  # or else a model without solves has found the other places already
+                proposals += moves.births(fit.without(index).rescaled())
+            proposals += moves.slides(fit, index)
+        yield from (self._try(fit, lesions) for lesions in proposals)
+
+    def _try(self, parent: Fit, lesions: Sequence[Lesion]) -> Fit | None:
+        """The mode that these lesions lead to, from the parent's nuisance parameters."""
+        with suppress(ComputationError):
+            return self._known(parent, lesions) or self._visit(parent.adapted(lesions))
+        return None
+
+    def _visit(self, start: Fit) -> Fit | None:
+        """Converge to a mode, and keep it. A lesion that fades is dropped. None if the prior rules it out."""
+        fit = optimised(start)
+        if (hidden := fit.hidden_index) is not None:
+            return self._try(fit, fit.without(hidden).lesions)
+        known = self._known(fit, fit.lesions)
+        if known and known.allowed == fit.allowed and known.log_evidence > fit.log_evidence - OCCAM_WINDOW:
+            return known
+        alike = [
+            own
+            for own in self.modes
+            if _rank(own).count_match == _rank(fit).count_match and _uses_only(own, fit.allowed)
+        ]
+        fit = converged(fit, max((own.log_evidence for own in alike), default=-math.inf) - OCCAM_WINDOW)
+        if (faded := fit.undetectable_index) is not None:
+            return self._try(fit, fit.without(faded).lesions)
+        return None if fit.is_ruled_out and self.modes else self._keep(fit)
+
+    def _keep(self, fit: Fit) -> Fit:
+        """Of two fits at one mode, the better stands for it."""
+        twins = [own for own in self.modes if own.structure == fit.structure and _has_lesions_at(own, fit.lesions)]
+        best = max([*twins, fit], key=_rank)
+        self.modes = [*(own for own in self.modes if own not in twins), best]
+        return best
+
+    def _known(self, parent: Fit, lesions: Sequence[Lesion]) -> Fit | None:
+        """The best mode so far with such lesions, among those that the parent's components could lead to."""
+        found = (own for own in self.modes if not own.is_linearised and _has_lesions_at(own, lesions))
+        found = (own for own in found if _uses_only(own, parent.allowed) and _uses_only(parent, own.allowed))
+        return max(found, key=_rank, default=None)
+
+
+class _Rank(NamedTuple):
+    """Modes are compared by these in turn."""
+
+    count_match: int  # 0 unless the user fixed another count, and then minus the difference
+    is_fitted: bool  # a mode that is only linearised cannot lead
+    log_evidence: float
+
+
+def _rank(fit: Fit) -> _Rank:
+    count = fit.posterior.count
+    return _Rank(0 if count is None else -abs(len(fit.lesions) - count), not fit.is_linearised, fit.log_evidence)
+
+
+def _is_settled(best: Fit, before: Fit | None) -> bool:
+    """Whether the last round of solves gained too little for another."""
+    if before is None or not best.posterior.needs_solves or len(best.lesions) != len(before.lesions):
+        return False
+    return best.log_evidence < before.log_evidence + effort_for(best).settled
+
+
+def _linearised(fit: Fit) -> Fit:
+    return replace(fit.rescaled(), is_linearised=True)
+
+
+def _is_promising(variant: Fit, fit: Fit) -> bool:
+    """Whether it beats the fit. Without solves, also whether it may gain more than a linear step can show."""
+    if variant.log_evidence > fit.log_evidence:
+        return True
+    if fit.posterior.needs_solves or len(variant.scales) < len(fit.scales):
+        return False
+    is_far = variant.step @ variant.normal_equations[1] > Z_95**2 and np.abs(variant.step / variant.scales).max() > 1
+    pairs = enumerate(zip(variant.lesions, fit.lesions, strict=True))
+    return bool(is_far) or any(new is not old and _is_irregular(fit, index) for index, (new, old) in pairs)
+
+
+def _is_irregular(fit: Fit, index: int) -> bool:
+    return f"irregularity {index}" in fit.variances.values
+
+
+def _optional_names(fit: Fit) -> frozenset[str]:
+    """The names of its optional components, with "loose" for outliers."""
+    _, optional, outliers = fit.structure
+    names = {*map(name_of, optional), *["loose"] * bool(outliers)}
+    # Where solves are expensive, lesions are never made to stand in for a shape.
+    return frozenset(names - {"noise", *["irregularity"] * fit.posterior.needs_solves})
+
+
+def _uses_only(fit: Fit, allowed: Allowed) -> bool:
+    return all(name in allowed for name in _optional_names(fit))
+
+
+def _has_lesions_at(fit: Fit, lesions: Sequence[Lesion]) -> bool:
+    """Whether each of its lesions has one of these of the same kind, within a standard deviation or half a radius."""
+
+    def is_same(index: int, other: Lesion) -> bool:
+        ours, (center, covariance) = fit.lesions[index], fit.center(index)
+        if (ours.is_round, ours.contrast.is_free) != (other.is_round, other.contrast.is_free):
+            return False
+        offset = center - other.center
+        is_near = math.hypot(*offset) < ours.radius / 2 or offset @ np.linalg.solve(covariance, offset) < 1
+        return is_near and ours.contrast.is_better == other.contrast.is_better
+
+    if len(lesions) != len(fit.lesions):
+        return False
+    matches = np.array([[is_same(index, own) for own in lesions] for index in range(len(lesions))], bool)
+    return not len(lesions) or bool(matches.any(axis=0).all() and matches.any(axis=1).all())

@@ -28,7 +28,7 @@ _FEWEST, _MOST = 12, 32
 # At most this share of that error is independent between readings.
 _SCATTER = 0.3
 # A weak reaction amplifies the error of a signal's mean, to about this many times that of the rest.
-_MEAN_ERROR = 4
+_MEAN_ERROR = 2
 # Up to this many sources err each by itself. More would take too many columns.
 _APART = 10
 
@@ -83,8 +83,9 @@ def scatter_component(
         _SCATTER * (own.error + may_be_irregular * lesion.irregularity) + shift / max(lesion.depth, lesion.radius)
         for lesion, own in zip(lesions, prediction.contributions, strict=True)
     )
+    least = shift / max(max(lesion.depth, lesion.radius) for lesion in lesions)
     squares = prediction.signal**2  # it is not only where the signal is
-    return Component(np.sqrt(squares + squares.mean())[None], "independent", 0, largest**2 + TINY)
+    return Component(np.sqrt(squares + squares.mean())[None], "independent", least**2, largest**2 + TINY)
 
 
 def _own_changes(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.ndarray:

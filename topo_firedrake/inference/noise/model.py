@@ -23,6 +23,8 @@ _SIGNAL_PRECISION = 1e-4
 # Measurements repeat far better than a model fits them. Unless the noise is stated, a signal is trusted no better than
 # the model fits the baseline; but at least to this share of its median size, so that a weak one still counts.
 _UNMODELLED = 0.5
+# A model that misses the baseline by some share misses a lesion's signal by about this many times that share.
+_SIGNAL_OVER_READINGS = 3
 # A constant's logarithm changes by at most the first in one estimate, and by at most the second from the case's.
 _LONGEST_STEP, _FARTHEST = 0.5, 3.0
 # A flaw is reported if it lowers the deviance by this much: three standard deviations.
@@ -148,7 +150,9 @@ class NoiseModel:
         if reference.any():  # relative noise may arise before the reference is subtracted, or after
             readings = np.maximum(np.abs(potentials), np.abs(readings))
         present = {name for name in start.sizes if name in allowed or self.stated(name)}
-        distortion = math.hypot(start.distortion(present), before.distortion())
+        misfit = self.stated_model.errors.baseline_misfit if self.noise is None else 0.0
+        wrong = _SIGNAL_OVER_READINGS * float(np.mean(misfit) / (np.mean(np.abs(model.healthy)) + TINY))
+        distortion = math.hypot(start.distortion(present), before.distortion(), wrong)
         components = {
             **noise_components(self.noise, readings, recording.repeats),
             **discrepancy_components(model, lesions, prediction, distortion, "irregularity" in allowed),
@@ -168,7 +172,7 @@ class NoiseModel:
         floor = errors.discretisation.var(axis=1, keepdims=True) + errors.scatter**2 + TINY
         floor = floor + (_ROUNDING * np.abs(readings).max(axis=1, keepdims=True)) ** 2
         floor = floor + _SIGNAL_PRECISION**2 * np.mean(signal**2, axis=1, keepdims=True)
-        if self.noise is None and np.any(misfit := self.stated_model.errors.baseline_misfit):
+        if np.any(misfit):
             floor = floor + np.minimum(misfit, _UNMODELLED * self._typical_signal) ** 2
         if lesions and isinstance(model, FullModel):
             floor = floor + model.scatter(lesions, prediction) ** 2

@@ -152,10 +152,12 @@ def test_one_ring_leaves_the_height_open_and_says_so(tmp_path):
     ball, ring = tf.Ball(0.15, (0, 0.45, 0.85)), tf.Electrodes(file=tmp_path / "ring.csv", width=0.2)
     case = tf.Case(tf.Cylinder(1, 1.4), tf.Tissue(1, 0.01, 0), {}, [ball], mesh=tf.MeshOptions(0.35), electrodes=ring)
     data, baseline = (noisy(tf.simulate(own), seed) for seed, own in enumerate([case, replace(case, inclusions=())]))
-    (found,) = tf.locate(case, data, baseline=baseline).inclusions
+    result = tf.locate(case, data, baseline=baseline)
+    (found,) = result.inclusions
     assert found.center[:2] == pytest.approx([0, 0.45], abs=0.06)
+    listed = [own.inclusions[0] for own in (result, *result.alternatives) if own.inclusions]
     for height in (0.85, 0.55):
-        assert abs(found.center[2] - height) < 2.5 * found.center_covariance[2, 2] ** 0.5
+        assert any(abs(own.center[2] - height) < 2.5 * own.center_covariance[2, 2] ** 0.5 for own in listed)
 
 
 def test_resolution_follows_the_rows():

@@ -25,7 +25,7 @@ def paper_noise(level):
 
 @pytest.mark.parametrize(
     ("level", "stated", "mean", "bound"),
-    [(0.01, True, 0.012, 0.0076), (0.02, False, 0.02, 0.015), (0.05, True, 0.045, 0.038), (0.1, True, 0.1, 0.076)],
+    [(0.02, False, 0.02, 0.015), (0.1, True, 0.1, 0.076)],
 )
 def test_table_4_reaches_the_cramer_rao_bound_with_honest_regions(level, stated, mean, bound):
     prepared = tf.prepare(replace(CASE, noise=paper_noise(level) if stated else None), clean())

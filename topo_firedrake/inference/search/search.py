@@ -125,7 +125,8 @@ class Search:
         Far below the best mode, only further lesions can close the gap. Where the forward model is rough, other moves
         would only fit its errors; and so would further lesions, beside one that seems to cross the boundary.
         """
-        is_missed = bool(fit.variances.outliers) or fit.noise_factor > _EXCESS
+        # The model's error shows in the residual, or is far above the noise.
+        is_missed = bool(fit.variances.outliers) or fit.noise_factor > _EXCESS or fit.scores.sum() > _CERTAIN
         if is_missed and fit.is_pressed and fit.is_rough and _rank(fit).count_match == 0:
             return None
         least = _rank(fit)._replace(log_evidence=fit.log_evidence + effort_for(fit).settled)

@@ -28,6 +28,18 @@ class Detector:
     """Locates small inclusions from stationary potentials or electrode currents, with no further solve.
 
     Made by `prepare` or `Detector.load`. A loaded one needs neither Firedrake nor MPI.
+
+    Attributes
+    ----------
+    sources : list of str
+        The names of the sources that it was prepared for.
+    points : ndarray of shape (samples, dim)
+        The electrodes' places.
+
+    Examples
+    --------
+    >>> prepare("case.toml", "electrodes.csv").save("detector.npz")
+    >>> Detector.load("detector.npz").locate("data.csv").inclusions
     """
 
     def __init__(

@@ -66,10 +66,29 @@ def resolution(
     solver_options: Mapping[str, object] | None = None,
     progress: bool = False,
 ) -> Resolution:
-    """What electrodes at these points can see at the case's noise. `radius` is that of the inclusion to be placed.
+    """Map what the electrodes can see at the case's noise and tolerances, before anything is recorded.
 
-    `points` may be left out if the case has an electrodes' file, or is a prepared file. With currents they
-    are the rows that are read, by default between neighbours.
+    Parameters
+    ----------
+    case : Case or path
+        The case, its file, or a prepared detector's. It must state the noise.
+    points : ndarray of shape (n, dim), Measurements or path, optional
+        The electrodes, or any data with their positions. Default: those of the case's file or of the detector. With
+        currents they are the rows that are read, by default between neighbours.
+    radius : float, optional
+        Of the inclusion whose position error is mapped, in the case's unit. Default: 4% of the domain's half-width,
+        or 10% in 3D.
+    sources : sequence of str, optional
+        Use only these. Not with currents.
+    false_alarm_rate : float, default 0.005
+        The share of healthy recordings that may raise an alarm.
+    comm, solver_options, progress
+        As for `prepare`.
+
+    Returns
+    -------
+    Resolution
+        The smallest detectable radius and the position error, at points throughout the domain.
     """
     if is_prepared(case):
         return Detector.load(cast(PathLike, case))._resolution(points, sources, radius, false_alarm_rate)

@@ -56,9 +56,11 @@ class Assumptions:
     def of(
         cls, tissue: Tissue, noise: Noise | None, tolerances: Tolerances, rate: float, count: int | None = None
     ) -> "Assumptions":
+        """With the prior on the contrast that follows from a case's tissue and tolerances."""
         return cls(noise, tolerances, Contrast.of(tissue, tolerances.of("inclusion_conductivity")), rate, count)
 
     def posterior(self, model: ForwardModel, recording: Recording) -> Posterior:
+        """What they and this recording say together."""
         return Posterior(
             NoiseModel(model, recording, self.noise, self.tolerances), self.contrast, self.rate, self.count
         )
@@ -170,8 +172,21 @@ def map_resolution(
 ) -> Resolution:
     """What the rig can see under the stated noise and tolerances.
 
-    `layout` has the samples' electrodes, `radius` is that of the lesion to be placed, and `is_read` tells which
-    readings are taken, by source and sample.
+    Parameters
+    ----------
+    model : ForwardModel
+        One whose predictions need no solve.
+    layout : Measurements
+        The samples, with their electrodes' labels. Its readings play no part.
+    assumptions : Assumptions
+    radius : float or None
+        Of the lesion to be placed. Default: a small one for this domain.
+    is_read : array (sources, samples) of bool, optional
+        Which readings are taken. Default: all.
+
+    Returns
+    -------
+    Resolution
     """
     healthy = dict(zip(model.rig.sources, model.healthy[:, match_samples(model.rig, layout)], strict=True))
     recording = Recording.of(model, replace(layout, values=healthy), None)

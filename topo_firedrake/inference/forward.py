@@ -67,12 +67,23 @@ class Signals(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Contribution:
-    """One lesion's part in a prediction."""
+    """One lesion's part in a prediction.
+
+    Attributes
+    ----------
+    signal : array (sources, samples)
+    error : float
+        A bound on the forward model's error, as a fraction of that signal.
+    spacing : float
+        The shortest length that the model resolves there.
+    warnings : sequence of str
+        Each completes the sentence "the inclusion at (x, y) ...".
+    """
 
     signal: np.ndarray
-    error: float  # a bound, as a fraction of that signal
-    spacing: float = 0.0  # the shortest length that the model resolves there
-    warnings: Sequence[str] = ()  # each completes the sentence "the inclusion at (x, y) ..."
+    error: float
+    spacing: float = 0.0
+    warnings: Sequence[str] = ()
 
     @property
     def is_rough(self) -> bool:
@@ -102,24 +113,43 @@ class Prediction:
 
     @classmethod
     def of_none(cls, healthy: np.ndarray) -> "Prediction":
+        """For no lesion, in the shape of these readings."""
         return cls(np.zeros_like(healthy), np.empty((0, *healthy.shape)))
 
 
 @dataclass(frozen=True, eq=False)
 class Patchiness:
-    """A random field of log conductivity, as a sum of smooth fields with independent coefficients."""
+    """A random field of log conductivity, as a sum of smooth fields with independent coefficients.
 
-    signals: np.ndarray  # of each field
-    variances: np.ndarray  # of the coefficients, for a field of variance 1: a row for each correlation length
+    Attributes
+    ----------
+    signals : array (fields, sources, samples)
+        The readings' derivative by each coefficient.
+    variances : array (lengths, fields)
+        Of the coefficients, for a random field of variance 1 with each correlation length.
+    lengths : array (lengths,)
+    """
+
+    signals: np.ndarray
+    variances: np.ndarray
     lengths: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """A flaw moves the readings by the `columns` times random coefficients; if `is_local`, by others at each sample."""
+    """How one flaw moves the readings: by the `columns` times normal coefficients of one unknown variance.
 
-    columns: np.ndarray  # (coefficients, sources, samples)
-    largest: float  # the coefficients' greatest standard deviation
+    Attributes
+    ----------
+    columns : array (coefficients, sources, samples)
+    largest : float
+        The greatest standard deviation that the coefficients may have.
+    is_local : bool
+        Whether each sample has coefficients of its own, as each electrode has a gain.
+    """
+
+    columns: np.ndarray
+    largest: float
     is_local: bool = False
 
 
@@ -163,14 +193,19 @@ class ErrorTerms:
 
 
 class ForwardModel(Protocol):
-    """An experiment's equations at some fidelity. Under MPI the methods are collective, and give all the same bits."""
+    """An experiment's equations at some fidelity: readings = healthy + predict(lesions).signal + errors.
+
+    Readings may be in any unit, which the case's noise shares. Lengths are in the case's unit. Under MPI the methods
+    are collective, and give all ranks the same bits.
+    """
 
     @property
-    def rig(self) -> Rig: ...
+    def rig(self) -> Rig:
+        """Where the readings are taken, and where lesions are looked for."""
 
     @property
     def healthy(self) -> np.ndarray:
-        """The readings with no lesion."""
+        """The readings with no lesion, of shape (sources, samples)."""
 
     @property
     def errors(self) -> ErrorTerms:
@@ -181,13 +216,51 @@ class ForwardModel(Protocol):
         """The tissue's, by their names in a case."""
 
     def with_constants(self, constants: Mapping[str, float]) -> "ForwardModel":
-        """The same in another tissue, or in the nearest one that it can stand for."""
+        """The same in another tissue, or in the nearest one that it can stand for.
+
+        Parameters
+        ----------
+        constants : mapping of str to float
+            A positive value for each key of `constants`.
+
+        Returns
+        -------
+        ForwardModel
+            Its own `constants` say which tissue it has.
+        """
 
     def signals(self, lesions: Sequence[Lesion]) -> Signals:
-        """What a small lesion at each candidate would add to these."""
+        """What a small lesion at each of the rig's candidates would add to the signal.
+
+        Parameters
+        ----------
+        lesions : sequence of Lesion
+            Those that are there already. A model may ignore them, since the answer only proposes places.
+
+        Returns
+        -------
+        Signals
+        """
 
     def predict(self, lesions: Sequence[Lesion]) -> Prediction:
-        """The signal of these lesions. A fit converges only if it depends on the lesions alone."""
+        """The change of the readings that some lesions cause, and its derivatives.
+
+        A fit converges only if this depends on the lesions alone, and not on earlier calls.
+
+        Parameters
+        ----------
+        lesions : sequence of Lesion
+            Possibly none.
+
+        Returns
+        -------
+        Prediction
+
+        Raises
+        ------
+        ComputationError
+            If the equations have no solution for them. The search then takes a shorter step.
+        """
 
 
 class FullModel(ABC, ForwardModel):
@@ -200,7 +273,8 @@ class FullModel(ABC, ForwardModel):
 
     @property
     @abstractmethod
-    def domain(self) -> Shape: ...
+    def domain(self) -> Shape:
+        """The body itself, of which the rig's surface has only flat facets."""
 
     @abstractmethod
     def adapt(self, lesions: Sequence[Lesion]) -> SimplexMesh:
@@ -208,7 +282,7 @@ class FullModel(ABC, ForwardModel):
 
     @abstractmethod
     def scatter(self, lesions: Sequence[Lesion], prediction: Prediction) -> np.ndarray:
-        """The standard deviation of the mesh's error in each reading of the signal."""
+        """The standard deviation of the mesh's error in each reading of the signal: (sources, samples)."""
 
     @abstractmethod
     def surface_error(self, lesion: Lesion, is_on_wall: bool) -> float:

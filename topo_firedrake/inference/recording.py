@@ -27,9 +27,24 @@ _OTHER_UNIT, _OTHER_SCALE, _IN_PROPORTION = 100, 8, 0.2
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`signal` is the mean reading less the baseline's, or else less the model's healthy one.
+    """Measurements as the estimator takes them: one value for each source and sample of a rig.
 
-    `repeats` is how many readings each value is worth: none for a dead electrode, and half if a baseline is subtracted.
+    Attributes
+    ----------
+    name : str
+        Of the data, for messages.
+    signal : array (sources, samples)
+        The mean reading less the baseline's, or else less the model's healthy one. It is 0 where nothing was read.
+    repeats : array (sources, samples)
+        How many readings each value is worth: none for a dead electrode, and half if a baseline is subtracted.
+    baseline : array (sources, samples) or None
+        Its mean readings.
+    warnings : sequence of str
+        Of readings that are missing.
+    data : Measurements
+        As they were given.
+    rows : array of int
+        The sample of each of the data's rows, or -1.
     """
 
     name: str
@@ -38,10 +53,11 @@ class Recording:
     baseline: np.ndarray | None
     warnings: Sequence[str]
     data: Measurements
-    rows: np.ndarray  # the sample of each of the data's rows, or -1
+    rows: np.ndarray
 
     @classmethod
     def of(cls, model: ForwardModel, data: Measurements, baseline: Measurements | None) -> "Recording":
+        """Average the rows at each sample. Raises InputError for unknown places, or a baseline that cannot belong."""
         rig, warnings, reference = model.rig, [], None
         with located(data.name):
             rows = match_samples(rig, data)
@@ -89,6 +105,7 @@ class Recording:
         return np.array(names, object)[:, None] == labels
 
     def electrode(self, sample: int) -> dict[str, object]:
+        """What names the first of the data's rows at this sample."""
         return electrode_in(self.data, int(np.argmax(self.rows == sample)))
 
     def errors(self, whole: ErrorTerms) -> ErrorTerms:

@@ -50,19 +50,33 @@ ALL: Allowed = _Everything()
 class Nuisances:
     """The estimated nuisance parameters, apart from the tissue's constants, which a forward model holds.
 
-    Arrays are indexed by source and sample, or broadcast to that.
+    Attributes
+    ----------
+    variances : mapping of str to float
+        Of the components that are present, by key.
+    outliers : mapping of int to float
+        Their variances, by sample.
+    sizes : mapping of str to float
+        The standard deviations of the flaws that are significant, by name.
+    errors : mapping of str to float
+        The standard errors of the constants' logarithms.
+    reference, patchiness, shifts, bends, onset : array that broadcasts to (sources, samples)
+        What the readings gain from a reference; from patchy tissue; from misplaced electrodes, to first and to second
+        order; and from a clock that does not start with the source.
+    gains : array that broadcasts to (samples,)
+        The factor on each sample's readings.
     """
 
-    variances: Mapping[str, float] = field(default_factory=dict)  # of the components that are present, by key
-    outliers: Mapping[int, float] = field(default_factory=dict)  # their variances, by sample
-    sizes: Mapping[str, float] = field(default_factory=dict)  # standard deviations of the flaws that are significant
-    errors: Mapping[str, float] = field(default_factory=dict)  # standard errors of the constants' logarithms
-    reference: np.ndarray | float = 0.0  # what the readings gain from a reference
-    patchiness: np.ndarray | float = 0.0  # from patchy tissue
-    shifts: np.ndarray | float = 0.0  # from misplaced electrodes, to first order
-    bends: np.ndarray | float = 0.0  # and to second order
+    variances: Mapping[str, float] = field(default_factory=dict)
+    outliers: Mapping[int, float] = field(default_factory=dict)
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    errors: Mapping[str, float] = field(default_factory=dict)
+    reference: np.ndarray | float = 0.0
+    patchiness: np.ndarray | float = 0.0
+    shifts: np.ndarray | float = 0.0
+    bends: np.ndarray | float = 0.0
     gains: np.ndarray | float = 1.0
-    onset: np.ndarray | float = 0.0  # what they gain from a clock that does not start with the source
+    onset: np.ndarray | float = 0.0
 
     def distortion(self, among: Allowed = ALL) -> float:
         """The fraction by which these flaws may change a lesion's own signal."""

@@ -110,7 +110,16 @@ class MixedModel:
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """The variances of the components that are present, by key, and of the outliers, by sample."""
+    """One choice of a mixed model's components and outliers, with their variances.
+
+    Attributes
+    ----------
+    model : MixedModel
+    values : mapping of str to float
+        The variance of each component that is present, by key.
+    outliers : mapping of int to float
+        The further independent variance of each sample that is one.
+    """
 
     model: MixedModel
     values: Mapping[str, float]

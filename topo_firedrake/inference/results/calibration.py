@@ -29,21 +29,44 @@ Electrode = Mapping[str, object]
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Of one recording. With a baseline, `before` are the baseline's, and these are the changes since."""
+    """What one recording shows of its rig and its tissue. With a baseline, these are the changes since.
+
+    Attributes
+    ----------
+    stated, constants : mapping of str to float
+        The tissue's constants before and after the fit.
+    errors : mapping of str to float
+        The standard errors of the logarithms of those that were calibrated.
+    sizes : mapping of str to float
+        The standard deviation of each flaw that is significant, in the unit of its tolerance.
+    loose : sequence of Electrode
+        Those that were left out as outliers.
+    reference : Electrode, "average" or None
+        What the readings turn out to be taken against.
+    stated_reference : str or None
+        The case's, if the data's labels can confirm it.
+    tolerances : mapping of str to float
+        As stated, for each key of `errors` and `sizes`.
+    before : Calibration or None
+        The baseline's.
+    suspect : array (dim,) or None
+        Where a baseline seems to have an inclusion.
+    """
 
     stated: Mapping[str, float]
     constants: Mapping[str, float]
-    errors: Mapping[str, float]  # the standard errors of the logarithms of those constants that were calibrated
+    errors: Mapping[str, float]
     sizes: Mapping[str, float]
     loose: Sequence[Electrode]
     reference: Electrode | str | None
-    stated_reference: str | None  # its label, if the data's labels can confirm it
+    stated_reference: str | None
     tolerances: Mapping[str, float]
     before: "Calibration | None"
-    suspect: np.ndarray | None = None  # where a baseline seems to have an inclusion
+    suspect: np.ndarray | None = None
 
     @classmethod
     def of(cls, fit: Fit, before: "Calibration | None" = None) -> "Calibration":
+        """From a mode's nuisance parameters."""
         flaws, stated = fit.nuisances, fit.posterior.noise
         errors, recording = flaws.errors, stated.recording
         sizes = {name: size for name, size in flaws.sizes.items() if name in _SIZED + _RARE}
@@ -67,6 +90,7 @@ class Calibration:
         return math.hypot(self.errors.get(name, 0), self.before.error(name) if self.before else 0)
 
     def details(self) -> dict[str, object]:
+        """Its keys in a result."""
         first = self.before or self
         details: dict[str, object] = {
             "tissue": dict(self.constants),
@@ -85,6 +109,7 @@ class Calibration:
         return {**details, "drift": changes | sizes}
 
     def warnings(self) -> list[str]:
+        """Of electrodes left out, and of flaws that are too large to be trusted. The baseline's come first."""
         found, since = [] if self.before is None else self.before.warnings(), " since the baseline" * bool(self.before)
         if self.suspect is not None:
             found.append(

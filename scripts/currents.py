@@ -4,7 +4,6 @@ Each random rig has 16 electrodes, a baseline, and one to three small discs that
 Under mpiexec the ranks share out the rigs. Recordings are solved on finer meshes that follow the objects.
 """
 
-import argparse
 import math
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from flaws import GAP, moved_along, random_disc
-from study import Trial, between, markdown, outcome, print_study, random_flaws, summary, with_others
+from study import Trial, between, markdown, outcome, print_study, random_flaws, rig_options, summary, with_others
 
 import topo_firedrake as tf
 
@@ -97,12 +96,7 @@ def table(results):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rigs", type=int, default=60, help="how many (default: 60)")
-    parser.add_argument("--seed", type=int, default=0, help="of them all (default: 0)")
-    parser.add_argument("--most", type=int, choices=(1, 2, 3), default=3, help="objects on a rig (default: 3)")
-    parser.add_argument("--exact-rigs", action="store_true", help="with no flaw, though the case does not say so")
-    options = parser.parse_args()
+    options = rig_options(__doc__, 60)
     print_study(partial(run_trial, options), options.rigs, table)
 
 

@@ -3,13 +3,12 @@
 Under mpiexec the ranks share out the rigs. Recordings are solved in full in the flawed tissue, on a mesh of their own.
 """
 
-import argparse
 import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from study import Trial, between, outcome, print_study, random_flaws, side_by_side, summary, with_others
+from study import Trial, between, outcome, print_study, random_flaws, rig_options, side_by_side, summary, with_others
 
 import topo_firedrake as tf
 
@@ -154,12 +153,7 @@ def table(results):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rigs", type=int, default=200, help="how many (default: 200)")
-    parser.add_argument("--seed", type=int, default=0, help="of them all (default: 0)")
-    parser.add_argument("--most", type=int, choices=(1, 2, 3), default=3, help="lesions on a rig (default: 3)")
-    parser.add_argument("--exact-rigs", action="store_true", help="with no flaw, though the case does not say so")
-    options = parser.parse_args()
+    options = rig_options(__doc__, 200)
     print_study(partial(run_trial, options), options.rigs, table)
 
 

@@ -1,5 +1,6 @@
 """What the studies of random trials share: running them, placing small lesions, and scoring `locate`."""
 
+import argparse
 import json
 import math
 import sys
@@ -47,6 +48,16 @@ def print_study(run_trial, count, table):
     results = COMM_WORLD.allreduce(results)
     if COMM_WORLD.rank == 0:
         print(table(results))
+
+
+def rig_options(description, rigs):
+    """The command line of a study of random rigs, which by default has so many."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--rigs", type=int, default=rigs, help=f"how many (default: {rigs})")
+    parser.add_argument("--seed", type=int, default=1, help="of them all (default: 1)")
+    parser.add_argument("--most", type=int, choices=(1, 2, 3), default=3, help="inclusions on a rig (default: 3)")
+    parser.add_argument("--exact-rigs", action="store_true", help="with no flaw, though the case does not say so")
+    return parser.parse_args()
 
 
 def markdown(rows):

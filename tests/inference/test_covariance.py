@@ -12,7 +12,7 @@ from topo_firedrake.inference.search.scan import Scan, peaks
 
 SHAPE = SOURCES, SAMPLES = 3, 7
 any_structure = given(
-    seed=st.integers(0, 1000), local=st.integers(0, 4), shared=st.integers(0, 25), missing=st.integers(0, 12)
+    seed=st.integers(0, 1000), local=st.integers(0, 4), shared=st.integers(0, 80), missing=st.integers(0, 12)
 )
 
 
@@ -46,7 +46,8 @@ def test_the_parts_of_the_inverse_are_the_dense_ones(seed, local, shared, missin
     columns = random.normal(size=(2, *SHAPE))
     rows, blocks = rows_of(columns, "local"), np.einsum("smtm->mst", inverse.reshape(*SHAPE, *SHAPE))
     assert covariance.inverse_diagonal.ravel() == pytest.approx(inverse.diagonal(), abs=1e-9)
-    assert covariance.inverse_blocks == pytest.approx(blocks, abs=1e-9)
+    assert covariance.inverse_blocks() == pytest.approx(blocks, abs=1e-9)
+    assert covariance.inverse_blocks([4, 1]) == pytest.approx(blocks[[4, 1]], abs=1e-9)
     assert covariance.precisions(columns).ravel() == pytest.approx(np.sum(rows @ inverse * rows, axis=1), abs=1e-9)
 
 
@@ -56,7 +57,10 @@ def test_the_shared_coefficients_have_the_dense_posterior(seed, local, shared, m
     covariance, inverse, random = drawn(seed, local, shared, missing)
     values, rows = random.normal(size=SHAPE), rows_of(covariance.shared)
     assert covariance.whiten(values)[values.size :] == pytest.approx(rows @ inverse @ values.ravel(), abs=1e-9)
-    assert covariance.coefficient_covariance == pytest.approx(np.eye(shared) - rows @ inverse @ rows.T, abs=1e-9)
+    dense = np.eye(shared) - rows @ inverse @ rows.T
+    assert covariance.coefficient_covariance() == pytest.approx(dense, abs=1e-9)
+    assert covariance.coefficient_covariance(slice(1, 3)) == pytest.approx(dense[1:3, 1:3], abs=1e-9)
+    assert covariance.coefficient_variances == pytest.approx(dense.diagonal(), abs=1e-9)
 
 
 def test_other_shared_errors_leave_nothing_of_the_first():

@@ -158,7 +158,7 @@ def test_outliers_are_found_and_leave_the_noise_as_it_was(loose, size):
 def test_an_outliers_gain_is_the_change_of_the_deviance():
     model, values = drawn(0, True, shared=3, local=1), {"noise": 1.0, "shared": 9.0, "local": 1.0}
     model.residual[:, 6] += [9, -7, 8]
-    gains, variances = Variances(model, values)._outlier_tests()
+    gains, variances = Variances(model, values)._outlier_tests(slice(None))
     theirs = [dense_deviance(model, values) - dense_deviance(model, values, [own]) for own in enumerate(variances)]
     assert gains == pytest.approx(theirs, abs=1e-5)
     assert gains.argmax() == 6

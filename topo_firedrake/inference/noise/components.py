@@ -5,6 +5,7 @@ A key is a name and then any variant, as in "gains after". A flaw's name is that
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .reml import Component, Kind
 _QUIETEST = 0.05
 # A flaw's standard deviation is at most this, or else it could explain anything. The tissue's constants have a
 # logarithm's, places are in half-widths of the domain, and offsets and a reference in the size of the potential.
-_LARGEST = {"tissue": 1, "patchiness": 0.15, "sources": 0.3, "gains": 0.2, "places": 0.08, "offsets": 1, "reference": 3}
+_LARGEST = {"tissue": 1, "sources": 0.3, "gains": 0.2, "places": 0.08, "offsets": 1, "reference": 3}
 # The prior on that of a flaw which all samples share is uniform in its logarithm, down to this share of the largest.
 _SMALLEST = 3e-3
 # Patchiness has finer ripples than its columns, which add this share of its effect.
@@ -31,6 +32,9 @@ _SCATTER = 0.3
 _MEAN_ERROR = 2
 # Up to this many sources err each by itself. More would take too many columns.
 _APART = 10
+
+# The columns of each lesion's discrepancy, for as long as it lasts. Most moves of the search change only one lesion.
+_COLUMNS = WeakKeyDictionary[Lesion, np.ndarray]()
 
 
 def name_of(key: str) -> str:
@@ -64,7 +68,10 @@ def discrepancy_components(
     """
     components = {}
     for index, (lesion, own) in enumerate(zip(lesions, prediction.contributions, strict=True)):
-        columns = np.concatenate([_own_changes(model, lesion, own.signal), _nearby_signals(model, lesion, own.signal)])
+        if lesion not in _COLUMNS:
+            parts = _own_changes(model, lesion, own.signal), _nearby_signals(model, lesion, own.signal)
+            _COLUMNS[lesion] = np.concatenate(parts)
+        columns = _COLUMNS[lesion]
         variance = (own.error / 2 + distortion) ** 2 + TINY  # a bound counts as two standard deviations
         components[f"discrepancy {index}"] = Component(columns, "shared", variance, variance)
         if may_be_irregular:
@@ -103,7 +110,7 @@ def _own_changes(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.
 def _nearby_signals(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.ndarray:
     """The principal components of the signals of small lesions around this one, together as long as its own."""
     candidates = model.rig.candidates
-    levels = Lesion.level(lesion, candidates)
+    levels = Lesion.level(lesion, candidates).round(6)  # around a candidate they tie, and rounding must not choose
     near = np.argsort(-levels, kind="stable")[: max(np.count_nonzero(levels > -0.5), _FEWEST)]
     signals = model.signals(()).at(near[:: 1 + len(near) // _MOST])
     # Those near the boundary would otherwise outweigh the rest.
@@ -139,7 +146,7 @@ def flaw_components(
     if errors.patchiness is not None and (stated("patchiness") or is_free("patchiness")):
         patchiness = errors.patchiness()  # a mixture of correlation lengths, as in a Matérn field
         deviations = np.sqrt(patchiness.variances.mean(axis=0))[:, None, None]
-        effects["patchiness"] = Effect(deviations * patchiness.signals, _LARGEST["patchiness"])
+        effects["patchiness"] = Effect(deviations * patchiness.signals, patchiness.largest)
     for key, effect in effects.items():
         least, largest = stated(name_of(key)) ** 2, is_free(name_of(key)) * effect.largest**2
         if not (least or largest):

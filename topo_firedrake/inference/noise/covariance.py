@@ -7,6 +7,8 @@ import numpy as np
 
 # Added to the diagonal of a matrix in proportion, so that rounding cannot make it indefinite.
 _JITTER = 1e-13
+# A triangular matrix is inverted by halves down to this size, since numpy inverts only general ones.
+_BLOCK = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Covariance:
         The last k entries are the posterior means of the shared coefficients, and the others what those leave.
         """
         flat = self._without_local(values * self.roots).reshape(*values.shape[:-2], self.roots.size)
-        coefficients = flat @ self._basis.T @ self._inverse_factor
+        coefficients = flat @ self._rows.T @ self._inverse_factor.T @ self._inverse_factor
         return np.concatenate([flat - coefficients @ self._rows, coefficients], axis=-1)
 
     def solve(self, values: np.ndarray) -> np.ndarray:
@@ -65,16 +67,20 @@ class Covariance:
         local, shared = np.log1p(self._local_axes[1]).sum(), -2 * np.log(self._inverse_factor.diagonal()).sum()
         return float(np.log(self.diagonal[self.is_read]).sum() + local + shared)
 
+    def coefficient_covariance(self, which: slice = slice(None)) -> np.ndarray:
+        """The posterior covariance of these shared coefficients."""
+        return self._inverse_factor[:, which].T @ self._inverse_factor[:, which]
+
     @cached_property
-    def coefficient_covariance(self) -> np.ndarray:
-        """The posterior covariance of the shared coefficients, of shape (k, k)."""
-        return self._inverse_factor.T @ self._inverse_factor
+    def coefficient_variances(self) -> np.ndarray:
+        """Its diagonal, for all of them."""
+        return np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
 
     @cached_property
     def corrections(self) -> tuple[np.ndarray, np.ndarray]:
         """Local and shared arrays a and b, for which C⁻¹ = 1 / diagonal - Σ a aᵀ - Σ b bᵀ."""
         axes, variances = self._local_axes
-        shared = self._without_local(self._basis.reshape(self.shared.shape))
+        shared = self._without_local((self._inverse_factor @ self._rows).reshape(self.shared.shape))
         return axes * self.roots / np.sqrt(1 + variances), shared * self.roots
 
     def precisions(self, columns: np.ndarray) -> np.ndarray:
@@ -89,11 +95,10 @@ class Covariance:
     def inverse_diagonal(self) -> np.ndarray:
         return self.roots**2 - sum(np.einsum("ksm,ksm->sm", part, part) for part in self.corrections)
 
-    @cached_property
-    def inverse_blocks(self) -> np.ndarray:
-        """The diagonal blocks of C⁻¹, of shape (samples, sources, sources)."""
-        rows = np.ascontiguousarray(np.concatenate(self.corrections).T)
-        return self.roots.T[:, None] ** 2 * np.eye(len(self.roots)) - rows @ rows.swapaxes(1, 2)
+    def inverse_blocks(self, samples: list[int] | slice = slice(None)) -> np.ndarray:
+        """The diagonal blocks of C⁻¹ for these samples, of shape (samples, sources, sources)."""
+        rows = np.concatenate([own[..., samples].T for own in self.corrections], axis=2)
+        return self.roots.T[samples, None] ** 2 * np.eye(len(self.roots)) - rows @ rows.swapaxes(1, 2)
 
     @cached_property
     def _local_axes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -118,9 +123,15 @@ class Covariance:
     def _inverse_factor(self) -> np.ndarray:
         """The inverse Cholesky factor of the shared coefficients' posterior precision."""
         precision = self._rows @ self._rows.T
-        precision[np.diag_indices_from(precision)] = 1 + (1 + _JITTER) * precision.diagonal()
-        return np.linalg.inv(np.linalg.cholesky(precision))
+        np.fill_diagonal(precision, 1 + (1 + _JITTER) * precision.diagonal())
+        return _triangular_inverse(np.linalg.cholesky(precision))
 
-    @cached_property
-    def _basis(self) -> np.ndarray:
-        return self._inverse_factor @ self._rows
+
+def _triangular_inverse(lower: np.ndarray) -> np.ndarray:
+    if len(lower) <= _BLOCK:
+        return np.linalg.inv(lower)
+    inverse, half = np.zeros_like(lower), len(lower) // 2
+    first = inverse[:half, :half] = _triangular_inverse(lower[:half, :half])
+    second = inverse[half:, half:] = _triangular_inverse(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse

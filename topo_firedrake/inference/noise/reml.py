@@ -197,8 +197,7 @@ class Variances:
 
     def error(self, key: str) -> float:
         """The posterior standard deviation of a shared component's first coefficient."""
-        first = self._slices[key].start
-        return math.sqrt(self.values[key] * self.covariance.coefficient_covariance[first, first])
+        return math.sqrt(self.values[key] * self.covariance.coefficient_variances[self._slices[key].start])
 
     def second_moments(self, key: str) -> np.ndarray:
         """The posterior mean of b bᵀ, for the coefficients b of a shared component that is absent.
@@ -216,7 +215,7 @@ class Variances:
         """How far the deviance would rise without a component that is present, by the Savage-Dickey ratio."""
         if self.model.components[key].kind == "shared":
             own, means = self._slices[key], self.coefficients(key) / math.sqrt(self.values[key])
-            block = self.covariance.coefficient_covariance[own, own]
+            block = self.covariance.coefficient_covariance(own)
             return float(means @ np.linalg.solve(block, means) + np.linalg.slogdet(block)[1])
         precisions, squares = self._spectrum(key)
         left = np.maximum(1 - self.values[key] * precisions, _PRECISION**2)
@@ -243,7 +242,7 @@ class Variances:
         values = {key: float(variance) for key, (gain, variance) in found.items() if gain > max(leading / 2, 0)}
         outliers = {}
         if with_outliers:
-            gains, variances = self._outlier_tests(is_robust=True)
+            gains, variances = self._outlier_tests(slice(None), is_robust=True)
             room = int(_MOST_OUTLIERS * self.covariance.is_read.any(axis=0).sum())
             order = [int(at) for at in np.argsort(-gains)[:room] if at not in tried and at not in self.outliers]
             least = max(self._outlier_penalty + first, gains[order[0]] / len(gains) if order else 0)
@@ -257,7 +256,7 @@ class Variances:
         """Without the outliers that do not earn their penalty, or else the optional component that least does."""
         last = self.model.first_flaw * (self._flaw_count == 1)
         if self.outliers:
-            gains = self._outlier_tests()[0]
+            gains = dict(zip(self.outliers, self._outlier_tests([*self.outliers])[0], strict=True))
             kept = {at: own for at, own in self.outliers.items() if gains[at] > self._outlier_penalty + last}
             if len(kept) < len(self.outliers):
                 return replace(self, outliers=kept)
@@ -271,29 +270,30 @@ class Variances:
         weakest = min(earned, key=earned.__getitem__)
         return replace(self, values={key: own for key, own in self.values.items() if key != weakest})
 
-    def _outlier_tests(self, *, is_robust: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """How far a variance of its own lowers the deviance, for each sample; and that variance.
+    def _outlier_tests(self, samples: list[int] | slice, *, is_robust: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """How far a variance of its own lowers the deviance, for each of these samples; and that variance.
 
         Each is compared with what the others predict. Outliers that are not yet known swell the estimate of the noise
         and so hide each other, unless the test `is_robust`: then the median sample sets the scale.
         """
-        covariance, is_read = self.covariance, self.covariance.is_read.T
-        blocks, counts = covariance.inverse_blocks, is_read.sum(axis=1)
+        covariance, is_read = self.covariance, self.covariance.is_read.T[samples]
+        blocks, counts = covariance.inverse_blocks(samples), is_read.sum(axis=1)
+        outlying = self._outlying[samples, None]
         # Missing readings get a huge variance, under which they count for nothing.
         filler = _PRECISION * np.einsum("mss->m", blocks)[:, None] + TINY
         precisions, axes = np.linalg.eigh(blocks + (filler * ~is_read)[:, None] * np.eye(is_read.shape[1]))
         precisions = np.maximum(precisions, _PRECISION**2 * filler)
-        squares = (np.einsum("mst,sm->mt", axes, self._weighted) / precisions) ** 2
-        least = np.where(is_read, covariance.diagonal.T - self._outlying[:, None], np.inf).min(axis=1, keepdims=True)
-        expected = np.maximum(1 / precisions - self._outlying[:, None], np.where(counts[:, None], least, 1))
+        squares = (np.einsum("mst,sm->mt", axes, self._weighted[:, samples]) / precisions) ** 2
+        least = np.where(is_read, covariance.diagonal.T[samples] - outlying, np.inf).min(axis=1, keepdims=True)
+        expected = np.maximum(1 / precisions - outlying, np.where(counts[:, None], least, 1))
         if is_robust:
             ratios = np.sort((np.sum(squares / expected, axis=1) / np.maximum(counts - 2 / 3, TINY))[counts > 0])
             noise = [own.least / self.values[key] for key, own in self._independent.items()]
             known = np.mean(self.model.floor[is_read.T] / covariance.diagonal[is_read.T])
             expected = expected * min(max(ratios[len(ratios) // 2], known, *noise), 1)
         # Directions in which a sample may move anyway say least about its own variance.
-        own = np.maximum(np.sum((squares - expected) / (expected + self._outlying[:, None]) ** 2, axis=1), 0)
-        own /= np.sum((expected + self._outlying[:, None]) ** -2.0, axis=1)
+        own = np.maximum(np.sum((squares - expected) / (expected + outlying) ** 2, axis=1), 0)
+        own /= np.sum((expected + outlying) ** -2.0, axis=1)
         total = expected + own[:, None]
         return np.sum(squares / expected - squares / total - np.log(total / expected), axis=1), own
 
@@ -316,7 +316,7 @@ class Variances:
             changes[is_free] = units * np.linalg.solve(correlations, units * (seen - expected)[is_free])
         outliers, promise = self.outliers, float(np.abs(seen - expected) @ np.abs(np.maximum(changes, -1))) / 2
         if outliers:
-            own = self._outlier_tests()[1]
+            own = dict(zip(outliers, self._outlier_tests([*outliers])[1], strict=True))
             outliers = {at: max(float(own[at]), variance * _PRECISION) for at, variance in outliers.items()}
             changed = [math.log(outliers[at] / variance) ** 2 for at, variance in self.outliers.items() if own[at]]
             promise += sum(changed) / len(outliers) / 4
@@ -352,7 +352,7 @@ class Variances:
         for key, variance in self.values.items():
             if key in self._slices:
                 means = self._whitened[self.model.residual.size :][self._slices[key]]
-                left = self.covariance.coefficient_covariance.diagonal()[self._slices[key]]
+                left = self.covariance.coefficient_variances[self._slices[key]]
                 moments[key] = means @ means / variance, max(np.sum(1 - left), 0) / variance
             else:
                 precisions, squares = self._spectrum(key)

@@ -57,6 +57,8 @@ def peaks(rig: Rig, scores: np.ndarray, least: float, count: int) -> list[int]:
     order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= least)]
     points, reach, found = rig.candidates[order], _NEIGHBOURHOOD * spacing(rig), list[int]()
     for rank, index in enumerate(order):
-        if len(found) < count and not (np.sum((points[:rank] - points[rank]) ** 2, axis=1) < reach**2).any():
+        if len(found) == count:
+            break
+        if not (np.sum((points[:rank] - points[rank]) ** 2, axis=1) < reach**2).any():
             found.append(int(index))
     return found

@@ -8,6 +8,8 @@ import pytest
 from support import bench, cli, error, is_covered, overlap, strict_json
 
 import topo_firedrake as tf
+from topo_firedrake.experiments.currents.problems import currents_problem, pads_of
+from topo_firedrake.experiments.runtime import Runtime
 from topo_firedrake.reports import text
 
 POOR, GOOD = tf.Polygon([(0.15, 0.1), (0.6, 0.1), (0.6, 0.5), (0.15, 0.5)]), tf.Disc(0.18, (-0.4, -0.3))
@@ -21,6 +23,18 @@ def noisy(data, seed=0, scale=1.0, level=2e-5):
 @cache
 def clean(shape=None, contrast=0.01):
     return tf.simulate(bench(inclusions=[shape] if shape else [], tissue=tf.Tissue(1, contrast, 0)))
+
+
+def both_kinds():
+    """`simulate` gives all objects one contrast, so this sets each cell's."""
+    pads, rows = pads_of(bench(inclusions=[POOR, GOOD])), clean()
+    with currents_problem(Runtime(), pads, pads.sizing(is_simulated=True), pads.case.inclusions) as forward:
+        centroids = forward.grid.simplices.centroids
+        contrasts = np.select([POOR.contains(centroids), GOOD.contains(centroids)], [0.01, 50], 1)
+        tensors = contrasts[:, None, None] * forward.pulled_back(pads.setting)
+        transfer = forward.solve(tensors, pads.setting.contacts)[-16:]
+    a, b, m, n = (own.astype(int) - 1 for own in (rows.a, rows.b, rows.m, rows.n))
+    return replace(rows, voltage=transfer[m, a] - transfer[m, b] - transfer[n, a] + transfer[n, b])
 
 
 @cache
@@ -37,9 +51,7 @@ def test_the_demo(capsys, tmp_path):
 
 
 def test_objects_of_both_kinds_from_some_of_the_baselines_rows():
-    # They lie far enough apart for their signals to add.
-    both = replace(clean(), voltage=clean(POOR).voltage + clean(GOOD, 50.0).voltage - clean().voltage)
-    data = noisy(both, scale=1.3 * 1.02, level=1e-4)
+    data = noisy(both_kinds(), scale=1.3 * 1.02, level=1e-4)
     kept = ~np.any([own == "9" for own in (data.a, data.b, data.m, data.n)], axis=0)
     data = tf.Voltages(*(own[kept] for own in (data.a, data.b, data.m, data.n, data.current, data.voltage)))
     result = tf.recover_shape(UNKNOWN, data, baseline=noisy(clean(), 1, 1.3, 1e-4))
@@ -79,11 +91,14 @@ def test_a_stored_detector_holds_an_object_with_corners_within_its_error_bars():
     assert offset @ np.linalg.solve(result.inclusions[0].center_covariance, offset) < 5.991
 
 
-def test_a_long_object_is_found_as_one():
+@pytest.mark.parametrize(("level", "rivals"), [(2e-5, []), (1e-4, [2])])
+def test_a_long_object_is_found_as_one(level, rivals):
+    # So weak a contrast is unlikely beforehand. Under more noise, two strong objects in a row read much the same.
     rod = tf.Ellipse((0.3, 0.15), (0.3, -0.2), 40)
-    data, baseline = noisy(clean(rod, 0.4), level=1e-4), noisy(clean(), 1, level=1e-4)
+    data, baseline = noisy(clean(rod, 0.4), level=level), noisy(clean(), 1, level=level)
     result = tf.locate(UNKNOWN, data, baseline=baseline)
-    assert (len(result.inclusions), result.warnings) == (1, [])
+    assert (len(result.inclusions), [len(own.inclusions) for own in result.alternatives]) == (1, rivals)
+    assert all("other answers" in warning for warning in result.warnings)
     assert result.inclusions[0].semi_axes == pytest.approx([0.3, 0.15], rel=0.1)
 
 

@@ -9,6 +9,7 @@ from support import bench, meshed
 import topo_firedrake as tf
 from topo_firedrake.experiments.currents.fitting import CurrentsFitter
 from topo_firedrake.experiments.currents.pads import Pads
+from topo_firedrake.experiments.currents.pattern import Pattern
 from topo_firedrake.experiments.currents.problems import currents_problem
 from topo_firedrake.experiments.currents.response import Setting
 from topo_firedrake.experiments.runtime import Runtime
@@ -99,3 +100,14 @@ def test_the_full_equations_have_the_true_signal_and_its_derivatives():
     assert abs(shift) * 0.25 < bias * cell
     assert np.linalg.norm(error - shift * growth) < 0.02 * np.linalg.norm(recording.signal)
     assert np.linalg.norm(np.tensordot(step, prediction.jacobian, 1) - change) < 1e-3 * np.linalg.norm(change)
+
+
+@pytest.mark.parametrize("steps", [[1], [4], [1, 3]])
+def test_the_redundancy_is_the_readings_over_their_rank_in_a_symmetric_transfer_matrix(steps):
+    step, a, m = np.array([(step, a, m) for step in steps for a in range(8) for m in range(8)]).T
+    b, n, each = (a + step) % 8, (m + 1) % 8, np.eye(8)
+    layout = tf.Measurements(tf.Disc(1.0).boundary_points(8), electrodes=np.arange(1, 9).astype(str))
+    pattern = Pattern.of(layout, [tf.Voltages(a + 1, b + 1, m + 1, n + 1, 1.0, np.ones(len(a)))])
+    products = (each[a] - each[b])[:, :, None] * (each[m] - each[n])[:, None]
+    rank = np.linalg.matrix_rank((products + products.swapaxes(1, 2)).reshape(len(a), -1))
+    assert pattern.redundancy == pytest.approx(len(a) / rank)

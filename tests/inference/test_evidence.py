@@ -1,6 +1,7 @@
 """A fit's log evidence, against exact Gaussian integrals and quadratures."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +11,9 @@ from scipy.special import logsumexp
 
 import topo_firedrake as tf
 from topo_firedrake.inference.forward import Contribution, Prediction
+from topo_firedrake.inference.lesions.contrast import Contrast
 from topo_firedrake.inference.posterior.count import detection_threshold
 from topo_firedrake.inference.posterior.optimiser import optimised
-from topo_firedrake.inference.search.search import _linearised
 
 # The prior's probability that a lesion is round, and its standard deviation of each stretch.
 ROUND, STRETCH = 0.75, 0.8
@@ -79,7 +80,7 @@ def test_a_linear_step_foresees_the_evidence_at_the_mode():
     model = Tangent()
     signal = model.signal(ellipse(0.505, 0.2, 0.0702, 0.3, 0), noise=QUIET)
     start = model.empty(signal, count=1).with_lesions([model.about])
-    foreseen, mode = _linearised(start), optimised(start.rescaled())
+    foreseen, mode = replace(start.rescaled(), is_linearised=True), optimised(start.rescaled())
     assert mode.log_evidence > start.rescaled().log_evidence + 1
     assert foreseen.log_evidence == pytest.approx(mode.log_evidence, abs=1e-3)
     assert foreseen.center(0)[0] == pytest.approx(mode.lesions[0].center, abs=1e-4)
@@ -95,3 +96,15 @@ def test_the_order_of_the_lesions_does_not_matter():
     assert first.without(0).rescaled().log_evidence == pytest.approx(
         empty.with_lesions(lesions[1:]).rescaled().log_evidence
     )
+
+
+@pytest.mark.parametrize(
+    ("is_free_form", "other", "count", "is_ruled_out"),
+    [(False, 0.02, None, True), (False, 0.02, 2, False), (True, 0.02, None, False), (True, 50, None, True)],
+    ids=["ellipses", "ellipses that were asked for", "shapes of one kind", "a plastic and a metal shape"],
+)
+def test_only_shapes_of_one_kind_may_overlap(is_free_form, other, count, is_ruled_out):
+    empty, plastic = PLATE.empty(PLATE.signal(), count=count), Contrast.either()
+    lesions = [disc(0, 0, 0.2, contrast=plastic), disc(0.25, 0, 0.1, contrast=replace(plastic, value=other))]
+    fit = replace(empty, posterior=replace(empty.posterior, is_free_form=is_free_form), lesions=lesions)
+    assert fit.is_ruled_out == is_ruled_out

@@ -70,3 +70,12 @@ def test_no_step_in_the_region_beats_the_chosen_one(seed, rank, region):
     gains = np.sum(steps * (2 * descent - steps @ hessian), axis=1)
     assert np.linalg.norm(steps[0]) <= 1.01 * region
     assert gains[0] >= gains.max() - 1e-9 * abs(gains[0])
+
+
+def test_a_lesion_at_the_end_of_the_prior_does_not_hold_up_the_others():
+    too_shallow = disc(-0.95, 0, 0.1)
+    start = PLATE.empty(PLATE.signal(too_shallow, TRUTH)).with_lesions([disc(-0.9, 0, 0.1), disc(0.1, 0.2, 0.04)])
+    stuck = optimised(optimised(start))
+    (first, _), (hessian, descent) = stuck.lesions, stuck.normal_equations
+    assert first.depth == pytest.approx(0.7 * first.radius, rel=0.02)
+    assert descent[3:] @ np.linalg.solve(hessian[3:, 3:], descent[3:]) < 0.1**2  # squared standard deviations

@@ -36,6 +36,14 @@ def test_mirror_images_are_equally_probable(y):
     assert any("other answers" in warning for warning in result.warnings)
 
 
+def test_mirror_images_stay_equally_probable_beside_a_flaw():
+    model = Plate(is_mirrored=True)
+    signal = model.signal(disc(0.33, 0.45, 0.1)) + np.random.default_rng(1).normal(0, 0.003, 32)
+    result = model.search_cheaply(signal, tolerances=tf.Tolerances()).result()
+    assert result.details["flaws"]
+    assert (result.probability, result.alternatives[0].probability) == pytest.approx((0.5, 0.5), abs=0.05)
+
+
 @pytest.mark.parametrize(("truths", "count"), [([], 1), (ONE, 0), (ONE, 1), (ONE, 2), (TWO, 1), (TWO, 2)])
 def test_a_fixed_count_holds_in_every_mode(truths, count):
     estimate = PLATE.search_cheaply(PLATE.signal(*truths), count=count)

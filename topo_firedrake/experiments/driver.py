@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from itertools import cycle
+from typing import TYPE_CHECKING, ClassVar
 
 from .. import limits
 from ..errors import InputError
@@ -48,11 +49,14 @@ class Found:
         From placing the electrodes on the boundary.
     warnings : sequence of str
         From reading the recording.
+    predictions_per_solve : int
+        How many predictions of the full equations count as one solve, in the progress and the limit of `shape`.
     """
 
     estimate: Estimate
     notes: Notes
     warnings: Sequence[str]
+    predictions_per_solve: ClassVar[int] = 1
 
     def full_equations(self) -> "AbstractContextManager[Meshed] | None":
         """The forward model that solves on a mesh around the lesions, if there is one."""
@@ -106,7 +110,7 @@ def shape(
         raise InputError("this experiment does not offer shape, which needs the full equations on a mesh; use locate")
     from ..physics.adaptive import Adaptive
 
-    history: list[float] = []
+    history, places = list[float](), cycle(range(found.predictions_per_solve))
     start = [lesion.center + CIRCLE @ lesion.frame for lesion in found.estimate.fit.lesions if lesion.dim == 2]
 
     def result(estimate: Estimate, unfinished: str | None, sampling: Sampling) -> Result:
@@ -117,6 +121,8 @@ def shape(
         return replace(own, details=details, warnings=warnings, _scene=replace(own._scene, start=start))
 
     def watch(best: Estimate) -> None:
+        if next(places):
+            return
         history.append(Residual(best.modes[0]).misfit)
         shown.say(f"solve {len(history)}: {_state(best)}")
         if callback is not None:

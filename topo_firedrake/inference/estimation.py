@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -94,7 +95,7 @@ def search_cheaply(
     InputError
         If there are too few readings.
     """
-    posterior, alone = assumptions.posterior(model, Recording.of(model, data, baseline)), None
+    posterior, alone, given = assumptions.posterior(model, Recording.of(model, data, baseline)), None, before
     usable = np.count_nonzero(posterior.noise.recording.repeats)
     if usable < (needed := (model.rig.surface.dim + 1) * (assumptions.count or 1) + (assumptions.noise is None)):
         cause = f"{usable} usable readings cannot fix a position and a size"
@@ -107,7 +108,7 @@ def search_cheaply(
     found = Estimate(_modes(posterior), before)
     if _has_unseen_average(data, found.fit):
         averaged = replace(assumptions, tolerances=replace(assumptions.tolerances, reference=True))
-        return search_cheaply(model, data, baseline, averaged)
+        return search_cheaply(model, data, baseline, averaged, given)
     if alone is not None and before is not None and _may_be_swapped(found):
         other = Estimate(_modes(replace(alone, count=None))).explanations[0]
         if other.inclusions and other.probability > CONFIDENT:
@@ -149,13 +150,15 @@ def search_fully(
 
     posterior = replace(posterior, watch=solved)
     starts = list(_starts(found))
-    fits = (_start(posterior, *own) for own in starts)
-    if has_outlines:
-        stretched = ((like, [own.stretched() for own in lesions], names) for like, lesions, names in starts if lesions)
-        ellipsoids = Estimate(Search().visit(_start(posterior, *own) for own in stretched) or found.modes)
-        starts = [*_starts(ellipsoids), *(own for own in starts if not own[1])]
-        fits = (_start(replace(posterior, is_free_form=True), *own) for own in starts)
-    return Estimate(search.run(fits), found.before, has_outlines)
+    if has_outlines:  # a free shape keeps the axes of its ellipsoid, so those are fitted first
+        ellipsoids = Search().visit(own.stretched().fit(posterior) for own in starts if own.lesions)
+        healthy = [own for own in starts if not own.lesions]
+        starts = list(_starts(Estimate(ellipsoids or found.modes)))
+        if (first := starts[0]).like.flaws - (plain := _plain_flaws(first.like)):  # they may stand in for the shape
+            starts.append(first._replace(flaws=plain))
+        starts += healthy
+        posterior = replace(posterior, is_free_form=True)
+    return Estimate(search.run(own.fit(posterior) for own in starts), found.before, has_outlines)
 
 
 def reaches_wall(found: Estimate) -> bool:
@@ -214,23 +217,39 @@ def _worth_solves(found: Estimate) -> list[Fit]:
     return [first, *(own for own in rivals if not (first.lesions and own.lesions and _is_nested(first, own)))]
 
 
-def _starts(found: Estimate) -> Iterator[tuple[Fit, list[Lesion], frozenset[str]]]:
-    """Each with the fit whose nuisance parameters it takes over, its lesions, and the components that it may have."""
+class _Start(NamedTuple):
+    """Where a search with the full equations begins."""
+
+    like: Fit  # whose nuisance parameters it takes over
+    lesions: list[Lesion]
+    flaws: set[str]  # those that it may have
+
+    def stretched(self) -> "_Start":
+        return self._replace(lesions=[own.stretched() for own in self.lesions])
+
+    def fit(self, posterior: Posterior) -> Fit:
+        empty = replace(posterior.empty(self.like), allowed=frozenset({*self.flaws, "irregularity"}))
+        return empty.adapted([posterior.lesion(own) for own in self.lesions]).rescaled()
+
+
+def _starts(found: Estimate) -> Iterator[_Start]:
+    """One for each explanation that is worth solves, and one on the wall if the main signal may come from there."""
     for fit in _worth_solves(found):
         lesions, names = list(_trusted(fit)), fit.nuisances.names
         # Other flaws may only have made up for a rough model's errors. The search adds them again if they are real.
-        plain = {*fit.model.constants, *{"reference"} & names}
+        plain = _plain_flaws(fit)
         is_on_wall = fit is found.fit and not fit.posterior.needs_solves and _may_be_on_wall(fit)
         if is_on_wall:
             others = [own for own in lesions if own.depth > 2 * own.radius]
             others = others[: (fit.posterior.count or len(others) + 1) - 1]
             on_wall = moves.on_wall(fit.posterior, fit.measured - fit.variances.effect(*plain))
-            yield fit, [on_wall, *others], frozenset({*plain, "irregularity"})
-        yield fit, lesions, frozenset({*(plain if lesions and (is_on_wall or fit.is_rough) else names), "irregularity"})
+            yield _Start(fit, [on_wall, *others], plain)
+        yield _Start(fit, lesions, plain if lesions and (is_on_wall or fit.is_rough) else names)
 
 
-def _start(posterior: Posterior, like: Fit, lesions: list[Lesion], allowed: frozenset[str]) -> Fit:
-    return replace(posterior.empty(like), allowed=allowed).adapted(list(map(posterior.lesion, lesions))).rescaled()
+def _plain_flaws(fit: Fit) -> set[str]:
+    """Those that change all readings alike, and so cannot pass for a part of a lesion."""
+    return {*fit.model.constants, *{"reference"} & fit.nuisances.names}
 
 
 def _is_nested(first: Fit, second: Fit) -> bool:

@@ -128,11 +128,14 @@ class Patchiness:
     variances : array (lengths, fields)
         Of the coefficients, for a random field of variance 1 with each correlation length.
     lengths : array (lengths,)
+    largest : float
+        The greatest standard deviation that the field may have, or else it could explain anything.
     """
 
     signals: np.ndarray
     variances: np.ndarray
     lengths: np.ndarray
+    largest: float = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +181,10 @@ class ErrorTerms:
         The standard deviation of a numerical error that is independent between readings.
     baseline_misfit : array or float
         The standard deviation by which the model misses a baseline that it was calibrated on.
+    signal_scatter : float
+        The share of the measured signal that neither lesions nor flaws can predict, as an independent error.
+    redundancy : float
+        How many readings there are for each that is independent. Those that repeat each other share the model's errors.
     """
 
     discretisation: np.ndarray
@@ -190,6 +197,8 @@ class ErrorTerms:
     effects: Mapping[str, Effect] | None = None
     scatter: np.ndarray | float = 0.0
     baseline_misfit: np.ndarray | float = 0.0
+    signal_scatter: float = 0.0
+    redundancy: float = 1.0
 
 
 class ForwardModel(Protocol):

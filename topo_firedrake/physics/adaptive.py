@@ -208,12 +208,12 @@ class Adaptive(FullModel):
 
 def _rim(lesion: Lesion, domain: Shape, coarsening: float) -> Rim:
     """Kept for as long as the lesion is, since several steps of a fit ask for it."""
-    if lesion not in _RIMS:
-        _RIMS[lesion] = Rim.of(lesion, domain, coarsening)
-    return _RIMS[lesion]
+    if coarsening not in (rims := _RIMS.setdefault(lesion, {})):
+        rims[coarsening] = Rim.of(lesion, domain, coarsening)
+    return rims[coarsening]
 
 
-_RIMS = WeakKeyDictionary[Lesion, Rim]()
+_RIMS = WeakKeyDictionary[Lesion, dict[float, Rim]]()
 
 
 @cache

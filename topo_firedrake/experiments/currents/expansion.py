@@ -18,12 +18,16 @@ from .response import Response
 _STEP = 1e-6
 # A signal errs by the first share, and by the second times (radius / depth)^dim, as the wall reflects its field.
 _ERROR, _REFLECTED = 0.03, 0.3
+# Real objects are neither uniform nor prisms. Without this share, flaws and further objects would be invented for that.
+_SCATTER = 0.015
 # A small lesion takes the candidates within about so many spacings, and any lesion those within so many of its radii.
 _BLUR, _REACH = 1.2, 2.2
 # Without a baseline, the mesh errs by this share of each reading: most of all at the electrodes' edges.
 _MESH_ERROR = 1e-3
 # With one, these flaws are calibrated, and are not expected to drift.
 _LASTING = ("contacts widened", "places each")
+# The largest patchiness unless the case states more. Beyond this it would stand in for any object.
+_PATCHINESS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,7 @@ class CurrentsExpansion:
     def errors(self) -> ErrorTerms:
         response, calibrated = self.response, self.calibrated
         effects = calibrated.wiring.effects(calibrated.transfer, self.conductivity, response.width)
-        patchiness = replace(response.patchiness, signals=self.read(response.patchiness.signals))
+        patchiness = replace(response.patchiness, signals=self.read(response.patchiness.signals), largest=_PATCHINESS)
         return ErrorTerms(
             discretisation=np.zeros_like(self.healthy),
             offsets=np.zeros(len(self.healthy)),
@@ -96,6 +100,8 @@ class CurrentsExpansion:
             patchiness=lambda: patchiness,
             effects={key: own for key, own in effects.items() if not (self.has_baseline and key in _LASTING)},
             baseline_misfit=calibrated.misfit(self.healthy) if self.has_baseline else 0.0,
+            signal_scatter=_SCATTER,
+            redundancy=calibrated.wiring.pattern.redundancy,
             scatter=0.0 if self.has_baseline else _MESH_ERROR * np.abs(self.healthy),
         )
 

@@ -34,6 +34,15 @@ class FoundOnBench(Found):
 class FoundCurrents(FoundOnBench):
     runtime: Runtime
     forward: "CurrentsForward"
+    # The equations are linear, so a prediction costs about one of the Newton steps that a stationary solve takes.
+    predictions_per_solve = 5
+
+    @property
+    def needs_refit(self) -> bool:
+        """The full equations gain nothing where the case itself is further off than the expansion."""
+        modes = self.estimate.explanations[0].modes
+        errors = [max((own.error for own in fit.prediction.contributions), default=1) for fit in modes]
+        return min(errors) > self.estimate.posterior.noise.signal_misfit
 
     @contextmanager
     def full_equations(self) -> Iterator["FullCurrents"]:

@@ -19,9 +19,8 @@ from .expansion import CurrentsExpansion
 from .forward import CurrentsForward
 
 # By dimension. Cells are blended whole, which needs fewer of them than a smeared surface does. A strong
-# contrast then acts as if its surface lay 0.05 to 0.15 cells further out. The scatter also allows for objects
-# that are neither uniform nor prisms, or else flaws and further objects would be invented for the difference.
-_FINENESS = {2: Fineness(coarsening=3, scatter=0.025, bias=0.07), 3: Fineness(coarsening=1.5, scatter=0.025, bias=0.07)}
+# contrast then acts as if its surface lay 0.05 to 0.15 cells further out. The expansion's errors hold the scatter.
+_FINENESS = {2: Fineness(coarsening=3, scatter=0, bias=0.07), 3: Fineness(coarsening=1.5, scatter=0, bias=0.07)}
 # By dimension, the fraction of a signal that is put down to its mesh, beyond what a shift of the surface takes up.
 _MESH_ERROR = {2: 3e-3, 3: 1e-2}
 # A mesh is kept while its cells are, on the whole, at most this many times larger than the spots ask.

@@ -64,6 +64,14 @@ class Pattern:
         tables, is_read = (own[..., pairs, :][..., drives] for own in (self.tables, self.is_read))
         return replace(self, pairs=self.pairs[pairs], tables=tables, is_read=is_read, **by_drive)
 
+    @property
+    def redundancy(self) -> float:
+        """How many readings there are for each that is independent of the others, by superposition and reciprocity."""
+        drives, pairs = self.signs(self.drives), self.signs(self.pairs)
+        driven, read, both = map(np.linalg.matrix_rank, (drives, pairs, np.vstack([drives, pairs])))
+        shared = driven + read - both
+        return max(float(self.is_read.sum() / (driven * read - shared * (shared - 1) / 2)), 1)
+
     def signs(self, electrodes: np.ndarray) -> np.ndarray:
         """For the pairs or the drives, a row each: 1 at its first electrode, and -1 at its second."""
         each = np.eye(len(self.layout.points))

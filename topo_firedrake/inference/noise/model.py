@@ -23,6 +23,8 @@ _SIGNAL_PRECISION = 1e-4
 # Measurements repeat far better than a model fits them. Unless the noise is stated, a signal is trusted no better than
 # the model fits the baseline; but at least to this share of its median size, so that a weak one still counts.
 _UNMODELLED = 0.5
+# The share of normal numbers within one standard deviation.
+_ONE_SIGMA = 0.68
 # A model that misses the baseline by some share misses a lesion's signal by about this many times that share.
 _SIGNAL_OVER_READINGS = 3
 # A constant's logarithm changes by at most the first in one estimate, and by at most the second from the case's.
@@ -164,9 +166,7 @@ class NoiseModel:
         if reference.any():  # relative noise may arise before the reference is subtracted, or after
             readings = np.maximum(np.abs(potentials), np.abs(readings))
         present = {name for name in start.sizes if name in allowed or self.stated(name)}
-        misfit = self.stated_model.errors.baseline_misfit if self.noise is None else 0.0
-        wrong = _SIGNAL_OVER_READINGS * float(np.mean(misfit) / (np.mean(np.abs(model.healthy)) + TINY))
-        distortion = math.hypot(start.distortion(present), before.distortion(), wrong)
+        distortion = math.hypot(start.distortion(present), before.distortion(), self.signal_misfit)
         components = {
             **noise_components(self.noise, readings, recording.repeats),
             **discrepancy_components(model, lesions, prediction, distortion, "irregularity" in allowed),
@@ -186,8 +186,7 @@ class NoiseModel:
         floor = errors.discretisation.var(axis=1, keepdims=True) + errors.scatter**2 + TINY
         floor = floor + (_ROUNDING * np.abs(readings).max(axis=1, keepdims=True)) ** 2
         floor = floor + _SIGNAL_PRECISION**2 * np.mean(signal**2, axis=1, keepdims=True)
-        if np.any(misfit):
-            floor = floor + np.minimum(misfit, _UNMODELLED * self._typical_signal) ** 2
+        floor = floor + self._unmodelled
         if lesions and isinstance(model, FullModel):
             floor = floor + model.scatter(lesions, prediction) ** 2
         floor = np.where(recording.repeats > 0, floor, np.inf)
@@ -233,11 +232,29 @@ class NoiseModel:
         return model, nuisances
 
     @cached_property
-    def _typical_signal(self) -> float:
-        """The median size of the measured signal, apart from a change of all readings in proportion."""
-        is_read = self.recording.repeats > 0
-        signal, healthy = self.recording.signal[is_read], self.stated_model.healthy[is_read]
-        return float(np.median(np.abs(signal - healthy * np.median(signal / (healthy + TINY)))))
+    def signal_misfit(self) -> float:
+        """The fraction of a lesion's signal that the forward model misses, to judge by how it fits the baseline."""
+        return _SIGNAL_OVER_READINGS * float(
+            np.mean(self._misfit) / (np.mean(np.abs(self.stated_model.healthy)) + TINY)
+        )
+
+    @property
+    def _misfit(self) -> np.ndarray | float:
+        return self.stated_model.errors.baseline_misfit if self.noise is None else 0.0
+
+    @cached_property
+    def _unmodelled(self) -> np.ndarray | float:
+        """The variance of what no model fits. It goes with the measured signal, and so is the same for every mode."""
+        errors, healthy, misfit = self.stated_model.errors, self.stated_model.healthy, self._misfit
+        if not (errors.signal_scatter or np.any(misfit)):
+            return 0.0
+        signal = np.ma.masked_where(self.recording.repeats == 0, self.recording.signal)
+        sizes = np.abs(signal - healthy * np.ma.median(signal / (healthy + TINY)))  # less a change in proportion
+        # A quantile stands for each source's standard deviation, which a dead sample would swell.
+        spreads = np.array([np.quantile(row.compressed(), _ONE_SIGMA) if row.count() else 0 for row in sizes])
+        return (errors.signal_scatter * spreads[:, None]) ** 2 + np.minimum(
+            misfit, _UNMODELLED * np.ma.median(sizes)
+        ) ** 2
 
     def _logs(self, model: ForwardModel) -> dict[str, float]:
         return {name: math.log(value / self.stated_model.constants[name]) for name, value in model.constants.items()}

@@ -139,6 +139,11 @@ class Fit:
         jacobian = np.delete(self.prediction.jacobian, self.slices[index], axis=0)
         return replace(self, lesions=lesions, prediction=Prediction(signal, jacobian, contributions))
 
+    @cached_property
+    def remainders(self) -> list["Fit"]:
+        """Without each lesion in turn, and with the variances estimated again."""
+        return [self.without(index).rescaled() for index in range(len(self.lesions))]
+
     def rescaled(self) -> "Fit":
         """With the likeliest variances of the components that it has, less those that it no longer needs."""
         return self.with_variances(self._variances(self.nuisances).pruned())
@@ -152,6 +157,8 @@ class Fit:
         variances = self._variances(start).selected()
         model, nuisances = self.posterior.noise.estimates(self.model, variances)
         fit = replace(self, model=model, variances=variances, nuisances=nuisances, _shared={})
+        if nuisances.distortion() < start.distortion() / 2:  # the discrepancy still allows for a flaw that has gone
+            fit = fit.rescaled()
         change = max(
             (abs(math.log(model.constants[name] / own)) for name, own in self.model.constants.items()), default=0
         )
@@ -180,9 +187,9 @@ class Fit:
         return [slice(*ends) for ends in pairwise([0, *accumulate(len(lesion.scales) for lesion in self.lesions)])]
 
     @property
-    def overlaps(self) -> int:
-        """How many pairs of lesions overlap."""
-        return sum(a.nearness(b) > 0 for a, b in combinations(self.lesions, 2))
+    def overlaps(self) -> list[tuple[Lesion, Lesion]]:
+        """The pairs of lesions that overlap."""
+        return [(a, b) for a, b in combinations(self.lesions, 2) if a.nearness(b) > 0]
 
     @property
     def is_rough(self) -> bool:
@@ -196,9 +203,12 @@ class Fit:
 
     @property
     def is_ruled_out(self) -> bool:
-        """By the prior. Ellipsoids do not overlap, unless the user asks for more than there are."""
-        may_overlap = self.posterior.count is not None or self.posterior.is_free_form
-        return bool(self.overlaps and not may_overlap) or any(own.is_contrast_near_stated for own in self.lesions)
+        """By the prior. Only free shapes of one kind may overlap, unless the user asks for more than there are."""
+        may_merge = [
+            self.posterior.is_free_form and a.contrast.is_better == b.contrast.is_better for a, b in self.overlaps
+        ]
+        is_crowded = self.posterior.is_count_free and not all(may_merge)
+        return is_crowded or any(own.is_contrast_near_stated for own in self.lesions)
 
     @property
     def undetectable_index(self) -> int | None:
@@ -219,6 +229,13 @@ class Fit:
         """Its discrete choices: how many parameters each lesion has, the optional components, and the outliers."""
         optional = {key for key in self.variances.values if self.variances.model.components[key].is_optional}
         return sorted(len(lesion.scales) for lesion in self.lesions), optional, set(self.variances.outliers)
+
+    @property
+    def flaws(self) -> set[str]:
+        """The names of those that it has beyond what the case states, with "loose" for outliers."""
+        _, optional, outliers = self.structure
+        names = {name_of(key) for key in optional if self.variances.model.components[key].is_flaw}
+        return names | {"loose"} if outliers else names
 
     @cached_property
     def measured(self) -> np.ndarray:
@@ -289,8 +306,27 @@ class Fit:
             others = np.vstack([np.delete(jacobian, own, 0), *errors[:index], *errors[index + 1 :]])
             changes = np.linalg.solve(others @ others.T + np.eye(len(others)), others @ signal)
             scores.append(math.hypot(np.linalg.norm(signal - changes @ others), np.linalg.norm(changes)))
-        strays = (_STRAY * self.scores * [own.error for own in self.prediction.contributions]) ** 2
-        return np.array(scores) / np.sqrt(1 + strays.sum() - strays)
+        depths = np.array([lesion.depth for lesion in self.lesions])
+        return np.array(scores) / self.overdispersion(depths, 1 - np.eye(len(depths)))
+
+    def overdispersion(self, depths: np.ndarray, counted: np.ndarray | float = 1) -> np.ndarray:
+        """The standard deviation of a z-score at each depth where there is no lesion. Noise alone would give 1.
+
+        The model's errors add to that, since they are not independent between readings. A part of each lesion's may
+        look like a small lesion anywhere, and more near the electrodes, from which it fades as a dipole's field does.
+        `counted` says which lesions count at each depth.
+        """
+        errors, radius = self.model.errors, self.model.rig.electrode_radius
+        nearness = (radius / np.maximum(depths, radius + TINY))[:, None] ** 2
+        shares = [_STRAY * own.error for own in self.prediction.contributions] + errors.signal_scatter * nearness
+        repeated = (errors.redundancy - 1) * self.numerical_share * bool(self.lesions)
+        return np.sqrt(1 + repeated + np.sum(counted * (shares * self.scores) ** 2, axis=1))
+
+    @cached_property
+    def numerical_share(self) -> float:
+        """Of the independent errors' variance, that which stands for the model and its mesh."""
+        covariance = self.background_covariance
+        return float(np.mean(self.variances.model.floor[covariance.is_read] / covariance.diagonal[covariance.is_read]))
 
     @cached_property
     def likelihood(self) -> Likelihood:

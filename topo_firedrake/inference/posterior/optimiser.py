@@ -17,6 +17,8 @@ _POOR, _SHRUNK = 0.25, 0.35
 _GOOD, _GROWN = 0.6, 1.5
 # Curvatures below this fraction of the largest are rounding errors.
 _FLAT = 1e-14
+# A lesion stays where it is if even this share of its longest step would take it out of the prior.
+_STUCK = 1e-3
 # Newton's method finds the damping for a step's length to a percent in fewer steps than this.
 _DAMPING_STEPS = 8
 # A misfit counts as at most this many times the noise's variance, so that a poor start still moves.
@@ -59,29 +61,34 @@ def converged(fit: Fit, rival: float = -np.inf) -> Fit:
         if calibrated.undetectable_index is not None or (best and calibrated.overlaps and calibrated.is_ruled_out):
             return calibrated
         fit, effort = optimised(calibrated), effort_for(calibrated)
-        gain = fit.log_evidence - (best.log_evidence if best else -np.inf)
-        best = best if best and gain < -effort.settled else fit
-        is_settled = calibrated.cost - fit.cost < effort.settled and calibrated.is_calibrated
+        # A lesion that has moved leaves its discrepancy behind, where that may explain another one's signal for free.
+        mode = fit if abs(calibrated.cost - fit.cost) < effort.settled else calibrated
+        gain = mode.log_evidence - (best.log_evidence if best else -np.inf)
+        best = best if best and gain < -effort.settled else mode
+        is_settled = mode is fit and calibrated.is_calibrated
         if is_settled or gain < effort.settled or rival - fit.log_evidence > PATIENCE * gain:
             break
     return best or fit
 
 
-def optimised(fit: Fit) -> Fit:
+def optimised(fit: Fit, *, is_first: bool = False) -> Fit:
     """With lesions at the nearest minimum of the cost, under the same variances.
 
     A lesion is the one of its kind that fits best, and irregularity is what that leaves (Plumlee, 2017). So the cost
-    leaves irregularity out, or it could stand in for a part of the lesion.
+    leaves irregularity out, or it could stand in for a part of the lesion. A run that `is_first` stops early, since
+    the variances are about to change.
     """
+    effort = effort_for(fit)
+    effort = replace(effort, tolerance=effort.settled) if is_first else effort
     values = {key: own for key, own in fit.variances.values.items() if name_of(key) != "irregularity"}
     if len(values) == len(fit.variances.values):
-        return _minimum(fit)
-    best = _minimum(fit.with_variances(replace(fit.variances, values=values)))
+        return _minimum(fit, effort)
+    best = _minimum(fit.with_variances(replace(fit.variances, values=values)), effort)
     return replace(fit, lesions=best.lesions, prediction=best.prediction)
 
 
-def _minimum(fit: Fit) -> Fit:
-    effort, region, best = effort_for(fit), 1.0, fit
+def _minimum(fit: Fit, effort: Effort) -> Fit:
+    region, best = 1.0, fit
     for _ in range(effort.steps if fit.lesions else 0):
         tolerance = effort.tolerance * region  # a step that is only held short has not arrived
         trial, length, expected = _stepped(fit, region, tolerance)
@@ -104,18 +111,22 @@ def _minimum(fit: Fit) -> Fit:
 
 def _stepped(fit: Fit, region: float, tolerance: float) -> tuple[Fit, float, float]:
     """The fit after a step, if one is worth taking and can be predicted; the step's length; its promised gain."""
-    hessian, descent = fit.normal_equations
-    hessian, descent = fit.scales * hessian * fit.scales[:, None], fit.scales * descent
+    scales = fit.scales.copy()
     while True:
+        hessian, descent = scales * fit.normal_equations[0] * scales[:, None], scales * fit.normal_equations[1]
         step = _step_within(region, hessian, descent)
         length, expected = float(np.linalg.norm(step)), float(step @ (2 * descent - hessian @ step))
         if not expected > tolerance:
             return fit, length, expected
-        if lesions := moved_lesions(fit, fit.scales * step):
+        lesions = _moved(fit, scales * step)
+        if None not in lesions:
             with suppress(ComputationError):
-                fit = fit.with_lesions(lesions)
+                fit = fit.with_lesions(list(filter(None, lesions)))
             return fit, length, expected
-        region = length / 2
+        # The region shrinks only for a lesion that would leave the prior, or that one would hold up all others.
+        for own in (own for own, lesion in zip(fit.slices, lesions, strict=True) if lesion is None):
+            scales[own] *= np.linalg.norm(step[own]) / region / 2
+            scales[own] *= scales[own] > _STUCK * fit.scales[own]
 
 
 def _step_within(region: float, hessian: np.ndarray, descent: np.ndarray) -> np.ndarray:
@@ -133,6 +144,10 @@ def _step_within(region: float, hessian: np.ndarray, descent: np.ndarray) -> np.
 
 def moved_lesions(fit: Fit, step: np.ndarray) -> list[Lesion] | None:
     """After this step of all parameters; None if one of them leaves the prior."""
-    parts = zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True)
-    lesions = [lesion.moved(step[own], contribution.spacing) for lesion, own, contribution in parts]
+    lesions = _moved(fit, step)
     return None if None in lesions else list(filter(None, lesions))
+
+
+def _moved(fit: Fit, step: np.ndarray) -> list[Lesion | None]:
+    parts = zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True)
+    return [own.moved(step[at], part.spacing) if step[at].any() else own for own, at, part in parts]

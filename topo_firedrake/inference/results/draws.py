@@ -77,7 +77,9 @@ def _sampled(fit: Fit, modes: Sequence[Fit], count: int, random: np.random.Gener
             return -math.inf
         trial = fit.with_lesions(lesions)
         return (
-            -trial.cost / 2 if trial.overlaps <= fit.overlaps and trial.partial_scores.min() > threshold else -math.inf
+            -trial.cost / 2
+            if len(trial.overlaps) <= len(fit.overlaps) and trial.partial_scores.min() > threshold
+            else -math.inf
         )
 
     steps, log_integral = sample(log_density, fit.step, fit.parameter_covariance, count, random)

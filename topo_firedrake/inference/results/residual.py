@@ -52,14 +52,6 @@ class Residual:
         """The root mean square of the whitened residual, which is about 1 if that is noise."""
         return math.sqrt(self.chi_square / max(self.freedom, 1))
 
-    @cached_property
-    def numerical_share(self) -> float:
-        """Of the independent errors' variance, that which stands for the mesh."""
-        background = self.fit.background_covariance
-        return float(
-            np.mean(self.fit.variances.model.floor[background.is_read] / background.diagonal[background.is_read])
-        )
-
     @property
     def is_smooth(self) -> bool:
         """Noise, known or not, differs between neighbouring samples, and a wrong model's error does not."""
@@ -80,7 +72,7 @@ class Residual:
     @property
     def beyond_noise(self) -> float:
         """The same if the mesh's error counts as unexplained too. Where the noise is unknown, all of it does."""
-        share = self.is_noise_stated * (1 - self.numerical_share)
+        share = self.is_noise_stated * (1 - self.fit.numerical_share)
         return math.sqrt(max(self.chi_square - share * self._most_from_noise, 0))
 
     def radius_hidden_in(self, length: float) -> float:

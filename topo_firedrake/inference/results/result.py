@@ -15,7 +15,7 @@ from .explanations import LISTED, Explanation, explanations_of
 from .regions import Regions
 from .residual import Residual
 from .resolution import Sensitivity
-from .warnings import Diagnostics, flaws_of
+from .warnings import Diagnostics
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Estimate:
             details | diagnostics.calibration.details(),
             scene,
             probability=first.probability,
-            alternatives=[Alternative(it.probability, it.inclusions, sorted(flaws_of(it.modes[0]))) for it in others],
+            alternatives=[Alternative(it.probability, it.inclusions, sorted(it.modes[0].flaws)) for it in others],
         )
 
 
@@ -112,7 +112,7 @@ def _noise(fit: Fit) -> dict[str, float | bool]:
     # Noise below the mesh's error gets a variance of zero. What the fit leaves says more of it.
     left = float(np.nanmean((cleaned(fit) - fit.prediction.signal) ** 2 * repeats))
     relative = variances.values.get("noise relative", 0)
-    absolute = sum(parts.values()) if relative or Residual(fit).numerical_share < 1 / 2 else left
+    absolute = sum(parts.values()) if relative or fit.numerical_share < 1 / 2 else left
     return {"relative": relative**0.5, "absolute": absolute**0.5, "estimated": True}
 
 

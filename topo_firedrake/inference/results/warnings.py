@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -51,14 +52,14 @@ class Diagnostics:
     def warnings(self) -> list[str]:
         """For ellipsoids."""
         fit, misfit = self.fit, self._unexplained() or self._mesh_limit()
-        found = [misfit, self._rivals(), self._wrong_case(), *self._of_fit()]
+        found = [misfit, self._rivals(), self._wrong_case(), *self._of_fit(), self._closeness()]
         found += [warning for inclusion in self.explanations[0].inclusions for warning in self._of_inclusion(inclusion)]
         return list(filter(None, [*found, None if fit.lesions or misfit else self._blindness()]))
 
     def shape_warnings(self) -> list[str]:
         """For lesions of any shape."""
-        found, residual = [self._rivals()], self.residual
-        is_expected = residual.numerical_share > 1 / 2 and residual.misfit < 1  # within the model's known error
+        found, residual = [self._rivals(), self._wrong_case(), *self._of_fit()], self.residual
+        is_expected = self.fit.numerical_share > 1 / 2 and residual.misfit < 1  # within the model's known error
         signal = np.linalg.norm(self.fit.scores) * self.fit.noise_factor
         if residual.unexplained > _LEFT_BY_SHAPES * signal and not is_expected:
             found.append(
@@ -77,7 +78,7 @@ class Diagnostics:
         """That of an inclusion which the residual has room for, and which the discretisation error would hide."""
         fit, residual = self.fit, self.residual
         is_open = fit.posterior.count is None and (residual.is_noise_stated or not fit.lesions)
-        if residual.numerical_share < 1 / 2 or not is_open:
+        if self.fit.numerical_share < 1 / 2 or not is_open:
             return 0.0
         return min(residual.radius_hidden_in(residual.beyond_noise), self.detectable_radius)
 
@@ -103,7 +104,7 @@ class Diagnostics:
         if first.probability >= CONFIDENT or not others:
             return None
         places = " and ".join(checks.point_text(found.center, 3) for found in others[0].inclusions)
-        flaws = sorted(flaws_of(others[0].modes[0]) - flaws_of(self.fit))
+        flaws = sorted(others[0].modes[0].flaws - self.fit.flaws)
         rival = f"{len(others[0].inclusions)} inclusion(s) at {places}" if places else "no inclusion"
         rival += f", with flaws ({', '.join(flaws)})" * bool(flaws)
         chance = min(first.probability, CONFIDENT - 0.01)  # never rounded up to one that needs no warning
@@ -126,10 +127,14 @@ class Diagnostics:
             )
         if is_count_free and len(fit.lesions) == MOST_LESIONS:
             yield f"the search stops at {MOST_LESIONS} inclusions; if there are more, fix the number with --count"
-        if fit.overlaps and not is_count_free:
-            yield "the inclusions overlap, so the data hold fewer than were asked for"
-        elif any(a.nearness(b) > -0.7 for index, a in enumerate(fit.lesions) for b in fit.lesions[:index]):
-            yield f"some inclusions are so close that they may be parts of one. {_FOR_SHAPES}"
+
+    def _closeness(self) -> str | None:
+        fit = self.fit
+        if fit.overlaps and not fit.posterior.is_count_free:
+            return "the inclusions overlap, so the data hold fewer than were asked for"
+        if any(a.nearness(b) > -0.7 for a, b in combinations(fit.lesions, 2)):
+            return f"some inclusions are so close that they may be parts of one. {_FOR_SHAPES}"
+        return None
 
     def _mesh_limit(self) -> str | None:
         fit, radius = self.fit, self.radius_hidden_by_mesh
@@ -144,7 +149,7 @@ class Diagnostics:
 
     def _unexplained(self) -> str | None:
         fit, residual, left = self.fit, self.residual, self.residual.unexplained
-        if left <= 3 * (1 if residual.is_noise_stated else residual.numerical_share**0.5):
+        if left <= 3 * (1 if residual.is_noise_stated else self.fit.numerical_share**0.5):
             return None
         corners = [min(_CORNERS * own.radius / max(own.depth, own.radius), _MOST_CORNERS) for own in fit.lesions]
         errors = [own.error for own in fit.prediction.contributions]
@@ -225,13 +230,6 @@ class Diagnostics:
             f"{cause} too large for these sources and electrodes: the position of an inclusion of radius {radius:.2g} "
             "would be undetermined in most of the domain, so finding none does not rule one out"
         )
-
-
-def flaws_of(fit: Fit) -> set[str]:
-    """The names of those that it has beyond what the case states."""
-    components = fit.variances.model.components
-    keys = [key for key in fit.variances.values if components[key].is_flaw and components[key].is_optional]
-    return {key.split()[0] for key in keys} | ({"loose"} if fit.variances.outliers else set())
 
 
 def is_resolved(lesion: Lesion, contribution: Contribution) -> bool:

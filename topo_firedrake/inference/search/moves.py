@@ -32,13 +32,14 @@ def births(fit: Fit) -> Iterator[list[Lesion]]:
     posterior, rig, covariance = fit.posterior, fit.model.rig, fit.variances.covariance
     scan = Scan(fit.model.signals(fit.lesions), covariance)
     signed = scan.scores(fit.residual)
-    scores = np.abs(signed) if posterior.contrast.is_either else signed.copy()
+    strengths = np.abs(signed) if posterior.contrast.is_either else signed
+    scores = strengths / fit.overdispersion(rig.depths)
     for lesion in fit.lesions:
         scores[lesion.level(rig.candidates) > _COVERED] = -np.inf
     highest = scores.max()
     least = _least_score(fit, highest)
     for peak in peaks(rig, scores, least, 1 if posterior.needs_solves else _PEAKS) if highest > -np.inf else ():
-        radius = float(equivalent_radius(max(scores[peak], 1) / scan.norms[peak], rig.surface.dim))
+        radius = float(equivalent_radius(max(strengths[peak], 1) / scan.norms[peak], rig.surface.dim))
         new = posterior.ball(rig.candidates[peak], min(radius, rig.depths[peak]))
         is_opposite = posterior.contrast.is_either and signed[peak] < 0
         yield [*fit.lesions, replace(new, contrast=new.contrast.opposite()) if is_opposite else new]

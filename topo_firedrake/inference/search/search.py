@@ -64,15 +64,18 @@ class Search:
         """Climb from no lesion: once with the case as stated, and once with any flaws."""
         stated = replace(empty, allowed=frozenset()).calibrated()
         births = () if empty.posterior.count == 0 else moves.births(stated)
-        first = max(filter(None, (self._try(stated, lesions) for lesions in births)), key=_rank, default=None)
-        is_plain = first is not None and self._with_flaws(first) is None
+        firsts = sorted(filter(None, (self._try(stated, lesions) for lesions in births)), key=_rank, reverse=True)
+        is_plain = bool(firsts) and self._with_flaws(firsts[0]) is None
+        for rival in () if is_plain else firsts[1:]:  # or the first would beat them by its flaws alone
+            if rival.log_evidence > firsts[0].log_evidence - OCCAM_WINDOW:
+                self._with_flaws(rival)
         # A count that the user fixed makes a lesion certain too.
         is_certain = is_plain and (not empty.posterior.is_count_free or self._best.scores.sum() > _CERTAIN)
         cheap_flaws = frozenset([*empty.model.constants, "sources", "reference"])
         if empty.posterior.is_count_free or not is_certain:
             self._visit(replace(stated, allowed=cheap_flaws if is_certain else ALL))
-        if first is not None:
-            self._climb(first, stated.allowed)
+        if firsts:
+            self._climb(firsts[0], stated.allowed)
         return self.run([])
 
     def visit(self, starts: Iterable[Fit]) -> list[Fit]:
@@ -83,12 +86,14 @@ class Search:
 
     def run(self, starts: Iterable[Fit]) -> list[Fit]:
         """Climb from the best of these starts and the modes so far, and return the modes."""
-        self.visit(starts)
+        if len(found := list(filter(None, map(self._visit, starts)))) > 1:
+            for fit in sorted(found, key=_rank, reverse=True):  # they are compared only once each has its flaws
+                self._with_flaws(fit)
         done = None
         while (best := self._best) is not done and not _is_settled(best, done):
             if best.posterior.needs_solves:  # flaws are weighed against each move, or lesions would stand in for them
-                self._better(best)
-                self._with_flaws(best)
+                for fit in filter(None, [self._better(best), best]):
+                    self._with_flaws(fit)
             else:
                 self._climb(best, best.allowed)
             if self._best is best:  # no move is better, but further flaws may be
@@ -108,16 +113,18 @@ class Search:
         return max(self.modes, key=_rank)
 
     def _climb(self, fit: Fit | None, allowed: Allowed) -> None:
-        """Go on to better neighbours, unless at that pace they would stay far below the best mode."""
+        """Go on to better neighbours and try flaws on each, unless at that pace they stay far below the best mode."""
         while fit is not None and (fit, allowed) not in self._climbed:
             self._climbed.add((fit, allowed))
-            if (better := self._better(replace(fit, allowed=allowed))) is not None and _rank(better).count_match == 0:
-                gain, gap = better.log_evidence - fit.log_evidence, self._best.log_evidence - better.log_evidence
-                # Lesions that pass for smooth flaws gain little until the last of them is found.
-                is_smooth = _optional_names(self._best) <= {*_SMOOTH, *fit.model.constants}
-                steps = PATIENCE**2 if is_smooth else PATIENCE
-                better = better if _rank(fit).count_match or gap - OCCAM_WINDOW < steps * gain else None
-            fit = better
+            if (better := self._better(replace(fit, allowed=allowed))) is None:
+                break
+            before, fit = fit, better
+            self._with_flaws(fit)
+            gain, gap = fit.log_evidence - before.log_evidence, self._best.log_evidence - fit.log_evidence
+            # Lesions that pass for smooth flaws gain little until the last of them is found.
+            is_smooth = _optional_names(self._best) <= {*_SMOOTH, *fit.model.constants}
+            if _rank(before).count_match == 0 and gap - OCCAM_WINDOW > gain * PATIENCE ** (1 + is_smooth):
+                break
 
     def _better(self, fit: Fit) -> Fit | None:
         """The best neighbour from the first round of moves that has a better one.
@@ -147,7 +154,7 @@ class Search:
         if fit not in self._flawed and fit.allowed is not ALL:
             calibrated = replace(fit, allowed=ALL).calibrated()
             is_same = calibrated.structure == fit.structure and _optional_names(calibrated) == _optional_names(fit)
-            is_beaten = fit.posterior.needs_solves and calibrated.log_evidence < self._best.log_evidence - OCCAM_WINDOW
+            is_beaten = replace(calibrated, is_linearised=True).log_evidence < self._best.log_evidence - OCCAM_WINDOW
             self._flawed[fit] = None if is_same or is_beaten else self._visit(calibrated) or fit
         return self._flawed.get(fit)
 
@@ -158,14 +165,16 @@ class Search:
     def _with_changes(self, fit: Fit) -> Iterator[Fit | None]:
         """Deaths, and variants of each lesion. They are first judged by a linear step, which mostly spares a fit."""
         for index in range(len(fit.lesions)) if fit.posterior.is_count_free else ():
-            if (others := _linearised(fit.without(index))).log_evidence > fit.log_evidence - OCCAM_WINDOW:
+            if (
+                others := replace(fit.remainders[index], is_linearised=True)
+            ).log_evidence > fit.log_evidence - OCCAM_WINDOW:
                 known = self._known(fit, others.lesions)
                 is_new = known is not None and others.log_evidence > known.log_evidence + OCCAM_WINDOW
                 yield self._visit(fit.adapted(others.lesions).rescaled()) if is_new else self._try(fit, others.lesions)
         for lesions in moves.variants(fit):
             if (known := self._known(fit, lesions)) is not None:
                 yield known
-            elif _is_promising(trial := _linearised(fit.adapted(lesions)), fit):
+            elif _is_promising(trial := replace(fit.adapted(lesions), is_linearised=True), fit):
                 yield self._visit(replace(trial, is_linearised=False))
             elif len(trial.scales) > len(fit.scales):
                 self._keep(trial)  # it widens the error bars, by its probability
@@ -177,7 +186,7 @@ class Search:
             if may_split and (not lesion.is_round or _is_irregular(fit, index) or fit.noise_factor > _EXCESS):
                 proposals += moves.splits(fit, index)
             if not fit.posterior.needs_solves:  # or else a model without solves has found the other places already
-                proposals += moves.births(fit.without(index).rescaled())
+                proposals += moves.births(fit.remainders[index])
             proposals += moves.slides(fit, index)
         yield from (self._try(fit, lesions) for lesions in proposals)
 
@@ -189,7 +198,7 @@ class Search:
 
     def _visit(self, start: Fit) -> Fit | None:
         """Converge to a mode, and keep it. A lesion that fades is dropped. None if the prior rules it out."""
-        fit = optimised(start)
+        fit = optimised(start, is_first=True)
         if (hidden := fit.hidden_index) is not None:
             return self._try(fit, fit.without(hidden).lesions)
         known = self._known(fit, fit.lesions)
@@ -203,7 +212,8 @@ class Search:
         fit = converged(fit, max((own.log_evidence for own in alike), default=-math.inf) - OCCAM_WINDOW)
         if (faded := fit.undetectable_index) is not None:
             return self._try(fit, fit.without(faded).lesions)
-        return None if fit.is_ruled_out and self.modes else self._keep(fit)
+        # The search needs some mode to go on from, though.
+        return None if fit.is_ruled_out and not all(own.is_ruled_out for own in self.modes) else self._keep(fit)
 
     def _keep(self, fit: Fit) -> Fit:
         """Of two fits at one mode, the better stands for it."""
@@ -239,10 +249,6 @@ def _is_settled(best: Fit, before: Fit | None) -> bool:
     return best.log_evidence < before.log_evidence + effort_for(best).settled
 
 
-def _linearised(fit: Fit) -> Fit:
-    return replace(fit.rescaled(), is_linearised=True)
-
-
 def _is_promising(variant: Fit, fit: Fit) -> bool:
     """Whether it beats the fit. Without solves, also whether it may gain more than a linear step can show."""
     if variant.log_evidence > fit.log_evidence:
@@ -259,11 +265,10 @@ def _is_irregular(fit: Fit, index: int) -> bool:
 
 
 def _optional_names(fit: Fit) -> frozenset[str]:
-    """The names of its optional components, with "loose" for outliers."""
-    _, optional, outliers = fit.structure
-    names = {*map(name_of, optional), *["loose"] * bool(outliers)}
+    """Those of its components that a climb may forbid."""
     # Where solves are expensive, lesions are never made to stand in for a shape.
-    return frozenset(names - {"noise", *["irregularity"] * fit.posterior.needs_solves})
+    is_irregular = not fit.posterior.needs_solves and "irregularity" in map(name_of, fit.variances.values)
+    return frozenset({*fit.flaws, "irregularity"} if is_irregular else fit.flaws)
 
 
 def _uses_only(fit: Fit, allowed: Allowed) -> bool:

@@ -6,6 +6,7 @@ from plate import NOISE, PLATE, Plate, disc, ellipse
 from support import is_covered
 
 import topo_firedrake as tf
+from topo_firedrake.errors import ComputationError
 from topo_firedrake.inference.lesions.contrast import Contrast
 from topo_firedrake.inference.search import moves
 from topo_firedrake.inference.search.search import Search
@@ -58,6 +59,17 @@ def test_a_phantom_is_dropped_and_a_missing_lesion_is_found():
     start = PLATE.empty(PLATE.signal(*TWO)).with_lesions([TWO[0], disc(0, -0.6, 0.05)]).rescaled()
     centers = sorted(lesion.center.tolist() for lesion in Search().run([start])[0].lesions)
     assert centers == pytest.approx(np.array([truth.center for truth in TWO]), abs=0.005)
+
+
+def test_a_proposal_that_cannot_be_predicted_is_skipped():
+    class Fragile(Plate):
+        def predict(self, lesions):
+            if any(own.contrast.is_free and own.is_round for own in lesions):
+                raise ComputationError("the solver diverged")
+            return super().predict(lesions)
+
+    (found,) = Fragile().search_cheaply(PLATE.signal(*ONE), contrast=Contrast(may_be_wrong=True)).result().inclusions
+    assert is_covered(found, *ONE)
 
 
 def test_an_ellipse_is_one_lesion_with_its_axes():

@@ -119,7 +119,7 @@ def search_cheaply(
 def search_fully(
     found: Estimate, model: FullModel, *, has_outlines: bool, watch: Callable[[Estimate], None] | None = None
 ) -> Estimate:
-    """Search again with the full equations, from each explanation that is listed.
+    """Search again with the full equations, from the explanations that matter.
 
     Parameters
     ----------
@@ -209,7 +209,7 @@ def _may_be_on_wall(fit: Fit) -> bool:
 
 
 def _worth_solves(found: Estimate) -> list[Fit]:
-    """The listed explanations; and where none is a lesion, the best one that was too large to be predicted well."""
+    """The leading mode of each listed explanation. If none has a lesion, the rival is the best rough mode instead."""
     first, *rivals = (own.modes[0] for own in found.listed)
     if not any(own.lesions for own in [first, *rivals]):
         rivals = [own for own in found.modes if own.is_rough][:1]

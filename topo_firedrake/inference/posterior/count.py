@@ -1,11 +1,13 @@
 """The prior on the number of lesions, which the false-alarm rate sets.
 
 Lesions are a Poisson process, uniform in their place and in the logarithm of their measure, among those that are
-strong enough to be detected at all. The count that is reported is that of the most probable explanation.
+strong enough to be detected at all. Modes with the same count and places form an explanation, and the most probable
+explanation is reported. So its count need not be the most probable count overall.
 
-Let z be the z-score that noise alone exceeds somewhere at the false-alarm rate. By a change of measure (Siegmund and
-Yakir), noise makes one lesion more probable than none in a share λ / 2z² of all recordings, where λ is the expected
-number of lesions per unit of that logarithm. At z itself half of them count as detectable, so λ = 4 z² × rate.
+Let z be the z-score that noise alone exceeds somewhere in a share `rate` of healthy recordings, and λ the expected
+number of lesions per unit of log area or log volume. By a change of measure (Siegmund and Yakir), noise makes one
+lesion more probable than none in a share λ / (2 z²) of them. A lesion that is fitted at z is detectable with
+probability 1/2, which halves that share. Setting it equal to the rate gives λ = 4 z² × rate.
 """
 
 import math
@@ -27,12 +29,19 @@ def normal_quantile(tail: float) -> float:
 
 
 def detection_threshold(rig: Rig, rate: float) -> float:
-    """That z. Neighbouring candidates have much the same signal, so N of them are worth about √N independent tests."""
+    """The z-score that noise alone exceeds somewhere with probability `rate`, by Bonferroni's bound.
+
+    Neighbouring candidates have much the same signal, so N of them count as √N independent tests.
+    """
     return normal_quantile(rate / len(rig.candidates) ** 0.5)
 
 
 def log_prior_odds(rig: Rig, rate: float, scores: Sequence[float] | np.ndarray) -> float:
-    """On lesions whose fitted signals have these z-scores, against none."""
+    """The count's term in the log evidence, for lesions whose fitted signals have these z-scores; 0 for none.
+
+    Each lesion adds log λ and the log probability that it is detectable. That is a density, and may be positive: only
+    together with the Occam factor does it penalise a lesion.
+    """
     threshold = detection_threshold(rig, rate)
     # The Occam factor counts a log radius as standard normal. This undoes that, and leaves λ per unit of log measure.
     span = rig.surface.dim * math.sqrt(2 * math.pi)

@@ -203,7 +203,10 @@ class Fit:
 
     @property
     def is_ruled_out(self) -> bool:
-        """By the prior. Only free shapes of one kind may overlap, unless the user asks for more than there are."""
+        """Whether the prior excludes it: a freed contrast is near the stated one, or lesions overlap at a free count.
+
+        Free shapes may overlap if both conduct better than the tissue, or both worse.
+        """
         may_merge = [
             self.posterior.is_free_form and a.contrast.is_better == b.contrast.is_better for a, b in self.overlaps
         ]
@@ -212,7 +215,7 @@ class Fit:
 
     @property
     def undetectable_index(self) -> int | None:
-        """That of the weakest lesion, if it is so far below the threshold of detection that it cannot count."""
+        """That of a lesion to drop: the weakest, if it is clearly below the detection threshold; or `hidden_index`."""
         least = detection_threshold(self.model.rig, self.posterior.rate) - Z_95
         if not (self.posterior.is_count_free and self.lesions):
             return None
@@ -285,7 +288,7 @@ class Fit:
 
     @cached_property
     def partial_scores(self) -> np.ndarray:
-        """The same for the part of it that the other lesions' changes and errors cannot imitate."""
+        """Each lesion's z-score after allowing for the others' parameters and errors. For one lesion it is `scores`."""
         if len(self.lesions) < 2:
             return self.scores
         spreads = np.concatenate([lesion.prior.spreads for lesion in self.lesions])
@@ -383,8 +386,8 @@ class Fit:
         """The logarithm of the posterior probability around this mode, less a constant that all modes share.
 
         It is the likelihood, integrated over the lesions' parameters by Laplace's approximation, times the prior odds
-        on the lesions and on the flaws. So a further lesion must fit enough to make up for the odds against it, and
-        for the small part of its prior that the data leave (the Occam factor).
+        on the lesions and on the flaws. So a further lesion must improve the fit enough to make up for the small part
+        of its prior that the data leave (the Occam factor).
         """
         cost = self.cost - self.step @ self.normal_equations[1] + self.covariance.log_determinant
         occam, kinds = np.log(self._spectrum[0]).sum(), math.prod(lesion.kind_probability for lesion in self.lesions)

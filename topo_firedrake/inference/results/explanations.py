@@ -48,7 +48,7 @@ class Explanation:
             center = np.average(centers, axis=0, weights=self.weights) if first.band is None else first.center
             moments = [np.outer(own.center - center, own.center - center) + _covariance(own) for own in versions]
             covariance = np.average(moments, axis=0, weights=self.weights)
-            # The interval of the radius spans those of the modes that the data favour, beyond their prior.
+            # The interval of the radius spans those of all modes that are at least half as probable as the first.
             pairs = zip(versions, self.weights, strict=True)
             ends = [own.radius_interval for own, weight in pairs if weight >= self.weights[0] / 2]
             low, high = float(np.min(ends)), float(np.max(ends))

@@ -19,9 +19,9 @@ OCCAM_WINDOW = math.log(100)
 # Peaks of the matched filter that are tried: all within the window, or within this share of the highest, which is what
 # the candidates' spacing can hide; and at most so many where a prediction needs no solve.
 _HIDDEN_LEAD, _PEAKS = 0.05, 3
-# Above this level of a lesion, a further one would only mend its shape.
+# A lesion's level is 1 less the distance from its centre in radii. Above this, a birth would only mend its shape.
 _COVERED = -0.5
-# Two lesions are tried as one if each lies above this level of the other.
+# Two lesions are tried as one if the smaller reaches above this level of the larger.
 _NEAR = -2.0
 # A centre lies on a ridge if its standard deviation along one axis is this many times that along another.
 _RIDGE = 3
@@ -46,7 +46,7 @@ def births(fit: Fit) -> Iterator[list[Lesion]]:
 
 
 def _least_score(fit: Fit, highest: float) -> float:
-    """Which peaks are worth a fit. This only saves work: whether a lesion stays is up to the evidence."""
+    """The least z-score at which a peak is fitted. Lower ones are unlikely to win on evidence, or to be listed."""
     posterior, threshold = fit.posterior, detection_threshold(fit.model.rig, fit.posterior.rate)
     rivals = min(highest - _HIDDEN_LEAD * abs(highest), math.sqrt(max(highest**2 - 2 * OCCAM_WINDOW, 0)))
     if posterior.is_count_free and posterior.needs_solves:  # they are spent only on lesions that may well be real

@@ -1,6 +1,6 @@
 """A greedy search for the modes that matter, by birth, death, split and merge moves.
 
-Every mode that it meets and that the prior allows is kept, and the log evidence decides between them.
+It keeps the distinct modes that it meets, and the log evidence decides between them.
 
 Flaws can take up a lesion's signal, and once they have, no single move brings the lesion back. So the search also
 climbs with only some of the noise model's optional components allowed. What it finds there are modes like any other.
@@ -32,6 +32,8 @@ _SMOOTH, LOOK_ALIKES = frozenset(["patchiness", "sources", "irregularity"]), fro
 # A lesion with this z-score that needs no flaw beside it is not compared with patchiness or the electrodes' flaws
 # alone. They would need more coefficients than it has parameters, and fitting them is most of the work.
 _CERTAIN = 100
+# Above this sum of z-scores, a percent of error in the forward model exceeds the noise.
+_STRONG = 100
 # A fit misses something if the noise seems this many times larger than stated.
 _EXCESS = 1.1
 
@@ -113,7 +115,10 @@ class Search:
         return max(self.modes, key=_rank)
 
     def _climb(self, fit: Fit | None, allowed: Allowed) -> None:
-        """Go on to better neighbours and try flaws on each, unless at that pace they stay far below the best mode."""
+        """Move to better neighbours, and try flaws on each.
+
+        It gives up if a few more gains like the last would not bring it within Occam's window of the best mode.
+        """
         while fit is not None and (fit, allowed) not in self._climbed:
             self._climbed.add((fit, allowed))
             if (better := self._better(replace(fit, allowed=allowed))) is None:
@@ -132,9 +137,8 @@ class Search:
         Far below the best mode, only further lesions can close the gap. Where the forward model is rough, other moves
         would only fit its errors; and so would further lesions, beside one that seems to cross the boundary.
         """
-        # The model's error shows in the residual, or is far above the noise.
-        is_missed = bool(fit.variances.outliers) or fit.noise_factor > _EXCESS or fit.scores.sum() > _CERTAIN
-        if is_missed and fit.is_pressed and fit.is_rough and _rank(fit).count_match == 0:
+        shows_error = bool(fit.variances.outliers) or fit.noise_factor > _EXCESS or fit.scores.sum() > _STRONG
+        if shows_error and fit.is_pressed and fit.is_rough and _rank(fit).count_match == 0:
             return None
         least = _rank(fit)._replace(log_evidence=fit.log_evidence + effort_for(fit).settled)
         is_near = _rank(fit).count_match == 0 and fit.log_evidence > self._best.log_evidence - PATIENCE * OCCAM_WINDOW
@@ -150,7 +154,7 @@ class Search:
         return None
 
     def _with_flaws(self, fit: Fit) -> Fit | None:
-        """The mode that its lesions lead to with all components allowed; None if the data ask for no further one."""
+        """Fit again with all components allowed. None if they were, or if that changes nothing or cannot matter."""
         if fit not in self._flawed and fit.allowed is not ALL:
             calibrated = replace(fit, allowed=ALL).calibrated()
             is_same = calibrated.structure == fit.structure and _optional_names(calibrated) == _optional_names(fit)
@@ -165,19 +169,27 @@ class Search:
     def _with_changes(self, fit: Fit) -> Iterator[Fit | None]:
         """Deaths, and variants of each lesion. They are first judged by a linear step, which mostly spares a fit."""
         for index in range(len(fit.lesions)) if fit.posterior.is_count_free else ():
-            if (
-                others := replace(fit.remainders[index], is_linearised=True)
-            ).log_evidence > fit.log_evidence - OCCAM_WINDOW:
-                known = self._known(fit, others.lesions)
-                is_new = known is not None and others.log_evidence > known.log_evidence + OCCAM_WINDOW
-                yield self._visit(fit.adapted(others.lesions).rescaled()) if is_new else self._try(fit, others.lesions)
+            with suppress(ComputationError):
+                yield self._death(fit, index)
         for lesions in moves.variants(fit):
-            if (known := self._known(fit, lesions)) is not None:
-                yield known
-            elif _is_promising(trial := replace(fit.adapted(lesions), is_linearised=True), fit):
-                yield self._visit(replace(trial, is_linearised=False))
-            elif len(trial.scales) > len(fit.scales):
-                self._keep(trial)  # it widens the error bars, by its probability
+            with suppress(ComputationError):
+                yield self._known(fit, lesions) or self._variant(fit, lesions)
+
+    def _death(self, fit: Fit, index: int) -> Fit | None:
+        others = replace(fit.remainders[index], is_linearised=True)
+        if others.log_evidence <= fit.log_evidence - OCCAM_WINDOW:
+            return None
+        known = self._known(fit, others.lesions)
+        if known is not None and others.log_evidence > known.log_evidence + OCCAM_WINDOW:  # under other flaws
+            return self._visit(fit.adapted(others.lesions).rescaled())
+        return self._try(fit, others.lesions)
+
+    def _variant(self, fit: Fit, lesions: Sequence[Lesion]) -> Fit | None:
+        if _is_promising(trial := replace(fit.adapted(lesions), is_linearised=True), fit):
+            return self._visit(replace(trial, is_linearised=False))
+        if len(trial.scales) > len(fit.scales):
+            self._keep(trial)  # it widens the error bars, by its probability
+        return None
 
     def _rearranged(self, fit: Fit) -> Iterator[Fit | None]:
         proposals = list(moves.merges(fit)) if fit.posterior.is_count_free else []
@@ -197,7 +209,10 @@ class Search:
         return None
 
     def _visit(self, start: Fit) -> Fit | None:
-        """Converge to a mode, and keep it. A lesion that fades is dropped. None if the prior rules it out."""
+        """Converge to a mode, and keep it. A lesion that fades is dropped.
+
+        None if the prior rules the mode out, unless no other is known yet. The search then needs it to go on from.
+        """
         fit = optimised(start, is_first=True)
         if (hidden := fit.hidden_index) is not None:
             return self._try(fit, fit.without(hidden).lesions)
@@ -212,7 +227,6 @@ class Search:
         fit = converged(fit, max((own.log_evidence for own in alike), default=-math.inf) - OCCAM_WINDOW)
         if (faded := fit.undetectable_index) is not None:
             return self._try(fit, fit.without(faded).lesions)
-        # The search needs some mode to go on from, though.
         return None if fit.is_ruled_out and not all(own.is_ruled_out for own in self.modes) else self._keep(fit)
 
     def _keep(self, fit: Fit) -> Fit:

@@ -183,6 +183,8 @@ class ErrorTerms:
         The standard deviation by which the model misses a baseline that it was calibrated on.
     signal_scatter : float
         The share of the measured signal that neither lesions nor flaws can predict, as an independent error.
+    displacement : float
+        How far every lesion may be moved by shifts of the electrodes that a calibration cannot see.
     redundancy : float
         How many readings there are for each that is independent. Those that repeat each other share the model's errors.
     """
@@ -198,6 +200,7 @@ class ErrorTerms:
     scatter: np.ndarray | float = 0.0
     baseline_misfit: np.ndarray | float = 0.0
     signal_scatter: float = 0.0
+    displacement: float = 0.0
     redundancy: float = 1.0
 
 

@@ -26,6 +26,9 @@ _BLUR, _REACH = 1.2, 2.2
 _MESH_ERROR = 1e-3
 # With one, these flaws are calibrated, and are not expected to drift.
 _LASTING = ("contacts widened", "places each")
+# A conformal map of the domain onto itself moves the electrodes and the objects, and hardly changes a voltage. So a
+# baseline cannot show this many patterns of the electrodes' shifts.
+_CONFORMAL = 3
 # The largest patchiness unless the case states more. Beyond this it would stand in for any object.
 _PATCHINESS = 0.01
 
@@ -93,6 +96,7 @@ class CurrentsExpansion:
         response, calibrated = self.response, self.calibrated
         effects = calibrated.wiring.effects(calibrated.transfer, self.conductivity, response.width)
         patchiness = replace(response.patchiness, signals=self.read(response.patchiness.signals), largest=_PATCHINESS)
+        unseen = _CONFORMAL / len(response.centers)  # the share of the shifts' variance
         return ErrorTerms(
             discretisation=np.zeros_like(self.healthy),
             offsets=np.zeros(len(self.healthy)),
@@ -101,6 +105,7 @@ class CurrentsExpansion:
             effects={key: own for key, own in effects.items() if not (self.has_baseline and key in _LASTING)},
             baseline_misfit=calibrated.misfit(self.healthy) if self.has_baseline else 0.0,
             signal_scatter=_SCATTER,
+            displacement=self.has_baseline * calibrated.sizes.get("places", 0) * unseen**0.5,
             redundancy=calibrated.wiring.pattern.redundancy,
             scatter=0.0 if self.has_baseline else _MESH_ERROR * np.abs(self.healthy),
         )

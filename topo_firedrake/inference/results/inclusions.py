@@ -23,7 +23,8 @@ def inclusions_of(fit: Fit, *, has_outlines: bool) -> list[Inclusion]:
     """Largest first. With outlines they are the connected parts that lesions cover; otherwise, one per lesion."""
     if not fit.lesions:
         return []
-    regions = Regions(fit, fit.parameter_covariance + _from_unseen_flaws(fit), displacement(fit))
+    shift = math.hypot(displacement(fit), fit.model.errors.displacement)
+    regions = Regions(fit, fit.parameter_covariance + _from_unseen_flaws(fit), shift)
     found = regions.inclusions if has_outlines else [_ellipsoid(regions, index) for index in range(len(fit.lesions))]
     return sorted(found, key=lambda inclusion: -(inclusion.radius or 0))
 

@@ -265,7 +265,8 @@ def _is_settled(best: Fit, before: Fit | None) -> bool:
 
 def _is_promising(variant: Fit, fit: Fit) -> bool:
     """Whether it beats the fit. Without solves, also whether it may gain more than a linear step can show."""
-    if variant.log_evidence > fit.log_evidence:
+    # A fit by solves stops short of its mode. What is left to gain there is no merit of the variant.
+    if variant.log_evidence > (replace(fit, is_linearised=True) if fit.posterior.needs_solves else fit).log_evidence:
         return True
     if fit.posterior.needs_solves or len(variant.scales) < len(fit.scales):
         return False

@@ -173,6 +173,7 @@ def test_one_ring_leaves_the_height_open_and_says_so(tmp_path):
     listed = [own.inclusions[0] for own in (result, *result.alternatives) if own.inclusions]
     for height in (0.85, 0.55):
         assert any(abs(own.center[2] - height) < 2.5 * own.center_covariance[2, 2] ** 0.5 for own in listed)
+    assert any("undetermined" in own or "other answers" in own for own in result.warnings)
 
 
 def test_resolution_follows_the_rows():

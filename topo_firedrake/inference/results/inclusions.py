@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from ...geometry.simplices import SimplexMesh
+from ...geometry.trees import search_tree
 from ...limits import TINY
 from ...model.results import Inclusion
 from ..lesions.contrast import Z_95, polarization
@@ -56,6 +59,22 @@ def _from_unseen_flaws(fit: Fit) -> np.ndarray:
     return covariance
 
 
+def _from_rough_mesh(fit: Fit, index: int) -> np.ndarray:
+    """What a centre's covariance gains once the information that only the mesh provides is taken away.
+
+    As a lesion moves, the mesh's error ripples with a period of one cell, so the Jacobian has a slope even on a level
+    ridge of the posterior. The search has tried such a ridge at half the lesion's depth, which bounds the deviation.
+    """
+    lesion, own, mesh = fit.lesions[index], fit.prediction.contributions[index], cast(SimplexMesh, fit.prediction.mesh)
+    cell = mesh.sizes[search_tree(mesh.centroids).query(lesion.center + lesion.frame)[1]].mean()
+    ripple = 2 * math.pi / cell * own.error / 2 * np.linalg.norm(own.signal)  # a bound is two standard deviations
+    slopes = fit.prediction.jacobian[fit.slices[index]][: lesion.dim]
+    spurious = (ripple * np.linalg.norm(fit.covariance.whiten(slopes)) / (np.linalg.norm(slopes) + TINY)) ** 2
+    variances, axes = np.linalg.eigh(fit.center(index)[1])
+    wider = 1 / np.maximum(1 / (variances + TINY) - spurious, (2 / max(lesion.depth, lesion.radius)) ** 2)
+    return axes * np.maximum(wider - variances, 0) @ axes.T
+
+
 def _ellipsoid(regions: Regions, index: int) -> Inclusion:
     """One that reaches the wall is reported by its part in the tissue."""
     fit, lesion, own = regions.fit, regions.fit.lesions[index], regions.fit.slices[index]
@@ -65,8 +84,9 @@ def _ellipsoid(regions: Regions, index: int) -> Inclusion:
         whole = replace(lesion.inclusion(), center=fit.center(index)[0])
         found = whole if part.wall == "none" else Inclusion(part.center, part.radius, contrast=part.contrast)
         low, high = (end * (found.radius or 0) / part.radius for end in part.radius_interval)
-        same = {key: getattr(part, key) for key in ("center_covariance", "significance", "contrast_interval", "wall")}
-        return replace(found, radius_interval=(low, high), **same)
+        same = {key: getattr(part, key) for key in ("significance", "contrast_interval", "wall")}
+        covariance = np.asarray(part.center_covariance) + _from_rough_mesh(fit, index)
+        return replace(found, center_covariance=covariance, radius_interval=(low, high), **same)
     # The signal is linear in the measure, which bounds the radius from below; from above it trades off against depth.
     reach = Z_95 * math.sqrt(block[dim, dim] + _RADIUS_ERROR**2)
     factors, contrasts = [max(1 - dim * reach, 0.1**dim) ** (1 / dim), math.exp(reach)], None

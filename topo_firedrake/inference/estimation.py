@@ -205,7 +205,9 @@ def _may_be_on_wall(fit: Fit) -> bool:
     """Whether the main signal may be from the wall: a lesion is pressed against it, or outliers lie side by side."""
     outliers = list(fit.variances.outliers)
     is_lump = np.isin(fit.model.rig.neighbours[outliers], outliers).sum() > 2
-    return bool(fit.posterior.count != 0 and (fit.is_pressed or (is_lump and not fit.is_rough)))
+    # Point electrodes on a lesion read what an expansion cannot predict. Wide ones do not, so its own lesion serves.
+    is_pressed = fit.is_pressed and not fit.model.rig.electrode_radius
+    return bool(fit.posterior.count != 0 and (is_pressed or (is_lump and not fit.is_rough)))
 
 
 def _worth_solves(found: Estimate) -> list[Fit]:
@@ -261,9 +263,7 @@ def _is_nested(first: Fit, second: Fit) -> bool:
 def _trusted(fit: Fit) -> Iterator[Lesion]:
     """Its lesions, without the stretch and the contrast that only make up for a cheap model's errors."""
     for lesion, own in zip(fit.lesions, fit.prediction.contributions, strict=True):
-        prior = fit.posterior.contrast
-        contrast = prior.opposite() if lesion.contrast.is_better else prior
-        yield replace(lesion, stretch=np.empty(0), contrast=contrast) if own.is_rough else lesion
+        yield fit.posterior.typical_ball(lesion) if own.is_rough else lesion
 
 
 def _may_be_swapped(found: Estimate) -> bool:

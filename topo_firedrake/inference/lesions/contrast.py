@@ -71,6 +71,12 @@ class Contrast:
         """Whether it may be of either kind, and conducts better than the tissue."""
         return self.is_either and (self.value or 0) > 1
 
+    @property
+    def is_faint(self) -> bool:
+        """Whether it is an object's, and weaker than 95% of those: as when two are fitted with the gap between them."""
+        weakest = abs(math.log(self.expected)) - Z_95 * self.spread
+        return self.is_either and abs(math.log(self.value or self.expected)) < weakest
+
     def moved(self, step: float) -> Self:
         return self if self.value is None else replace(self, value=self.value * math.exp(step))
 

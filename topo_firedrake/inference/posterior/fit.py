@@ -10,7 +10,7 @@ import numpy as np
 
 from ...limits import TINY
 from ..forward import ForwardModel, FullModel, Prediction
-from ..lesions.contrast import STATED, Z_95, Contrast
+from ..lesions.contrast import STATED, Z_95, Contrast, polarization
 from ..lesions.ellipsoid import Lesion
 from ..lesions.level_set import FreeForm
 from ..noise.components import name_of
@@ -77,6 +77,14 @@ class Posterior:
     def ball(self, center: np.ndarray, radius: float) -> Lesion:
         """A disc or ball of that kind, with the prior's contrast."""
         return self.lesion(Lesion(self.model.rig.surface, center, float(radius), contrast=self.contrast))
+
+    def typical_ball(self, lesion: Lesion) -> Lesion:
+        """A round one in its place, with the prior's contrast. An object keeps its measure times its polarization."""
+        contrast, radius = self.contrast.opposite() if lesion.contrast.is_better else self.contrast, lesion.radius
+        if contrast.is_either:
+            before, after = (polarization(own.value or 0, lesion.dim) for own in (lesion.contrast, contrast))
+            radius *= abs(before / after) ** (1 / lesion.dim)
+        return Lesion(lesion.surface, lesion.center, radius, contrast=contrast, may_cross=lesion.may_cross)
 
     def empty(self, like: "Fit | None" = None) -> "Fit":
         """With no lesion, and with the tissue and the flaws of another fit if one is given."""

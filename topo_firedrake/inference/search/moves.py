@@ -72,10 +72,11 @@ def variants(fit: Fit) -> Iterator[list[Lesion]]:
 def splits(fit: Fit, index: int) -> Iterator[list[Lesion]]:
     """With two discs or balls in place of one lesion, along its longest axis; or along each, if it is round."""
     lesion = fit.lesions[index]
-    (lengths, axes), radius = lesion.axes, lesion.radius / 2 ** (1 / lesion.dim)
+    whole = fit.posterior.typical_ball(lesion) if lesion.contrast.is_faint else lesion
+    (lengths, axes), radius = lesion.axes, whole.radius / 2 ** (1 / lesion.dim)
     for axis in axes if lesion.is_round and not fit.posterior.needs_solves else axes[:1]:
         arm = min(max(lengths[0], 1.5 * radius), max(lesion.depth - radius, radius)) * axis
-        halves = [Lesion(lesion.surface, lesion.center + own, radius, contrast=lesion.contrast) for own in (-arm, arm)]
+        halves = [Lesion(lesion.surface, lesion.center + own, radius, contrast=whole.contrast) for own in (-arm, arm)]
         if all(half.depth > 0 for half in halves):
             yield _replaced(fit, [lesion], list(map(fit.posterior.lesion, halves)))
 

@@ -194,8 +194,9 @@ class Search:
     def _rearranged(self, fit: Fit) -> Iterator[Fit | None]:
         proposals = list(moves.merges(fit)) if fit.posterior.is_count_free else []
         for index, lesion in enumerate(fit.lesions):
-            may_split = fit.posterior.is_count_free and len(fit.lesions) < MOST_LESIONS and not lesion.is_free_form
-            if may_split and (not lesion.is_round or _is_irregular(fit, index) or fit.noise_factor > _EXCESS):
+            may_be_two = not lesion.is_round or _is_irregular(fit, index) or fit.noise_factor > _EXCESS
+            may_be_two = lesion.contrast.is_faint or (may_be_two and not lesion.is_free_form)
+            if may_be_two and fit.posterior.is_count_free and len(fit.lesions) < MOST_LESIONS:
                 proposals += moves.splits(fit, index)
             if not fit.posterior.needs_solves:  # or else a model without solves has found the other places already
                 proposals += moves.births(fit.remainders[index])

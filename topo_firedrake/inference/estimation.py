@@ -205,8 +205,7 @@ def _may_be_on_wall(fit: Fit) -> bool:
     """Whether the main signal may be from the wall: a lesion is pressed against it, or outliers lie side by side."""
     outliers = list(fit.variances.outliers)
     is_lump = np.isin(fit.model.rig.neighbours[outliers], outliers).sum() > 2
-    # Point electrodes on a lesion read what an expansion cannot predict. Wide ones do not, so its own lesion serves.
-    is_pressed = fit.is_pressed and not fit.model.rig.electrode_radius
+    is_pressed = fit.is_pressed and fit.model.rig.reverses_on_wall  # or else the lesion that was fitted is a fair start
     return bool(fit.posterior.count != 0 and (is_pressed or (is_lump and not fit.is_rough)))
 
 

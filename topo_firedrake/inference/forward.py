@@ -40,6 +40,8 @@ class Rig:
         Their distances from the boundary.
     electrode_radius : float
         Of electrodes that carry current. A lesion within this of the boundary cannot be told from their flaws.
+    reverses_on_wall : bool
+        Whether electrodes that lie on a lesion read the opposite of what an expansion predicts.
     """
 
     sources: Sequence[str]
@@ -50,6 +52,7 @@ class Rig:
     depths: np.ndarray
     comm: Comm = None
     electrode_radius: float = 0.0
+    reverses_on_wall: bool = False
 
 
 class Signals(Protocol):

@@ -97,7 +97,7 @@ def read_expansion(archive: Archive) -> Expansion:
     cells = None if anisotropy == 1 else Cloud(read("cells", None, dim), FIBRE_DEGREE)
     fibres = None if cells is None else read("fibres", len(cells.nodes), dim)
     sources, degree = list(map(str, header["sources"])), checks.whole("degree", header["degree"], 1, limits.DEGREE + 1)
-    rig = Rig(sources, samples, neighbours, surface, candidates, read("depths", len(candidates)))
+    rig = Rig(sources, samples, neighbours, surface, candidates, read("depths", len(candidates)), reverses_on_wall=True)
     tissue, patchiness = Tissue(*header["tissue"]), None
     if "patchiness/signals" in archive:
         signals, lengths = read("patchiness/signals", None, len(sources), count), read("patchiness/lengths", None)

@@ -37,7 +37,8 @@ def prepare_expansion(
     """For samples `given`, which lie at `placed` on the boundary."""
     grid, tissue, domain = forward.grid, forward.case.tissue, forward.case.domain
     candidates, depths = candidates_in(domain if isinstance(domain, SimplexMesh) else grid.simplices)
-    rig = Rig(list(sources), given, nearest_others(placed), grid.simplices.surface, candidates, depths, grid.comm)
+    places = grid.simplices.surface, candidates, depths
+    rig = Rig(list(sources), given, nearest_others(placed), *places, grid.comm, reverses_on_wall=True)
     kept, sensitivities = Thinning(grid), []
     neumann, responses = NeumannFunctions(forward, placed, candidates, kept.rows), Responses(forward, placed, kept)
     states = [forward.solve(name) for name in progress.over(sources, "potentials")]

@@ -1,5 +1,7 @@
 """The search, on a forward model that has no mesh and shares no code with the experiments."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from plate import NOISE, PLATE, Plate, disc, ellipse
@@ -8,6 +10,7 @@ from support import is_covered
 import topo_firedrake as tf
 from topo_firedrake.errors import ComputationError
 from topo_firedrake.inference.lesions.contrast import Contrast
+from topo_firedrake.inference.results.result import Estimate
 from topo_firedrake.inference.search import moves
 from topo_firedrake.inference.search.search import Search
 
@@ -115,3 +118,18 @@ def test_a_split_keeps_the_measure_and_the_centroid_and_follows_the_longest_axis
     assert first.center + second.center == pytest.approx(2 * whole.center)
     assert (first.center - second.center) @ whole.axes[1][1] == pytest.approx(0)
     assert first.nearness(second) < 0
+
+
+def test_a_faint_object_splits_into_typical_ones_with_the_same_strength():
+    either = Contrast.either()
+    whole = ellipse(0.1, 0.2, 0.3, 0.5, 0, contrast=replace(either, value=0.6))
+    (halves,) = moves.splits(PLATE.empty(PLATE.signal(), contrast=either).with_lesions([whole]), 0)
+    assert [own.contrast for own in halves] == [either, either]
+    assert sum(own.radius**2 for own in halves) * 0.98 / 1.02 == pytest.approx(0.09 * 0.4 / 1.6)
+
+
+def test_shapes_of_opposite_kinds_that_overlap_earn_a_warning():
+    either = Contrast.either()
+    pair = [disc(-0.05, 0, 0.1, contrast=either), disc(0.05, 0, 0.1, contrast=either.opposite())]
+    fit = PLATE.empty(PLATE.signal(*pair), contrast=either).with_lesions(pair).rescaled()
+    assert any("opposite kinds" in own for own in Estimate([fit]).diagnostics.shape_warnings())

@@ -325,10 +325,12 @@ class Fit:
 
         The model's errors add to that, since they are not independent between readings. A part of each lesion's may
         look like a small lesion anywhere, and more near the electrodes, from which it fades as a dipole's field does.
+        What no model fits goes by electrode, so it has only as many independent parts as there are sources.
         `counted` says which lesions count at each depth.
         """
         errors, radius = self.model.errors, self.model.rig.electrode_radius
         nearness = (radius / np.maximum(depths, radius + TINY))[:, None] ** 2
+        nearness += len(self.model.rig.sources) ** -0.5
         shares = [_STRAY * own.error for own in self.prediction.contributions] + errors.signal_scatter * nearness
         repeated = (errors.redundancy - 1) * self.numerical_share * bool(self.lesions)
         return np.sqrt(1 + repeated + np.sum(counted * (shares * self.scores) ** 2, axis=1))

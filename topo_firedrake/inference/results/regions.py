@@ -28,6 +28,9 @@ _CRUMB = 0.02
 _ACROSS = 0.8
 # Places enough to find such a pair.
 _WALL_POINTS = 200
+# Dents on a free shape's far side hardly show, and in 2D are deeper than its prior expects. This factor widens its
+# error bars, by dimension. It was chosen on the seeds 0 and 7 of `scripts/shapes.py`.
+_WIDENING = {2: 1.5, 3: 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +130,7 @@ class Regions:
         motions = np.column_stack([self._motions(surface.vertices), np.full(len(areas), bias)])
         covariance, shifted = np.pad(self.covariance, (0, 1)), self.displacement**2 / dim
         covariance[-1, -1] = 1
+        covariance *= _WIDENING[dim] ** 2 if fit.lesions[owner].is_free_form else 1
         growth, travel = areas @ motions / measure, (surface.vertices - center).T * areas @ motions / measure
         reach = min(Z_95 * math.sqrt(growth @ covariance @ growth), math.log(1 / ROUNDING))
         low, high = np.minimum(measure * np.exp([-reach, reach]), self._model.domain.measure).tolist()
@@ -139,7 +143,7 @@ class Regions:
             radius_interval=(radius * (low / measure) ** (1 / dim), radius * (high / measure) ** (1 / dim)),
             significance=float(fit.scores[owner]),
             contrast=contrast.value,
-            contrast_interval=contrast.interval(covariance[last, last] ** 0.5) if contrast.is_free else None,
+            contrast_interval=contrast.interval(self.covariance[last, last] ** 0.5) if contrast.is_free else None,
             wall=self._wall(surface, on_wall),
         )
         if dim == 3:

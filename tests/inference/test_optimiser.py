@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +7,7 @@ from scipy.optimize import least_squares
 from support import floats
 
 from topo_firedrake.errors import ComputationError
-from topo_firedrake.inference.lesions.contrast import Contrast
-from topo_firedrake.inference.posterior.optimiser import _step_within, converged, moved_lesions, optimised
+from topo_firedrake.inference.posterior.optimiser import _step_within, converged, optimised
 
 TRUTH = disc(0.3, -0.2, 0.06)
 SIGNAL = PLATE.signal(TRUTH, noise=0.8 * NOISE)
@@ -82,12 +79,3 @@ def test_a_lesion_at_the_end_of_the_prior_does_not_hold_up_the_others():
     (first, _), (hessian, descent) = stuck.lesions, stuck.normal_equations
     assert first.depth == pytest.approx(0.7 * first.radius, rel=0.02)
     assert descent[3:] @ np.linalg.solve(hessian[3:, 3:], descent[3:]) < 0.1**2  # squared standard deviations
-
-
-@pytest.mark.parametrize(("other", "may_overlap"), [(0.02, True), (50, False)])
-def test_objects_of_opposite_kinds_do_not_move_into_each_other(other, may_overlap):
-    either = Contrast.either()
-    pair = [disc(-0.15, 0, 0.1, contrast=either), disc(0.15, 0, 0.1, contrast=replace(either, value=other))]
-    fit, towards = PLATE.empty(SIGNAL, contrast=either).with_lesions(pair), np.eye(8)[0]
-    assert moved_lesions(fit, 0.05 * towards) is not None
-    assert (moved_lesions(fit, 0.15 * towards) is not None) == may_overlap

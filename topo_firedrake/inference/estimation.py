@@ -18,6 +18,7 @@ from .lesions.ellipsoid import Lesion
 from .noise.model import NoiseModel
 from .posterior.count import FALSE_ALARM_RATE, detection_threshold
 from .posterior.fit import Fit, Posterior
+from .posterior.optimiser import PATIENCE
 from .recording import Recording, match_samples
 from .results.calibration import Calibration
 from .results.resolution import resolution_of
@@ -152,6 +153,7 @@ def search_fully(
     starts = list(_starts(found))
     if has_outlines:  # a free shape keeps the axes of its ellipsoid, so those are fitted first
         ellipsoids = Search().visit(own.stretched().fit(posterior) for own in starts if own.lesions)
+        ellipsoids = [own for own in ellipsoids if not own.has_opposites_overlapping]  # they cancel, and never part
         healthy = [own for own in starts if not own.lesions]
         starts = list(_starts(Estimate(ellipsoids or found.modes)))
         if (first := starts[0]).like.flaws - (plain := _plain_flaws(first.like)):  # they may stand in for the shape
@@ -210,10 +212,17 @@ def _may_be_on_wall(fit: Fit) -> bool:
 
 
 def _worth_solves(found: Estimate) -> list[Fit]:
-    """The leading mode of each listed explanation. If none has a lesion, the rival is the best rough mode instead."""
+    """The leading mode of each listed explanation.
+
+    A rough model's evidence is rough too. So if none has a lesion, the rival is the best rough mode; and a rough first
+    one that has no rival gets the next from a wider window.
+    """
     first, *rivals = (own.modes[0] for own in found.listed)
     if not any(own.lesions for own in [first, *rivals]):
         rivals = [own for own in found.modes if own.is_rough][:1]
+    elif first.is_rough and not rivals:
+        near = (own for own in found.modes if own.log_evidence > first.log_evidence - PATIENCE * moves.OCCAM_WINDOW)
+        rivals = [own for own in near if own.lesions and not _is_nested(first, own)][:1]
     # Births and deaths reach the rivals that only add lesions to the first, or lack some.
     return [first, *(own for own in rivals if not (first.lesions and own.lesions and _is_nested(first, own)))]
 

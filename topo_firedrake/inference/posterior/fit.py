@@ -200,6 +200,11 @@ class Fit:
         return [(a, b) for a, b in combinations(self.lesions, 2) if a.nearness(b) > 0]
 
     @property
+    def has_opposites_overlapping(self) -> bool:
+        """Whether a lesion that conducts better than the tissue overlaps one that conducts worse."""
+        return any(a.contrast.is_better != b.contrast.is_better for a, b in self.overlaps)
+
+    @property
     def is_rough(self) -> bool:
         """Whether the forward model's error for the strongest lesion is large."""
         return bool(self.lesions) and self.prediction.contributions[int(self.scores.argmax())].is_rough
@@ -215,10 +220,8 @@ class Fit:
 
         Free shapes may overlap if both conduct better than the tissue, or both worse.
         """
-        may_merge = [
-            self.posterior.is_free_form and a.contrast.is_better == b.contrast.is_better for a, b in self.overlaps
-        ]
-        is_crowded = self.posterior.is_count_free and not all(may_merge)
+        overlap = self.has_opposites_overlapping if self.posterior.is_free_form else bool(self.overlaps)
+        is_crowded = self.posterior.is_count_free and overlap
         return is_crowded or any(own.is_contrast_near_stated for own in self.lesions)
 
     @property

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -150,12 +149,5 @@ def moved_lesions(fit: Fit, step: np.ndarray) -> list[Lesion] | None:
 
 
 def _moved(fit: Fit, step: np.ndarray) -> list[Lesion | None]:
-    """None for each lesion that leaves the prior, as two of opposite kinds do that move into each other."""
     parts = zip(fit.lesions, fit.slices, fit.prediction.contributions, strict=True)
-    moved = [own.moved(step[at], part.spacing) if step[at].any() else own for own, at, part in parts]
-    for (i, a), (j, b) in combinations(enumerate(moved), 2):
-        if not (a and b) or a.contrast.is_better == b.contrast.is_better:
-            continue
-        if a.nearness(b) > max(fit.lesions[i].nearness(fit.lesions[j]), 0):
-            moved[i] = moved[j] = None
-    return moved
+    return [own.moved(step[at], part.spacing) if step[at].any() else own for own, at, part in parts]

@@ -59,7 +59,7 @@ class Diagnostics:
     def shape_warnings(self) -> list[str]:
         """For lesions of any shape."""
         found, residual = [self._rivals(), self._wrong_case(), *self._of_fit()], self.residual
-        if any(a.contrast.is_better != b.contrast.is_better for a, b in self.fit.overlaps):
+        if self.fit.has_opposites_overlapping:
             found.append("objects of opposite kinds overlap, so they partly cancel and neither shape can be trusted")
         is_expected = self.fit.numerical_share > 1 / 2 and residual.misfit < 1  # within the model's known error
         signal = np.linalg.norm(self.fit.scores) * self.fit.noise_factor

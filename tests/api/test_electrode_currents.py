@@ -84,11 +84,12 @@ def test_a_stored_detector_finds_a_small_object_and_nothing_in_noise(tmp_path):
     assert not any(stored.locate(noisy(clean(), seed), baseline=baseline).detected for seed in range(2, 5))
 
 
-def test_a_stored_detector_holds_an_object_with_corners_within_its_error_bars():
+def test_a_stored_detector_takes_an_object_with_corners_for_one_and_warns_of_the_misfit():
     stored = tf.prepare(UNKNOWN)
     result = stored.locate(noisy(clean(POOR)), baseline=noisy(clean(), 1))
-    offset = result.inclusions[0].center - (0.375, 0.3)
-    assert offset @ np.linalg.solve(result.inclusions[0].center_covariance, offset) < 5.991
+    (found,) = result.inclusions
+    assert found.center == pytest.approx([0.375, 0.3], abs=0.02)
+    assert "does not explain the data" in result.warnings[0]
 
 
 @pytest.mark.parametrize(("level", "rivals"), [(2e-5, []), (1e-4, [2])])

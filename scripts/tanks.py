@@ -189,7 +189,7 @@ def table(results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--targets", type=int, default=21, help="how many (default: 21)")
-    parser.add_argument("--seed", type=int, default=2, help="of them all (default: 2)")
+    parser.add_argument("--seed", type=int, default=5, help="of them all (default: 5)")
     parser.add_argument("--draws", type=int, metavar="N", help="also score the likely pixels, from N posterior draws")
     options = parser.parse_args()
     print_study(partial(run_trial, options), options.targets, table)

@@ -16,6 +16,7 @@ from .shape import Shape
 from .smoothing import bulges
 from .surface import Surface
 from .tags import ENTITIES, PHYSICAL, Groups, Tag, tagged
+from .trees import search_tree
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
@@ -68,6 +69,10 @@ class SimplexMesh(Shape):
     def sizes(self) -> np.ndarray:
         """The edge of the regular simplex with each cell's measure."""
         return (self.volumes / regular_volume(self.dim)) ** (1 / self.dim)
+
+    def sizes_at(self, points: np.ndarray) -> np.ndarray:
+        """The size of the cell whose centroid is nearest to each point."""
+        return self.sizes[search_tree(self.centroids).query(points)[1]]
 
     @cached_property
     def slopes(self) -> np.ndarray:

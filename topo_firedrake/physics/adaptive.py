@@ -108,7 +108,7 @@ class Rim:
         """Cells count as no larger than the mesh's spots asked for: asking again would give the same."""
         if not len(self.points):
             return True
-        sizes = mesh.sizes[search_tree(mesh.centroids).query(self.points)[1]]
+        sizes = mesh.sizes_at(self.points)
         sizes = np.minimum(sizes, Sizing(math.inf, 1, tuple(spots)).at(self.points))
         return bool(np.mean(sizes > _TOO_LARGE * self.size) < _STRAYED)
 

@@ -7,7 +7,6 @@ from typing import cast
 import numpy as np
 
 from ...geometry.simplices import SimplexMesh
-from ...geometry.trees import search_tree
 from ...limits import TINY
 from ...model.results import Inclusion
 from ..lesions.contrast import Z_95, polarization
@@ -66,7 +65,7 @@ def _from_rough_mesh(fit: Fit, index: int) -> np.ndarray:
     ridge of the posterior. The search has tried such a ridge at half the lesion's depth, which bounds the deviation.
     """
     lesion, own, mesh = fit.lesions[index], fit.prediction.contributions[index], cast(SimplexMesh, fit.prediction.mesh)
-    cell = mesh.sizes[search_tree(mesh.centroids).query(lesion.center + lesion.frame)[1]].mean()
+    cell = mesh.sizes_at(lesion.center + lesion.frame).mean()
     ripple = 2 * math.pi / cell * own.error / 2 * np.linalg.norm(own.signal)  # a bound is two standard deviations
     slopes = fit.prediction.jacobian[fit.slices[index]][: lesion.dim]
     spurious = (ripple * np.linalg.norm(fit.covariance.whiten(slopes)) / (np.linalg.norm(slopes) + TINY)) ** 2

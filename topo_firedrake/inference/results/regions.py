@@ -125,7 +125,7 @@ class Regions:
         radius, free = float(equivalent_radius(measure, dim)), surface.facets[~on_wall]
         areas = np.bincount(free.ravel(), np.repeat(surface.areas[~on_wall] / dim, dim), len(surface.vertices))
         # One more parameter stands for the mesh's bias, which moves the whole surface alike.
-        sizes = mesh.sizes[search_tree(mesh.centroids).query(surface.vertices)[1]]
+        sizes = mesh.sizes_at(surface.vertices)
         bias = self._model.surface_error(fit.lesions[owner], bool(on_wall.any())) * areas @ sizes / (areas.sum() + TINY)
         motions = np.column_stack([self._motions(surface.vertices), np.full(len(areas), bias)])
         covariance, shifted = np.pad(self.covariance, (0, 1)), self.displacement**2 / dim

@@ -250,6 +250,8 @@ class ErrorTerms:
         baseline it also gets what they added to that, and else None. Keys that start with "discrepancy" change the
         lesions' signal, and so hide no lesion.
     unknowns : Unknowns or None
+    typical : float
+        The size of most readings, if a few are orders of magnitude larger. Relative noise is then resolved down to it.
     """
 
     discretisation: np.ndarray
@@ -267,6 +269,7 @@ class ErrorTerms:
     redundancy: float = 1.0
     nuisances: Callable[[Sequence[Lesion], np.ndarray | None], Mapping[str, Effect]] | None = None
     unknowns: Unknowns | None = None
+    typical: float = np.inf
 
 
 class ForwardModel(Protocol):

@@ -108,6 +108,7 @@ class CurrentsExpansion:
             signal_scatter=_SCATTER,
             displacement=self.has_baseline * calibrated.sizes.get("places", 0) * unseen**0.5,
             redundancy=calibrated.wiring.pattern.redundancy,
+            typical=calibrated.wiring.pattern.typical(self.healthy),
             scatter=0.0 if self.has_baseline else _MESH_ERROR * np.abs(self.healthy),
         )
 

@@ -42,14 +42,16 @@ def name_of(key: str) -> str:
     return key.split()[0]
 
 
-def noise_components(stated: Noise | None, readings: np.ndarray, repeats: np.ndarray) -> dict[str, Component]:
+def noise_components(
+    stated: Noise | None, readings: np.ndarray, repeats: np.ndarray, typical: float = np.inf
+) -> dict[str, Component]:
     """Stated noise may turn out larger. Unknown noise is absolute, and perhaps also relative or unlike between sources.
 
-    `readings` must be free of the residual's own noise, or they bias the fit.
+    `readings` must be free of the residual's own noise, or they bias the fit. `typical` is as in `ErrorTerms`.
     """
     shrinking = np.where(repeats > 0, repeats, np.inf) ** -0.5
     peaks = np.abs(readings * (repeats > 0)).max(axis=1, keepdims=True)
-    levels = np.maximum(np.abs(readings), _QUIETEST * peaks)
+    levels = np.maximum(np.abs(readings), np.minimum(_QUIETEST * peaks, typical))
     if stated is not None:
         deviations = np.hypot(stated.relative * levels, stated.absolute)
         return {"noise": Component((shrinking * deviations)[None], "independent", 1, np.inf, nominal=1)}

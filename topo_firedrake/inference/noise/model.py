@@ -203,7 +203,7 @@ class NoiseModel:
         present = {name for name in start.sizes if name in allowed or self.stated(name)}
         distortion = math.hypot(start.distortion(present), before.distortion(), min(self.signal_misfit, _MOST_SMOOTH))
         components = {
-            **noise_components(self.noise, readings, recording.repeats),
+            **noise_components(self.noise, readings, recording.repeats, model.errors.typical),
             **discrepancy_components(model, lesions, prediction, distortion, "irregularity" in allowed),
             **flaw_components(
                 model,

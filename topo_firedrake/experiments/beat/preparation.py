@@ -104,7 +104,7 @@ class HealthyBeats:
             constants=dict(zip(self.constants, slopes, strict=True)),
             slopes=readout.delayed(self.slowness),
             patchiness=lambda: patchiness,
-            effects={**effects, **readout.effects(self.travel)},
+            effects={**effects, **readout.effects(self.runs, self.travel)},
             scatter=readout.delayed(np.where(is_paced, _PACED * rise_time(self.case), 0) + self.error),
         )
         rig = replace(self.rig, sources=readout.rows)

@@ -7,6 +7,7 @@ one, and that delay enters its readings linearly. Where the two agree, these are
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from ...model.measurements import Measurements
 from .recorded import Recorded
 from .traces import arrivals, cubic_weights, sampled
 from .upstrokes import AFTER, BEFORE, FUNCTIONS, Upstroke
+
+if TYPE_CHECKING:
+    from .running import Run
 
 # A model's trace is taken at places this many widths apart, between which cubics err by 1e-5.
 _SPACING = 0.25
@@ -57,8 +61,8 @@ class Readout(ABC):
         """Its readings at the rig's samples. Each of its distinct places is one of these `samples`, or -1."""
 
     @abstractmethod
-    def effects(self, travel: float) -> Mapping[str, Effect]:
-        """Of the electrodes' flaws. A front takes `travel` to cross the tissue."""
+    def effects(self, runs: Sequence["Run"], travel: float) -> Mapping[str, Effect]:
+        """Of the electrodes' flaws on each source's beat. A front takes `travel` to cross the tissue."""
 
     def warnings(self) -> list[str]:
         return []
@@ -123,7 +127,7 @@ class TimesReadout(Readout):
         table = np.array([baseline.values.get(name, np.full(len(baseline.points), np.nan)) for name in self.sources])
         return _by_sample(table - self.clock[:, None], samples[baseline._layout()[1]], len(self.layout.points))[:, None]
 
-    def effects(self, travel: float) -> Mapping[str, Effect]:
+    def effects(self, runs: Sequence["Run"], travel: float) -> Mapping[str, Effect]:
         """An electrode may be late in all beats. With one beat that is noise."""
         late = Effect(self.flat(self.lags)[None], _LARGEST_OFFSETS * travel, is_local=True)
         return {"offsets apart": late} if len(self.sources) > 1 else {}
@@ -136,7 +140,7 @@ class TraceReadout(Readout):
         self.noise = None if recorded.stated is None else Noise(absolute=recorded.noise)
         self._baseline_warnings: list[str] = []
         shape = len(self.sources), FUNCTIONS, len(self.layout.points)
-        self.lags, self._gains, self._offsets = np.zeros((3, *shape))
+        self.lags, self._offsets = np.zeros((2, *shape))
         self._readings = np.full(shape, np.nan)
         self._kernels, self._times = np.zeros((*shape, len(_PLACES))), np.zeros((*self.arrivals.shape, len(_PLACES)))
         for source, sample in np.argwhere(~np.isnan(self.arrivals)):
@@ -151,17 +155,22 @@ class TraceReadout(Readout):
     def _add(self, source: int, sample: int, upstroke: Upstroke) -> None:
         rows, times, own = upstroke.rows, upstroke.times, (source, slice(upstroke.count), sample)
         self._readings[own], self.lags[own] = rows @ upstroke.values, -rows @ upstroke.slopes(times)
-        self._gains[own], self._offsets[own] = rows @ upstroke.smooth(times), rows.sum(axis=1)
+        self._offsets[own] = rows.sum(axis=1)
         indices, weights = cubic_weights(((times - upstroke.middle) / upstroke.width - _PLACES[0]) / _SPACING)
         indices = np.clip(indices, 0, len(_PLACES) - 1).ravel()
         self._kernels[own] = [np.bincount(indices, (row[:, None] * weights).ravel(), len(_PLACES)) for row in rows]
         self._times[source, sample] = upstroke.middle - upstroke.arrival + upstroke.width * _PLACES
 
     def _read(self, source: int, traces: np.ndarray, step: float) -> np.ndarray:
+        readings, arrived = self._aligned(source, traces, step)
+        delays = np.nan_to_num(arrived - (self.arrivals[source] - self.clock[source]))
+        return readings + delays[:, None] * self.lags[source]
+
+    def _aligned(self, source: int, traces: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """The readings of these traces once they are moved onto the recorded ones; and their own arrivals."""
         arrived = arrivals(traces, step)
         moved = sampled(traces, step, arrived[..., None] + self._times[source])
-        delays = np.nan_to_num(arrived - (self.arrivals[source] - self.clock[source]))
-        return np.einsum("rsp,vsp->vrs", self._kernels[source], moved) + delays[:, None] * self.lags[source]
+        return np.einsum("rsp,vsp->vrs", self._kernels[source], moved), arrived
 
     def recorded_readings(self) -> np.ndarray:
         return self._readings
@@ -180,8 +189,10 @@ class TraceReadout(Readout):
         self._baseline_warnings = healthy.warnings()
         return readings
 
-    def effects(self, travel: float) -> Mapping[str, Effect]:
-        gains, offsets = self.flat(self._gains)[None], self.flat(self._offsets)[None]
+    def effects(self, runs: Sequence["Run"], travel: float) -> Mapping[str, Effect]:
+        """Gains act on the model's traces. With the recorded ones as its column, a gain would explain any data."""
+        aligned = [self._aligned(source, run.traces[:1], run.step)[0] for source, run in enumerate(runs)]
+        gains, offsets = self.flat(np.stack(aligned, axis=1)), self.flat(self._offsets)[None]
         return {
             "amplitude": Effect(gains, _LARGEST_AMPLITUDE),
             "amplitude at rest": Effect(offsets, _LARGEST_AMPLITUDE),

@@ -107,7 +107,7 @@ class Replay:
 
     def _corrections(self, runs: Sequence[Run], target: Measurements) -> list[np.ndarray]:
         """The delay, gain and offset that take each trace nearest to these readings, by ridge regression."""
-        readout, effects = self.readout, self.readout.effects(self._travel)
+        readout, effects = self.readout, self.readout.effects(runs, self._travel)
         shape, ridge = readout.lags.shape, (readout.recorded.noise / _LEVEL_SPREAD) ** 2
         solved = readout.read([run.traces for run in runs], runs[0].step)[0]
         gaps = (target.table(readout.rows) - solved).reshape(shape)

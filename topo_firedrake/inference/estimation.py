@@ -27,7 +27,7 @@ from .results.result import Estimate, Sampled, cleaned
 from .results.warnings import CONFIDENT
 from .search import moves
 from .search.sampling import populations_of
-from .search.search import LOOK_ALIKES, Search
+from .search.search import LOOK_ALIKES, SMOOTH, Search
 
 # Readings were averaged to zero if each source's mean is below this share of what noise alone would leave.
 _AVERAGED = 0.003
@@ -264,16 +264,16 @@ class _Start(NamedTuple):
 def _starts(found: Estimate) -> Iterator[_Start]:
     """One for each explanation that is worth solves, and one on the wall if the main signal may come from there."""
     for fit in _worth_solves(found):
-        lesions, names = list(_trusted(fit)), fit.nuisances.names
-        # Other flaws may only have made up for a rough model's errors. The search adds them again if they are real.
-        plain = _plain_flaws(fit)
+        lesions, names, plain = list(_trusted(fit)), fit.nuisances.names, _plain_flaws(fit)
         is_on_wall = fit is found.fit and not fit.posterior.needs_solves and _may_be_on_wall(fit)
         if is_on_wall:
             others = [own for own in lesions if own.depth > 2 * own.radius]
             others = others[: (fit.posterior.count or len(others) + 1) - 1]
             on_wall = moves.on_wall(fit.posterior, fit.measured - fit.variances.effect(*plain))
             yield _Start(fit, [on_wall, *others], plain)
-        yield _Start(fit, lesions, plain if lesions and (is_on_wall or fit.is_rough) else names)
+        # Some flaws may only have made up for the cheap model's errors. The search adds them again if they are real.
+        names = names - SMOOTH - LOOK_ALIKES if fit.is_rough else names
+        yield _Start(fit, lesions, plain if lesions and is_on_wall else names)
 
 
 def _plain_flaws(fit: Fit) -> set[str]:

@@ -1,4 +1,4 @@
-"""The beat for small lesions, which only delay the front. It finds them, and the full equations then place them."""
+"""The beat for small lesions, which only delay and turn the front. It finds them, and the full equations then place them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from .readout import Readout
 
 # The step of the differences that give the Jacobian.
 _STEP = 1e-6
-# The share by which a lesion's signal errs: the front also changes its shape, and bends around a large one.
+# The share by which a lesion's signal errs: the front bends around a large one, and is not weakened as in truth.
 _ERROR = 0.25
 # Candidates count for a lesion as if it were blurred by this share of their spacing, and up to this many standard
 # deviations further than the nearest one.
@@ -27,21 +27,26 @@ _SATURATING = {2: 5.0, 3: 6.0}
 
 @dataclass(frozen=True, eq=False)
 class DelaySignals:
-    delays: np.ndarray  # by source, candidate and sample
+    """The `Signals` of small lesions. An axis of 2 is for the front's delay and the change of its incidence."""
+
+    shadows: np.ndarray  # (candidates, sources, 2, samples)
+    slopes: np.ndarray  # of the readings by those two: (sources, 2, a trace's readings, samples)
     readout: Readout
 
-    def _by_trace(self, values: np.ndarray, power: int) -> np.ndarray:
-        lags = self.readout.lags
-        return np.sum(values.reshape(-1, *lags.shape) * lags**power, axis=2).swapaxes(0, 1)
+    def signal(self, shadows: np.ndarray) -> np.ndarray:
+        """From (..., sources, 2, samples) to flat readings."""
+        return self.readout.flat(sum(shadows[..., [kind], :] * self.slopes[:, kind] for kind in range(2)))
 
     def products(self, vectors: np.ndarray) -> np.ndarray:
-        return np.sum(self._by_trace(vectors, 1) @ self.delays.swapaxes(1, 2), axis=0)
+        weights = np.einsum("nsrm,skrm->nskm", vectors.reshape(-1, *self.readout.lags.shape), self.slopes)
+        return np.tensordot(weights, self.shadows, ([1, 2, 3], [1, 2, 3]))
 
     def energies(self, weights: np.ndarray) -> np.ndarray:
-        return np.einsum("se,sce,sce->c", self._by_trace(weights, 2)[:, 0], self.delays, self.delays)
+        pairs = np.einsum("srm,skrm,slrm->sklm", weights.reshape(self.readout.lags.shape), self.slopes, self.slopes)
+        return np.einsum("sklm,cskm,cslm->c", pairs, self.shadows, self.shadows)
 
     def at(self, indices: np.ndarray) -> np.ndarray:
-        return self.readout.delayed(self.delays[:, indices].swapaxes(0, 1))
+        return self.signal(self.shadows[indices])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +96,13 @@ class BeatExpansion:
     def predict(self, lesions: Sequence[Lesion]) -> Prediction:
         if not lesions:
             return Prediction.of_none(self.healthy)
-        signals = [self.shadows.readout.delayed(self._delays(lesion)) for lesion in lesions]
+        signals = [self.shadows.signal(self._shadow(lesion)) for lesion in lesions]
         jacobian = np.concatenate([(own[1:] - own[0]) / _STEP for own in signals])
         return Prediction(
             np.sum([own[0] for own in signals], axis=0), jacobian, [Contribution(own[0], _ERROR) for own in signals]
         )
 
-    def _delays(self, lesion: Lesion) -> np.ndarray:
+    def _shadow(self, lesion: Lesion) -> np.ndarray:
         """Its own, and then with each parameter nudged: the candidates', under a Gaussian with its moments."""
         dim, (centers, radii, shapes, contrasts) = len(lesion.center), lesion.nudged(_STEP)
         frames = radii[:, None, None] * (np.eye(dim) if shapes is None else shapes)
@@ -111,7 +116,7 @@ class BeatExpansion:
         if contrasts is not None:
             sizes *= _strength(contrasts, dim) / _strength(self.solved.inside / self.solved.conductivity, dim)
         weights *= (sizes / weights.sum(axis=1))[:, None]
-        return (weights @ self.shadows.delays[:, near]).swapaxes(0, 1)
+        return np.tensordot(weights, self.shadows.shadows[near], 1)
 
 
 def _strength(contrast: np.ndarray | float, dim: int) -> np.ndarray | float:

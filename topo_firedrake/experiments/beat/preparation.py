@@ -61,7 +61,7 @@ class HealthyBeats:
         candidates, depths = candidates_in(case.domain if isinstance(case.domain, SimplexMesh) else mesh)
         rig = Rig(list(sources), given, nearest_others(placed), mesh.surface, candidates, depths, grid.comm)
         maps = [np.nan_to_num(run.activation, nan=np.nanmax(run.activation)) for run in runs]
-        shadows = list(map(Delays(forward, placed, candidates).shadows, sources, maps))
+        shadows = list(map(Delays(forward, placed, rig).shadows, sources, maps))
         stencil = Stencil(placed, mesh.surface, STEP * case.domain.half_width)
         around = forward.sampling(np.vstack([placed, case.domain.project(stencil.points)]))
         slowness = stencil.derivatives(around @ np.column_stack(maps))[1 : mesh.dim].swapaxes(1, 2)
@@ -91,13 +91,15 @@ class HealthyBeats:
         turns = np.linspace(-1 / 2, 1 / 2, len(self.rig.samples))  # channels are read in the table's order
         effects["skew"] = Effect(readout.delayed(turns[None, None]), rise_time(self.case))
         effects["kinetics"] = Effect(kinetics, _LARGEST_KINETICS)
-        pacings = np.einsum("spm,st->sptm", [own.pacing for own in self.shadows], np.eye(len(each)))
-        effects["sources"] = Effect(
-            readout.delayed(_LATE * rise_time(self.case) * np.concatenate(pacings)), _LARGEST_PACING
-        )
-        cosines = readout.delayed(np.stack([own.cosines for own in self.shadows], axis=1))
-        patchiness = as_patchiness(self.grid.simplices, cosines)
         is_paced = self.arrivals < 2 * beat_of(self.case).duration
+        incidences = np.where(is_paced, np.nan, [own.incidence for own in self.shadows])
+        by_shadow = np.stack([readout.lags, readout.by_incidence(self.runs, incidences)], axis=1)
+        signals = DelaySignals(np.stack([own.candidates for own in self.shadows], axis=1), by_shadow, readout)
+        pacings = np.einsum("spkm,st->sptkm", [own.pacing for own in self.shadows], np.eye(len(each)))
+        late = signals.signal(_LATE * rise_time(self.case) * np.concatenate(pacings))
+        effects["sources"] = Effect(late, _LARGEST_PACING)
+        cosines = signals.signal(np.stack([own.cosines for own in self.shadows], axis=1))
+        patchiness = as_patchiness(self.grid.simplices, cosines)
         families = ErrorTerms(
             discretisation=self.error * readout.delayed(self.arrivals / self.travel),
             offsets=np.zeros(len(readings)),
@@ -108,6 +110,5 @@ class HealthyBeats:
             scatter=readout.delayed(np.where(is_paced, _PACED * rise_time(self.case), 0) + self.error),
         )
         rig = replace(self.rig, sources=readout.rows)
-        signals = DelaySignals(np.array([own.candidates for own in self.shadows]), readout)
         constants = {name: getattr(tissue, name) for name in self.constants}
         return BeatExpansion(rig, signals, tissue, readings, families, front_width(self.case), constants)

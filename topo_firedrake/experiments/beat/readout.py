@@ -31,6 +31,8 @@ _STEP = 1e-6
 _LARGEST_GAINS, _LARGEST_OFFSETS = 0.2, 0.2
 # And that of the scale and the rest which all traces share. Beyond it they have been rescaled.
 _LARGEST_AMPLITUDE = 0.5
+# Where the front's incidence varies by less than this, the upstrokes differ mostly for other reasons.
+_LEAST_SPREAD = 0.1
 
 
 class Readout(ABC):
@@ -63,6 +65,10 @@ class Readout(ABC):
     @abstractmethod
     def effects(self, runs: Sequence["Run"], travel: float) -> Mapping[str, Effect]:
         """Of the electrodes' flaws on each source's beat. A front takes `travel` to cross the tissue."""
+
+    def by_incidence(self, runs: Sequence["Run"], incidences: np.ndarray) -> np.ndarray:
+        """The readings' derivative by the front's incidence, which is given for each source and sample, or is NaN."""
+        return np.zeros_like(self.lags)
 
     def warnings(self) -> list[str]:
         return []
@@ -201,6 +207,17 @@ class TraceReadout(Readout):
             "offsets alike": Effect(offsets, _LARGEST_OFFSETS),
             "offsets apart": Effect(offsets, _LARGEST_OFFSETS, is_local=True),
         }
+
+    def by_incidence(self, runs: Sequence["Run"], incidences: np.ndarray) -> np.ndarray:
+        """By a ridge regression of the model's upstrokes on their incidences, which holds for any kinetics."""
+        step, is_used = runs[0].step, ~np.isnan(incidences)
+        times = np.arange(self._times.min(), self._times.max() + step, step)
+        upstrokes = np.array(
+            [sampled(run.traces[0], step, arrivals(run.traces[0], step)[:, None] + times) for run in runs]
+        )
+        deviations = incidences[is_used] - incidences[is_used].sum() / max(is_used.sum(), 1)
+        slope = deviations @ upstrokes[is_used] / (np.sum(deviations**2 + _LEAST_SPREAD**2) + TINY)
+        return np.einsum("srmp,smp->srm", self._kernels, np.interp(self._times, times, slope))
 
     def warnings(self) -> list[str]:
         return [*self.recorded.warnings(), *self._baseline_warnings]

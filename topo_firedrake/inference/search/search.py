@@ -28,7 +28,7 @@ from .moves import OCCAM_WINDOW
 # Without a fixed count, the prior ends here: more would be fitting a wrong model.
 MOST_LESIONS = 6
 # Components that can look like lesions: smooth ones like deep lesions, and outliers like one under the electrodes.
-_SMOOTH, LOOK_ALIKES = frozenset(["patchiness", "sources", "irregularity"]), frozenset(["patchiness", "loose"])
+SMOOTH, LOOK_ALIKES = frozenset(["patchiness", "sources", "irregularity"]), frozenset(["patchiness", "loose"])
 # A lesion with this z-score that needs no flaw beside it is not compared with patchiness or the electrodes' flaws
 # alone. They would need more coefficients than it has parameters, and fitting them is most of the work.
 _CERTAIN = 100
@@ -105,7 +105,7 @@ class Search:
                 self._with_flaws(best)
             # Nor are those. Its own flaws may hide lesions, though, so climb again without them.
             if self._best is best and not best.posterior.is_refit:
-                for names in _SMOOTH, LOOK_ALIKES:
+                for names in SMOOTH, LOOK_ALIKES:
                     if (allowed := _optional_names(best) - names) != _optional_names(best):
                         allowed |= {"irregularity"} - names  # it may take the place of what is left out
                         self._climb(self._visit(replace(best, allowed=allowed).rescaled()), allowed)
@@ -133,7 +133,7 @@ class Search:
             self._with_flaws(fit)
             gain, gap = fit.log_evidence - before.log_evidence, self._best.log_evidence - fit.log_evidence
             # Lesions that pass for smooth flaws gain little until the last of them is found.
-            is_smooth = _optional_names(self._best) <= {*_SMOOTH, *fit.model.constants}
+            is_smooth = _optional_names(self._best) <= {*SMOOTH, *fit.model.constants}
             if _rank(before).count_match == 0 and gap - OCCAM_WINDOW > gain * PATIENCE ** (1 + is_smooth):
                 break
 

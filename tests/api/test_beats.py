@@ -12,6 +12,10 @@ from support import cli, error, files, is_covered, reference, small_beat, strict
 
 import topo_firedrake as tf
 from topo_firedrake.experiments.beat.pacings import swapped_pacings
+from topo_firedrake.experiments.beat.placing import placement_of
+from topo_firedrake.experiments.beat.problems import healthy_beats, readout_of
+from topo_firedrake.experiments.runtime import Runtime
+from topo_firedrake.inference.lesions.ellipsoid import Lesion
 
 
 @cache
@@ -212,3 +216,27 @@ def test_a_recording_that_ends_early_is_refused():
 def test_prepare_says_that_it_cannot_help():
     with pytest.raises(tf.InputError, match="prepare cannot help with a beat"):
         tf.prepare(small_beat(), recording())
+
+
+def test_the_expansion_predicts_how_a_lesion_changes_the_upstrokes():
+    case = small_beat(domain=tf.Disc(20.0), inclusions=[tf.Disc(1.5, (0, 4))], electrodes=tf.Electrodes(40))
+    case = replace(case, sources={"left": "0.5*exp(-((x + 15)^2 + y^2)/36)"}, beat=replace(case.beat, end=140))
+    healthy = replace(case, inclusions=())
+    readout = readout_of(healthy, tf.simulate(case))
+    beats = healthy_beats(placement_of(healthy, readout.layout), readout.layout, ["left"], Runtime())
+    expansion = beats.expansion(readout)
+    true = readout.flat(readout.recorded_readings()) - expansion.healthy
+    predicted = expansion.predict([Lesion(expansion.rig.surface, np.array([0.0, 4]), 1.5)]).signal
+    true, predicted = (own - readout.delayed(readout.delays(own)) for own in (true, predicted))
+    assert np.linalg.norm(true - predicted) < 0.7 * np.linalg.norm(true)  # delays alone would leave all of it
+
+
+def test_no_gain_can_explain_the_recording_by_itself():
+    case, data = small_beat(inclusions=()), recording(is_healthy=True)
+    traces = data.values["left"].reshape(20, -1) * np.linspace(0.95, 1.05, 20)[:, None]
+    readout = readout_of(case, replace(data, values={"left": traces.ravel()}))
+    beats = healthy_beats(placement_of(case, readout.layout), readout.layout, ["left"], Runtime())
+    (column,) = beats.expansion(readout).errors.effects["amplitude"].columns
+    column -= readout.delayed(readout.delays(column))  # a gain also moves the time at which a trace crosses ½
+    gains = np.sum(column * readout.recorded_readings()[0], axis=0) / np.sum(column**2, axis=0)
+    assert np.polyfit(np.linspace(0.95, 1.05, 20), gains, 1)[0] == pytest.approx(1, abs=0.1)

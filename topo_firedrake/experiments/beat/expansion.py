@@ -1,4 +1,4 @@
-"""The beat for small lesions, which only delay and turn the front. It finds them, and the full equations then place them."""
+"""The beat for small lesions, which only delay and turn the front. It finds them for the full equations to place."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from .readout import Readout
 
 # The step of the differences that give the Jacobian.
 _STEP = 1e-6
-# The share by which a lesion's signal errs: the front bends around a large one, and is not weakened as in truth.
+# The share by which a lesion's signal errs: a true shadow has sharper edges, and the front bends around a large one.
 _ERROR = 0.25
 # Candidates count for a lesion as if it were blurred by this share of their spacing, and up to this many standard
 # deviations further than the nearest one.

@@ -308,10 +308,11 @@ def test_bad_cases_are_refused(changes, message):
         tf.simulate(bench(**changes))
 
 
-def test_with_many_electrodes_the_few_large_readings_keep_their_noise():
+def test_with_many_electrodes_the_few_large_readings_keep_their_noise_and_show_the_width():
     case = tf.Case(tf.Disc(0.1), tf.Tissue(0.8, "unknown", 0), electrodes=tf.Electrodes(64, width=0.005))
     clean, random = tf.simulate(case), np.random.default_rng(0)
     data, baseline = (replace(clean, voltage=clean.voltage * random.normal(1, 1e-3, len(clean.a))) for _ in range(2))
     result = tf.locate(case, data, baseline=baseline)
     assert not result.detected
     assert 0.5e-3 < result.details["noise"]["relative"] < 1.2e-3  # the allowance for the model's error takes the rest
+    assert result.details["electrodes"]["width"] == pytest.approx(0.005, rel=0.1)

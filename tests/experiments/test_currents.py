@@ -145,3 +145,13 @@ def test_an_electrode_does_not_reach_through_a_thin_wall():
     with currents_problem(Runtime(), pads, pads.sizing()) as forward:
         lengths, is_inner = forward._contact.sum(axis=1).A1 * 0.4 / 2, np.linalg.norm(forward.nodes, axis=1) < 0.95
     assert (lengths[~is_inner].sum(), lengths[is_inner].sum()) == pytest.approx((0.4, 0), abs=1e-3)
+
+
+def test_energies_are_the_same_for_few_tensors_and_for_many():
+    pads = Pads.of(bench(electrodes=tf.Electrodes(8, width=0.3)), None)
+    with currents_problem(Runtime(), pads, pads.sizing()) as forward:
+        fields, cells = forward.solve(forward.healthy, pads.setting.contacts), np.arange(0, len(forward.healthy), 3)
+        tensors = np.random.default_rng(0).normal(size=(5, len(cells), 2, 2))
+        together = forward.gradients.energies(fields, cells, tensors)
+        apart = [forward.gradients.energies(fields, cells, own[None])[0] for own in tensors]
+    assert together == pytest.approx(np.array(apart), abs=1e-10)

@@ -12,6 +12,8 @@ from .sampling import cell_maps, tabulate
 
 # Entries of the cells' products that are held at a time; and the fewest cells, or adding up the blocks would dominate.
 _BLOCK, _FEWEST = 1_000_000, 100
+# With more fields than this for each tensor, their fluxes are quicker to form than the products of all pairs.
+_FIELDS_PER_TENSOR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class CellGradients:
         count = fields.shape[1]
         sums = np.zeros((len(tensors), count * count))
         for block, own in self._blocks(fields, cells):
-            if len(tensors) < count / 4:  # then the fluxes are far fewer numbers than the products of all pairs
+            if _FIELDS_PER_TENSOR * len(tensors) < count:
                 fluxes = tensors[:, block] @ own.reshape(*own.shape[:2], -1)
                 sums += (own.reshape(-1, count).T @ fluxes.reshape(len(tensors), -1, count)).reshape(sums.shape)
             else:

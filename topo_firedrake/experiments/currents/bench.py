@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError, located
 from ...inference.estimation import Assumptions, map_resolution, search_cheaply
+from ...inference.forward import Patchiness
 from ...inference.lesions.contrast import Contrast
 from ...inference.posterior.fit import Fit
 from ...inference.results.calibration import Calibration
@@ -51,7 +52,7 @@ class Bench:
     tolerances: Tolerances
     response: Response
     transfer: Callable[[Setting], Transfer] | None = None
-    respond: Callable[[Setting], Response] | None = None
+    respond: Callable[[Setting, Patchiness], Response] | None = None
 
     @property
     def _prior(self) -> Contrast:
@@ -92,7 +93,7 @@ class Bench:
             pattern.check_signs(pattern.tables[0], calibrated.readings)
         response, setting = self.response, calibrated.transfer.setting
         if self.respond is not None:
-            response = self.respond(setting.possible(response.reach))
+            response = self.respond(setting.possible(response.reach), response.patchiness)
         wiring = calibrated.wiring.only(is_read.any(axis=1), is_read.any(axis=0))
         constants, has_baseline = {"conductivity": calibrated.conductivity}, baseline is not None
         expansion = CurrentsExpansion(

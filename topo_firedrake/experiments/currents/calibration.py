@@ -23,6 +23,9 @@ _SCALE = 1.0
 _OUTLYING = 5
 # No reading is fitted beyond the first share of its size. The noise's estimate starts at the second.
 _FINEST, _FIRST_NOISE = 1e-3, 1e-2
+# The mesh at its edges shifts each electrode by up to this share of its width. Without that term, a poorer contact
+# would be fitted, only because it is easier to resolve.
+_MESH_SHIFT = 0.01
 # The components whose sizes stand for their tolerances.
 _REPORTED = ("contacts series", "places each", "gains each", "sources")
 # A recording that lacks a signal lacks between these shares of it: a calibration that a large object has misled
@@ -76,6 +79,7 @@ class Calibrator:
         levels = _levels(ideal.pattern, model / conductivity, alive)
         found, scale = Calibrated(self.start, ideal, conductivity, 0, {}, math.inf), conductivity
         steps = rounding_steps(table)
+        floor = steps**2 / 12 + ideal.edge_errors(self.start, conductivity) ** 2
         outlying, variances = 0.0, dict[str, float]()
         coefficients: dict[str, np.ndarray] = {}
         tried: list[Calibrated] = []
@@ -88,7 +92,7 @@ class Calibrator:
             # The components' coefficients count from the case, not from the last step.
             for key, own in coefficients.items():
                 residual += np.sum(own.reshape(len(own), 1, -1) * components[key].columns, axis=0)
-            posterior = _estimated(residual, levels, alive, outlying + steps**2 / 12, components, variances)
+            posterior = _estimated(residual, levels, alive, outlying + floor, components, variances)
             variances, squares = dict(posterior.values), (residual - posterior.effect(*components)) ** 2
             outlying = squares * (squares > _OUTLYING**2 * (variances["noise"] + _FINEST**2) * levels**2)
             found, coefficients = self._applied(posterior, ideal, scale, found)
@@ -113,7 +117,8 @@ class Calibrator:
             if (stated := self.tolerance(key)) != 0:
                 most, is_scale = max(effect.largest, stated or 0) ** 2, key == "conductivity"
                 kind: Kind = "local" if effect.is_local else "shared"
-                components[key] = Component(effect.columns, kind, most * is_scale, most, is_optional=not is_scale)
+                least = most if is_scale else (_MESH_SHIFT * self.width) ** 2 * (key == "places each")
+                components[key] = Component(effect.columns, kind, least, most, is_optional=not least)
         return components
 
     def _applied(
@@ -133,7 +138,9 @@ class Calibrator:
         wiring = Wiring(pattern, currents, gains, common, series)
         if "offsets" in means:
             means["offsets"] = common[None] * np.abs(wiring.weights.sum(axis=1)).max()
-        sizes = {key.split()[0]: float(components[key] ** 0.5) for key in _REPORTED if key in components}
+        shown = [key for key in _REPORTED if key in components]
+        shown = [key for key in shown if components[key] > posterior.model.components[key].least]
+        sizes = {key.split()[0]: float(components[key] ** 0.5) for key in shown}
         error = float(posterior.errors("conductivity")[0]) if "conductivity" in components else 0.0
         conductivity = scale * math.exp(np.sum(means.get("conductivity", 0)))
         transfer = self.solve(setting.possible(self.reach)).extrapolated(setting)

@@ -18,6 +18,7 @@ from ...geometry.candidates import candidates_in
 from ...geometry.defects import point_pieces
 from ...geometry.simplices import SimplexMesh
 from ...geometry.trees import search_tree
+from ...inference.forward import Patchiness
 from ...model.case import Case
 from ...physics.patchiness import as_patchiness, cosines_in
 from ...physics.polarization import alignment, healthy_tensor
@@ -118,12 +119,15 @@ class CurrentsForward(Problem):
         jets.resize(jets.shape[0], jets.shape[1] + len(self.pads.centers))
         return jets[np.arange(jets.shape[0]) % (dim + 1) > 0]
 
-    def response(self, setting: Setting) -> Response:
+    def response(self, setting: Setting, patchiness: Patchiness | None = None) -> Response:
+        """The patchiness is most of the work, and that of another setting serves as well."""
         mesh, pads, domain = self.grid.simplices, self.pads, self.case.domain
         fields = self.healthy_fields = self.solve(tensors := self.pulled_back(setting), setting.contacts)
         candidates, depths = candidates_in(domain if isinstance(domain, SimplexMesh) else mesh)
         gradients = (self.slopes_at(candidates) @ fields).reshape(*candidates.shape, -1)
-        patches = -self.gradients.weighted_energies(fields, tensors, cosines_in(mesh).at(mesh.centroids))
+        if patchiness is None:
+            cosines = cosines_in(mesh).at(mesh.centroids)
+            patchiness = as_patchiness(mesh, -self.gradients.weighted_energies(fields, tensors, cosines))
         return Response(
             self._transfer(setting, tensors, fields),
             pads.width,
@@ -134,7 +138,7 @@ class CurrentsForward(Problem):
             depths,
             self.healthy[self.grid.tree.query(candidates)[1]],
             gradients,
-            as_patchiness(mesh, patches),
+            patchiness,
             self.grid.comm,
         )
 

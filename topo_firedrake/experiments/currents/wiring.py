@@ -12,6 +12,8 @@ from .response import Transfer
 # The largest standard deviations: of contacts, in widths and as logarithms; of places, in widths;
 # of the gains, and of the currents, as fractions.
 _CONTACTS, _PLACES, _GAINS, _CURRENTS = 1.0, 0.3, 0.2, 0.2
+# On a mesh, each electrode acts as if its width were off by about this share.
+_EDGES = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,10 @@ class Wiring:
 
     def readings(self, transfer: Transfer, conductivity: float) -> np.ndarray:
         return self.read(self._matrix(transfer, conductivity)) + np.outer(self.weights.sum(axis=1), self.common)
+
+    def edge_errors(self, transfer: Transfer, conductivity: float) -> np.ndarray:
+        """Each reading's standard deviation from the mesh at the electrodes' edges, where the current crowds."""
+        return _EDGES * np.abs(self.read(transfer.slopes[-1])) / conductivity
 
     def effects(self, transfer: Transfer, conductivity: float, width: float) -> dict[str, Effect]:
         """A drive is a sample, so what is local is a matter of one drive."""

@@ -36,6 +36,8 @@ _CERTAIN = 100
 _STRONG = 100
 # A fit misses something if the noise seems this many times larger than stated.
 _EXCESS = 1.1
+# A mesh alone can stretch a round lesion by a few percent. Solves are spent on splitting it from this aspect ratio.
+_ELONGATED = 1.1
 # So many of the best modes keep their covariances. With a film's pixels, each takes hundreds of megabytes.
 _READY = 2
 
@@ -207,7 +209,7 @@ class Search:
     def _rearranged(self, fit: Fit) -> Iterator[Fit | None]:
         proposals = list(moves.merges(fit)) if fit.posterior.is_count_free else []
         for index, lesion in enumerate(fit.lesions):
-            may_be_two = not lesion.is_round or _is_irregular(fit, index) or fit.misfit > _EXCESS
+            may_be_two = _is_elongated(fit, lesion) or _is_irregular(fit, index) or fit.misfit > _EXCESS
             has_room = fit.posterior.is_count_free and len(fit.lesions) < MOST_LESIONS
             if may_be_two and has_room and not lesion.is_free_form:
                 proposals += moves.splits(fit, index)
@@ -294,6 +296,11 @@ def _is_promising(variant: Fit, fit: Fit) -> bool:
     is_far = variant.step @ variant.normal_equations[1] > Z_95**2 and np.abs(variant.step / variant.scales).max() > 1
     pairs = enumerate(zip(variant.lesions, fit.lesions, strict=True))
     return bool(is_far) or any(new is not old and _is_irregular(fit, index) for index, (new, old) in pairs)
+
+
+def _is_elongated(fit: Fit, lesion: Lesion) -> bool:
+    lengths = lesion.axes[0]
+    return bool(lengths[0] > _ELONGATED * lengths[-1]) if fit.posterior.needs_solves else not lesion.is_round
 
 
 def _is_irregular(fit: Fit, index: int) -> bool:

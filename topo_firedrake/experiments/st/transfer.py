@@ -18,6 +18,8 @@ from .arteries.beds import Beds
 REACH = 2.0
 # The most nodes that are worked on at a time. Smaller groups follow a lesion more closely, but take more calls.
 _GROUP = 150
+# A group's readings are kept down to this share of their first principal component: far below the nodes' own error.
+_FAINTEST = 1e-4
 # The exponent is cut off here, or the potential would leave the normal numbers of single precision, which is slow.
 _FARTHEST = 30
 
@@ -82,10 +84,14 @@ class Transfer:
         )
 
     @cached_property
-    def _groups(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each group of nearby nodes, their monomials and their rows of the matrix."""
-        nodes = self.nodes - self.wall.enclosed_centroid
-        return [(quadratics(nodes[own]).T.copy(), self.matrix[own]) for own in compact_groups(nodes, _GROUP)]
+    def _groups(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each group of nearby nodes, their monomials, and their rows of the matrix as two thin factors."""
+        nodes, groups = self.nodes - self.wall.enclosed_centroid, []
+        for own in compact_groups(nodes, _GROUP):
+            left, values, right = np.linalg.svd(self.matrix[own], full_matrices=False)
+            is_kept = values > _FAINTEST * values[0]
+            groups.append((quadratics(nodes[own]).T.copy(), (left * values)[:, is_kept], right[is_kept]))
+        return groups
 
     def of_ellipsoids(self, lesions: Ellipsoids) -> np.ndarray:
         """The readings of each for an amplitude of 1 mV, of shape (lesions, electrodes).
@@ -97,7 +103,7 @@ class Transfer:
             (lesions.radii / self.border).astype(np.float32),
         )
         reaches, readings = (1 + REACH / radii) ** 2, np.zeros((len(lesions), self.matrix.shape[1]), np.float32)
-        for terms, matrix in self._groups:
+        for terms, left, right in self._groups:
             squares = terms @ forms
             if len(rows := np.flatnonzero(squares.min(axis=0) < reaches)):
                 values = squares.take(rows, axis=1)
@@ -106,5 +112,5 @@ class Transfer:
                 values *= 4 * radii[rows]
                 np.exp(np.minimum(values, _FARTHEST, out=values), out=values)
                 values += 1
-                readings[rows] += np.reciprocal(values, out=values).T @ matrix
+                readings[rows] += np.reciprocal(values, out=values).T @ left @ right
         return readings.astype(float)

@@ -67,7 +67,7 @@ class _Solver:
         the logarithm of the lesions' conductivity in each region of cells."""
         forward = self.forward
         state = self._states[name] = forward.solve(name, self._states.get(name, self._clear[name]))
-        solver = forward.linearise(state)
+        solver = forward.linearise(state, is_exact=False)
         loads = [multiply(self._by_level.assemble(tensor=self._matrix).petscmat, slopes)]
         for region in regions:
             self._region.assign(forward.grid.by_cell(region))

@@ -208,3 +208,9 @@ def test_plot_gives_a_figure_that_a_notebook_shows():
 def test_the_references_are_the_manuals():
     manual = "".join((ROOT / "docs" / name).read_text() for name in ("references.md",))
     assert [own for own in REFERENCES.values() if own not in " ".join(manual.replace("*", "").split())] == []
+
+
+def test_save_refuses_what_is_no_answer_before_it_makes_a_folder(tmp_path):
+    with pytest.raises(tf.InputError, match="save takes the answer of locate, recover_shape or resolution, not str"):
+        tf.save("result.json", tmp_path / "found")
+    assert not (tmp_path / "found").exists()

@@ -8,7 +8,7 @@ from ..errors import Caution, InputError
 from ..experiments.extraction import Choices, Extraction
 from ..experiments.registry import experiment_named, experiment_of
 from ..formats.case_file import read_case_lazily
-from ..formats.files import PathLike, atomic, is_stream, require_writable
+from ..formats.files import PathLike, is_stream, require_writable
 from ..formats.tables.writing import require_known_ending, write_table
 from ..model.case import Case
 from ..model.measurements import Measurements
@@ -93,8 +93,9 @@ def extracted(case: Case | PathLike, recording: PathLike, output: Path | None, c
         doing(f"writing {output}")
         write_table(output, found.columns, has_blanks=True)
         if picture := picture_for(output):
-            with atomic(picture) as temporary:
-                found.figure().savefig(temporary, format="png")
+            from ..reports.drawing import save_figure
+
+            save_figure(found.figure(), picture)
     doing("")
     return found
 

@@ -45,10 +45,10 @@ def as_case(case: "Case | PathLike", *, exact: bool = False) -> "Case":
     return replace(case, domain=describe(case.domain))
 
 
-def caution_about_mesh(case: "Case") -> None:
-    """For calls whose answer has no warnings of its own, to which those from reading the mesh could be added."""
+def caution_about_mesh(case: "Case", stacklevel: int = 4) -> None:
+    """Warn of what reading the mesh found. The default level is the user's line, past `never_silent`."""
     for text in case.domain.warnings if isinstance(case.domain, SimplexMesh) else ():
-        warnings.warn(text, Caution, stacklevel=4)
+        warnings.warn(text, Caution, stacklevel=stacklevel)
 
 
 def is_prepared(case: "Case | PathLike") -> bool:

@@ -99,7 +99,8 @@ def locate(
     data : Measurements, Voltages or path
         The recording.
     method : {"fit", "gradient"}
-        The fit reports the most probable explanation. "gradient" is the paper's method, and is not for currents.
+        The fit reports the most probable explanation. "gradient" is the paper's method, for stationary potentials and
+        beats.
     sources : sequence of str, optional
         Use only these sources or pacings.
     count : int, optional

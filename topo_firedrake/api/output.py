@@ -49,8 +49,7 @@ def plot(result: Result | Resolution, *, truth: Sequence[Shape | Region] = ()) -
     --------
     >>> plot(locate(case, data), truth=case.inclusions).savefig("found.pdf")
     """
-    if not isinstance(result, Result | Resolution):
-        raise InputError(f"plot takes the answer of locate, recover_shape or resolution, not {type(result).__name__}")
+    _require_answer("plot", result)
     from ..reports.resolution import resolution_figure
     from ..reports.results import result_figure
 
@@ -79,6 +78,7 @@ def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Shape
     InputError
         If the folder cannot be written, or one of those files is an input. The folder is then as it was.
     """
+    _require_answer("save", result)
     if isinstance(result, Resolution):
         with replacing(Path(folder), FILES, result._comm) as new:
             on_root(result._comm, lambda: _save_resolution(result, new))
@@ -86,6 +86,11 @@ def save(result: Result | Resolution, folder: PathLike, *, truth: Sequence[Shape
     mesh = result._scene.mesh_fields() if result._scene.mesh_fields else None
     with replacing(Path(folder), FILES, result._scene.comm) as new:
         on_root(result._scene.comm, lambda: _save_result(result, mesh, new, truth))
+
+
+def _require_answer(call: str, given: object) -> None:
+    if not isinstance(given, Result | Resolution):
+        raise InputError(f"{call} takes the answer of locate, recover_shape or resolution, not {type(given).__name__}")
 
 
 def save_json(result: Result, folder: Path) -> None:

@@ -30,7 +30,6 @@ def _simulable(case: Case | PathLike) -> Case:
     case = as_case(case)
     if case.inclusions and case.tissue.inclusion_conductivity == UNKNOWN:
         raise InputError(f'[tissue] inclusion_conductivity is "{UNKNOWN}"; give a number to simulate the inclusions')
-    caution_about_mesh(case)
     return case
 
 
@@ -69,9 +68,9 @@ def solve(
     dict of str to firedrake.Function
         The potential for each source. For a beat it is the activation time, and NaN where the tissue stays at rest.
         With currents it is, by electrode, the potential of a unit current into it, which all electrodes return alike.
-        ST shifts give "st" and "transmembrane".
+        ST shifts give "st" and "transmembrane", and activation maps each beat's times.
     """
-    case = _simulable(case)
+    caution_about_mesh(case := _simulable(case), stacklevel=3)
     return experiment_of(case).solve(case, Runtime(comm, solver_options))
 
 
@@ -118,7 +117,7 @@ def simulate(
     Measurements or Voltages
         The second with currents. `write_data` saves either.
     """
-    case = _simulable(case)
+    caution_about_mesh(case := _simulable(case))
     level, normal = _levels(case, noise, absolute_noise)
     if seed is not None:
         checks.whole("seed", seed, 0, limits.SEED)

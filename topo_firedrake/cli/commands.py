@@ -38,8 +38,8 @@ def _runtime(options: Namespace, comm: Comm) -> _Runtime:
     return {"comm": comm, "solver_options": options.solver_options, "progress": not options.quiet}
 
 
-def _sampling(options: Namespace) -> dict[str, Any]:
-    return {"draws": options.draws, "seed": options.seed}
+def _chosen(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
 
 
 def _deliver(
@@ -93,7 +93,7 @@ def simulate(options: Namespace, comm: Comm) -> int:
     # A pipe could not be read a second time.
     if options.output.suffix.lower() == ".xlsx" and (options.at is None or split_path(options.at)[0].is_file()):
         require_sheet_rows(experiment_of(case).simulated_rows(case, options.at) or 0)
-    chosen = {name: getattr(options, name) for name in ("at", "noise", "absolute_noise", "seed", "fields")}
+    chosen = _chosen(options, "at", "noise", "absolute_noise", "seed", "fields")
     data = simulate(case, **chosen, **_runtime(options, comm))
     on_root(comm, lambda: write_data(options.output, data))
     if not options.quiet:
@@ -157,7 +157,7 @@ def _from_case(case: "Case", options: Namespace, comm: Comm) -> tuple[Callable[[
 
     gradient = GradientOptions(options.weights, options.ellipse, options.margin, options.settle)
     fit = options.count, options.baseline, options.false_alarm_rate
-    runtime, sampling = Runtime(**_runtime(options, comm)), Sampling(**_sampling(options))
+    runtime, sampling = Runtime(**_runtime(options, comm)), Sampling(options.draws, options.seed)
     locator = Locator(case, runtime, options.method, options.sources, *fit, gradient, sampling)
     return locator.locate, case.inclusions
 
@@ -174,7 +174,7 @@ def _from_detector(options: Namespace) -> tuple[Callable[[Path], Result], Truth]
         )
     check_fit_options(options.count, options.false_alarm_rate)
     detector = Detector.load(options.case)
-    chosen = {name: getattr(options, name) for name in ("count", "false_alarm_rate", "exact")} | _sampling(options)
+    chosen = _chosen(options, "count", "false_alarm_rate", "exact", "draws", "seed")
     sources = chosen_sources(detector.sources, options.sources) if detector.sources else options.sources
     baseline = options.baseline and detector._prepared.read(options.baseline, sources)
     find: Callable[..., Result] = partial(detector.locate, sources=sources, baseline=baseline, **chosen)
@@ -206,7 +206,7 @@ def resolution(options: Namespace, comm: Comm) -> int:
     check_output(options, comm, case, folders=[options.output])
     if case is None and not is_root(comm):
         return ANSWERED  # there is nothing to share out
-    chosen = {name: getattr(options, name) for name in ("radius", "sources", "false_alarm_rate")}
+    chosen = _chosen(options, "radius", "sources", "false_alarm_rate")
     maps = resolution(case or options.case, options.points, **chosen, **_runtime(options, comm))
     _deliver(maps, text.resolution, options, options.output)
     return ANSWERED
@@ -223,9 +223,7 @@ def shape(options: Namespace, comm: Comm) -> int:
 
     case = as_case(options.case)
     check_output(options, comm, case, folders=[options.output])
-    chosen = {name: getattr(options, name) for name in ("sources", "max_solves", "baseline", "exact")} | _sampling(
-        options
-    )
+    chosen = _chosen(options, "sources", "max_solves", "baseline", "exact", "draws", "seed")
     callback = None if options.output is None else checkpoint
     result = recover_shape(case, options.data, callback=callback, **chosen, **_runtime(options, comm))
     _deliver(result, text.result, options, options.output, case.inclusions)

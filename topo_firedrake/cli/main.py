@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..parallel import Comm
 
 # Launchers set one of these. Without them MPI is not started, which keeps errors and prepared detectors quick.
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
 # Importing Firedrake makes a million lasting objects, and collecting among them takes a third of that time.
 _RARE_COLLECTIONS = 200_000, 20, 100
 # glibc's M_TRIM_THRESHOLD and M_MMAP_MAX: freed memory is reused. Or each block of solves would get fresh pages.
@@ -48,7 +48,7 @@ def main() -> NoReturn:
 
 
 def run(arguments: Sequence[str], *, is_program: bool = False) -> int:
-    """One command, and its exit status. Only rank 0 prints. A program of its own may change the whole process."""
+    """One command, and its exit status. Only rank 0 prints. With `is_program` it may change the whole process."""
     comm = _launched_comm()
     job = Job(comm)
     with contextlib.ExitStack() as stack:
@@ -97,7 +97,7 @@ def _keep_standard_output() -> None:
 
 
 def _launched_comm() -> "Comm":
-    if not any(name in os.environ for name in _LAUNCHER_SIZES):
+    if not any(name in os.environ for name in _LAUNCHER_VARIABLES):
         return None
     from mpi4py import MPI
 

@@ -208,6 +208,6 @@ def build_parser() -> argparse.ArgumentParser:
     _draws(sub)
     _output(sub, _FOLDER)
 
-    summary = "solve the model once and store it, so that 'locate' is fast; not for paced beats"
+    summary = "solve the model once and store it, so that 'locate' is fast; not for paced beats or activation maps"
     _output(command("prepare", summary, "case points --sources --petsc"), "the file to write", "FILE")
     return parser

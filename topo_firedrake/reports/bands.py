@@ -30,8 +30,7 @@ def band_lattice(cut: Slice, surface: Surface, band: np.ndarray) -> tuple[np.nda
         return None
     start, end = np.maximum(low[cut.axes], cut.box[0]), np.minimum(high[cut.axes], cut.box[1])
     across, up = np.meshgrid(*np.linspace(start, end, _POINTS).T)
-    places = np.tile(cut.origin.astype(float), (across.size, 1))
-    places[:, cut.axes] = np.column_stack([across.ravel(), up.ravel()])
+    places = cut.in_space(np.column_stack([across.ravel(), up.ravel()]))
     distances, widths = _nearest(Surface(surface.vertices, facets), band, places)
     depths = np.where(surface.encloses(places), distances, -distances) / widths
     return (across, up, depths.reshape(across.shape)) if depths.max() > -1 else None

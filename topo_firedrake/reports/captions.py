@@ -7,7 +7,7 @@ from .colours import RIVALS
 from .kinds import BETTER, WORSE, kinds_of
 from .numerals import coordinates
 from .pictures import pictures_of
-from .rivals import chance_text, explanation, is_in_doubt, rivals_of
+from .rivals import chance_text, count_text, doubt_text, explanation, is_in_doubt, listed, rivals_of
 from .segments import artery_lines
 
 _METHODS = {"fit": "Fit", "gradient": "Topological gradient", "shape": "Shapes"}
@@ -17,8 +17,8 @@ _WARNINGS = 3
 
 
 def title(result: Result) -> str:
-    count, nothing = len(result.inclusions), "failed to locate" if result.method == "gradient" else "nothing found"
-    found = {0: nothing, 1: "1 inclusion"}.get(count, f"{count} inclusions")
+    count = len(result.inclusions)
+    found = count_text(count, "failed to locate" if result.method == "gradient" else "nothing found")
     if not result.details.get("explained", True):
         found = "the model does not explain the data" + f"; {found} at best" * bool(count)
     return f"{_METHODS[result.method]}: {found}"
@@ -43,10 +43,7 @@ def notes(result: Result, field: Map | None) -> list[str]:
 def _rivals(result: Result) -> list[str]:
     if not is_in_doubt(result):
         return []
-    lines, rivals = (
-        [f"This explanation has a probability of {chance_text(result.probability or 0)}."],
-        rivals_of(result),
-    )
+    lines, rivals = [doubt_text(result)], rivals_of(result)
     for number, rival in enumerate(rivals[: len(RIVALS)], 1):
         lines.append(f"Rival {number} ({chance_text(rival.probability)}): {explanation(rival)}.")
     if len(rivals) > len(RIVALS):
@@ -62,9 +59,8 @@ def _kinds(result: Result) -> list[str]:
         return [f"It conducts {kinds[0].conducts} than the tissue."]
     for kind in WORSE, BETTER:
         if numbers := [str(number) for number, own in enumerate(kinds, 1) if own == kind]:
-            *others, last = numbers
-            who, verb = (f"Inclusions {', '.join(others)} and", "conduct") if others else ("Inclusion", "conducts")
-            lines.append(f"{who} {last} ({kind.colour_name}) {verb} {kind.conducts} than the tissue.")
+            who, verb = ("Inclusions", "conduct") if len(numbers) > 1 else ("Inclusion", "conducts")
+            lines.append(f"{who} {listed(numbers)} ({kind.colour_name}) {verb} {kind.conducts} than the tissue.")
     return lines
 
 
@@ -78,7 +74,7 @@ def _scores(result: Result, field: Map, threshold: float) -> str:
     start = f"The highest score, {highest:.3g} at ({place}), is"
     if highest < threshold:
         return f"{start} below the threshold of {threshold:.3g}."
-    # The selection also gives away what the errors of the mesh and of the flaws could explain.
+    # A high score is not enough: the search also weighs discretisation errors and nuisance parameters.
     return f"{start} above the threshold of {threshold:.3g}, but errors of the mesh or setup could explain it."
 
 

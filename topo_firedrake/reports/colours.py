@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from ..model.results import Map
 from .numerals import power_for, round_numbers, tick_text, with_power
 
-ESTIMATE, THRESHOLD = "#d62728", "#a0179b"
+ESTIMATE, THRESHOLD, LEFT_OUT = "#d62728", "#a0179b", "#e66100"
 # For an estimate that conducts better than the tissue: darker than any blue of a map.
 CONDUCTOR = "#1238c8"
 # For rival explanations, the likeliest first. More would hide the reported one.
@@ -69,9 +69,8 @@ def _score_scale(field: Map, threshold: float) -> Scale:
     weak = [tick for tick in round_numbers(0, threshold, _NUMBERS) if tick <= below[-1 - clear]] if is_faint else [0.0]
     ticks = [*weak, threshold, *(tick for tick in round_numbers(0, above[-1], _NUMBERS) if tick >= above[clear - 1])]
     label = "z-score for one inclusion\n(standard deviations)"
-    return Scale(
-        label, levels, np.vstack([greys, strong]), ticks, threshold, "min" if field.values.min() < 0 else "neither"
-    )
+    extend = "min" if field.values.min() < 0 else "neither"
+    return Scale(label, levels, np.vstack([greys, strong]), ticks, threshold, extend)
 
 
 def _signed_scale(field: Map) -> Scale:

@@ -17,7 +17,7 @@ from mpl_toolkits.mplot3d import Axes3D
 from ..formats.files import atomic
 from ..geometry.surface import Surface
 from ..model.results import Map
-from .colours import THRESHOLD, Scale
+from .colours import LEFT_OUT, THRESHOLD, Scale
 from .numerals import coordinates, number_axis
 from .slices import Slice
 
@@ -30,7 +30,7 @@ _WIDE = 2
 _SHORTEST_SIDE = 0.4
 # In points: the name of a 3D axis moves in by the room that is kept for numbers.
 _NAME_PAD = -12
-TISSUE, _LEFT_OUT = "0.93", "#e66100"
+TISSUE = "0.93"
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -100,7 +100,7 @@ def draw_samples(ax: Axes, samples: np.ndarray, readings: np.ndarray | None = No
     size = 3 if len(samples) > _MANY_SAMPLES else 5
     ax.plot(*samples[~is_out].T, ".", color="0.15", markersize=size, label="electrodes")
     if is_out.any():
-        ax.plot(*samples[is_out].T, "X", color=_LEFT_OUT, markersize=8, markeredgecolor="white", label="left out")
+        ax.plot(*samples[is_out].T, "X", color=LEFT_OUT, markersize=8, markeredgecolor="white", label="left out")
 
 
 def draw_body(ax: Axes3D, surface: Surface) -> None:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .page import Row, drawable, finish_page, labelled, new_page
 
-# Up to this many leads get a panel each. Of more, the second number is shown, with at most the third of dropped ones.
+# Up to _ALL leads get a panel each. Of more, only _SOME do, and up to _SOME_DROPPED of those are dropped leads.
 _ALL, _SOME, _SOME_DROPPED = 16, 8, 2
 _ACROSS, _MOST_SEQUENCES, _MOST_WARNINGS = 4, 4, 6
 # In inches.
@@ -22,6 +22,8 @@ _WIDTH, _STRIP, _LEADS, _OVERVIEW = 12.0, 1.7, 1.75, 3.8
 _RESOLVED = 1500
 # Colours span all but this share of the values at each end, so that a wrong one does not take them.
 _OUTLYING = 0.01
+# In square points: the most that a dot of a map takes, and all of them together, so that they seldom overlap.
+_DOT_AREA, _ALL_DOTS_AREA = 60, 12_000
 _TRACE, _MARK, _DROPPED, _LINES = "0.15", "#e66100", "#c1121f", ("#1b7837", "#1238c8", "#a0179b", "#8c510a")
 
 
@@ -82,9 +84,8 @@ def extraction_figure(
     overview = [_WIDTH] if recorded.points is None else [_WIDTH / 2] * 2
     rows: list[Row] = [(_STRIP, [_WIDTH])]
     for own in picks:
-        rows += [(_OVERVIEW, overview)] * is_many + [(_LEADS, [_WIDTH / _ACROSS] * _ACROSS)] * math.ceil(
-            len(own) / _ACROSS
-        )
+        rows += [(_OVERVIEW, overview)] * is_many
+        rows += [(_LEADS, [_WIDTH / _ACROSS] * _ACROSS)] * math.ceil(len(own) / _ACROSS)
     figure, places = new_page(rows)
     panels = map(figure.add_subplot, places)
     _draw_strip(next(panels), recorded, means, dropped_beats)
@@ -191,7 +192,7 @@ def _draw_map(ax: Axes, recorded: Recorded, points: np.ndarray, mean: Averaged) 
         drawn = ax.imshow(picture, colours, vmin=low, vmax=high, extent=(0, right, 0, top))
         ax.set_facecolor("0.85")
     else:
-        (x, y), size = _flattened(ax, points).T, min(60, 12_000 / len(points))
+        (x, y), size = _flattened(ax, points).T, min(_DOT_AREA, _ALL_DOTS_AREA / len(points))
         drawn = ax.scatter(x, y, size, mean.values, cmap=colours, vmin=low, vmax=high, ec="0.5", lw=0.2)  # type: ignore[assignment]
         if (is_empty := np.isnan(mean.values)).any():
             ax.scatter(x[is_empty], y[is_empty], size / 2, _DROPPED, marker="x", lw=0.7, label="no reading")

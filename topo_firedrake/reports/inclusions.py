@@ -76,8 +76,7 @@ def _true_curves(cut: Slice, truth: Sequence[Shape]) -> Iterator[np.ndarray]:
         else:
             curve = shape.boundary_points(_OUTLINE_POINTS) if shape.dim == 2 else None
         if curve is not None:
-            places = np.tile(cut.origin.astype(float), (len(curve), 1))
-            places[:, cut.axes] = curve
+            places = cut.in_space(curve)
             is_hidden = np.any([other.contains(places) & (other is not shape) for other in truth], axis=0)
             yield closed(np.where(is_hidden[:, None], np.nan, curve))
 

@@ -59,9 +59,7 @@ def resolution_figure(resolution: Resolution) -> Figure:
         for view in () if cuts else View.both(surface, resolution.points[resolution.detectable_radius.argmax()]):
             row.append(ax := add_panel(figure, places.pop(0)))
             pictures.draw_electrodes(ax, view.flat(samples[view.sees(samples)]))
-            shown = replace(
-                field, values=np.minimum(field.values, scale.levels[-1]) if scale else field.values * np.nan
-            )
+            shown = replace(field, values=np.minimum(field.values, scale.levels[-1] if scale else np.nan))
             paint_surface(ax, view, shown, scale or length_scale(maps[0], label), has_lines=False)
             ax.set_title(f"{field.name if scale else 'not detectable anywhere'},\n{view.name}")
         if scale is not None:

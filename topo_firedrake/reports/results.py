@@ -33,7 +33,7 @@ _INWARDS = 0.2
 def result_figure(result: Result, truth: Sequence[Shape]) -> Figure:
     if (own := pictures_of(result).figure(result, truth)) is not None:
         return own
-    # Shapes have left the scores behind.
+    # The scores are for small round inclusions, and say nothing of recovered shapes.
     field = None if result.method == "shape" and result.inclusions else result._scene.evidence()
     extras, close_ups = pictures_of(result).extras(result), _close_ups(result, truth)
     beside = [*_convergence(result), *extras.beside]
@@ -188,10 +188,9 @@ def _draw_slice(ax: Axes, cut: Slice, result: Result, truth: Sequence[Shape], fi
     else:
         draw_map(ax, cut, field, evidence_scale(field))
         _draw_miss(ax, result, field, cut.axes)
-    scene = result._scene
     draw_inclusions(ax, cut, result.inclusions, truth, kinds=kinds_of(result))
     draw_rivals(ax, result, cut)
-    pictures_of(result).finish_slice(ax, cut, scene.samples)
+    pictures_of(result).finish_slice(ax, cut, result._scene.samples)
 
 
 def _draw_miss(ax: Axes, result: Result, field: Map, axes: list[int]) -> None:

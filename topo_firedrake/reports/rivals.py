@@ -42,12 +42,20 @@ def chance_text(probability: float) -> str:
     return f"{min(probability, _SURE - 0.01):.0%}"
 
 
+def count_text(count: int, none: str = "no inclusion") -> str:
+    return {0: none, 1: "1 inclusion"}.get(count, f"{count} inclusions")
+
+
+def doubt_text(result: Result) -> str:
+    return f"This explanation has a probability of {chance_text(result.probability or 0)}."
+
+
 def explanation(rival: Alternative) -> str:
     """Its count and its flaws, as in "no inclusion, but loose electrodes"."""
-    count, flaws = len(rival.inclusions), _listed([_FLAWS.get(name, name) for name in rival.flaws])
-    words = {0: "no inclusion", 1: "1 inclusion"}.get(count, f"{count} inclusions")
+    count, flaws = len(rival.inclusions), listed([_FLAWS.get(name, name) for name in rival.flaws])
+    words = count_text(count)
     return f"{words}, {'with' if count else 'but'} {flaws}" if flaws else words
 
 
-def _listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -9,9 +9,14 @@ from ..model.results import Result
 _NOTABLE, _NAMED = 0.2, 6
 
 
+def ranked_arteries(result: Result) -> tuple[str, list[tuple[str, float]]]:
+    """A heading, and the arteries with their chances, the likeliest first."""
+    heading = "The occluded artery" if result.inclusions else "If an artery is occluded even so"
+    return heading, sorted(result.details.get("arteries", {}).items(), key=lambda own: -own[1])
+
+
 def artery_lines(result: Result) -> list[str]:
-    ranked = sorted(result.details.get("arteries", {}).items(), key=lambda own: -own[1])
-    start = "The occluded artery" if result.inclusions else "If an artery is occluded even so"
+    start, ranked = ranked_arteries(result)
     return [f"{start}: {', '.join(f'{name} {share_text(chance)}' for name, chance in ranked)}."] * bool(ranked)
 
 
@@ -33,5 +38,5 @@ def heart_lines(result: Result) -> list[str]:
 
 
 def share_text(share: float) -> str:
-    """Nothing is certain."""
+    """Never 0% or 100%, which would claim certainty."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"

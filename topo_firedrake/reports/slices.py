@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..geometry.points import bounding_box
 from ..geometry.surface import Surface
 from ..model.results import CIRCLE, Map
 
@@ -57,15 +58,18 @@ class Slice:
     @property
     def box(self) -> np.ndarray:
         """The corners of the whole domain as seen from the normal, which show where in it the slice lies."""
-        return np.array([self.surface.vertices.min(axis=0), self.surface.vertices.max(axis=0)])[:, self.axes]
+        return bounding_box(self.surface.vertices)[:, self.axes]
+
+    def in_space(self, points: np.ndarray) -> np.ndarray:
+        places = np.tile(self.origin.astype(float), (len(points), 1))
+        places[:, self.axes] = points
+        return places
 
     def lattice(self, count: int = _SLICE_POINTS) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Points that cover it: their two coordinates in it, and their places in space."""
-        corners = self.boundary.vertices
-        across, up = np.meshgrid(*np.linspace(corners.min(axis=0), corners.max(axis=0), count).T)
-        places = np.tile(self.origin, (across.size, 1))
-        places[:, self.axes] = np.column_stack([across.ravel(), up.ravel()])
-        return across, up, places
+        low, high = bounding_box(self.boundary.vertices)
+        across, up = np.meshgrid(*np.linspace(low, high, count).T)
+        return across, up, self.in_space(np.column_stack([across.ravel(), up.ravel()]))
 
     def sampled(self, field: Map) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A 3D map on the lattice."""

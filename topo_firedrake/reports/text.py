@@ -12,12 +12,12 @@ from ..inference.results.inclusions import region_reach
 from ..model.case import Case
 from ..model.results import Inclusion, Resolution, Result, Verification
 from ..model.shapes import Disc
-from .rivals import chance_text, explanation, is_in_doubt, rivals_of
+from .rivals import chance_text, count_text, doubt_text, explanation, is_in_doubt, rivals_of
 from .segments import heart_lines
 
 # With no error bar to go by, a length is given to this fraction of the size that it belongs to.
 _PRECISION = 0.01
-# A centre gets the digits that its 95% region deserves, unless that is this many standard errors of one coordinate.
+# A centre is rounded by the reach of its 95% region, or by this many of its least standard error if that is finer.
 _UNEVEN = 20
 # A flaw or a drift below this fraction is not worth a word. For places it is a fraction of the domain's half-width.
 _NEGLIGIBLE = 1e-4
@@ -91,13 +91,9 @@ def _contrast(found: Inclusion) -> list[str]:
     if found.contrast_interval is None:
         return [line]
     low, high = found.contrast_interval
-    ends = (
-        f"at most {high:.2g}"
-        if not low
-        else f"at least {low:.2g}"
-        if high >= PERFECT
-        else f"from {low:.2g} to {high:.2g}"
-    )
+    if not low:
+        return [f"{line}, at most {high:.2g} (95%)"]
+    ends = f"at least {low:.2g}" if high >= PERFECT else f"from {low:.2g} to {high:.2g}"
     return [f"{line}, {ends} (95%)"]
 
 
@@ -105,8 +101,7 @@ def _rivals(found: Result) -> list[str]:
     if not is_in_doubt(found):
         return []
     rivals, scale = rivals_of(found), found._scene.surface.half_width
-    lines = [f"This explanation has a probability of {chance_text(found.probability or 0)}."]
-    lines[0] += " The data also allow:" if rivals else ""
+    lines = [doubt_text(found) + " The data also allow:" * bool(rivals)]
     for number, rival in enumerate(rivals, 1):
         lines.append(f"  rival {number}, {chance_text(rival.probability)}: {explanation(rival)}")
         lines += [f"    {brief(own, scale)}" for own in rival.inclusions]
@@ -183,7 +178,7 @@ def result(found: Result, named: bool = False) -> str:
         answer = f"Found {count} {inclusions}." if count else "Inclusions can be neither found nor ruled out."
         lines = [f"The model does not explain the data. {answer}"]
     elif count:
-        lines = ["Found 1 inclusion." if count == 1 else f"Found {count} inclusions."]
+        lines = [f"Found {count_text(count)}."]
     elif found.method == "gradient":
         lines = ["Failed to locate an inclusion."]
     elif "detectable_radius" in details:
@@ -200,11 +195,9 @@ def result(found: Result, named: bool = False) -> str:
 
 
 def demo(found: Result, case: Case, truth: str) -> str:
-    return (
-        f"{truth}\n{result(found)}"
-        if truth
-        else _disc_demo(found, cast(Disc, case.inclusions[0]), cast(Disc, case.domain))
-    )
+    if truth:
+        return f"{truth}\n{result(found)}"
+    return _disc_demo(found, cast(Disc, case.inclusions[0]), cast(Disc, case.domain))
 
 
 def _disc_demo(found: Result, truth: Disc, domain: Disc) -> str:

@@ -1,4 +1,4 @@
-"""The axes and the tags of the view, and where its eye starts."""
+"""The axes and the labels of the interactive view, and where its camera starts."""
 
 import math
 
@@ -35,10 +35,8 @@ def layout(result: Result, skin: Surface | None) -> dict[str, object]:
         }
     tissue = scene.surface.vertices
     shown = [tissue, scene.samples, *(own.surface_mesh().vertices for own in result.inclusions if own.radius)]
-    points, diagonal = (
-        np.vstack(shown + ([] if skin is None else [skin.vertices])),
-        np.linalg.norm(np.ptp(tissue, axis=0)),
-    )
+    points = np.vstack(shown + ([] if skin is None else [skin.vertices]))
+    diagonal = np.linalg.norm(np.ptp(tissue, axis=0))
     low, high = points.min(axis=0) - _MARGIN * diagonal, points.max(axis=0) + _MARGIN * diagonal
     style = {"showspikes": False, "zeroline": False, "nticks": 5, "tickfont": {"size": 10, "color": "#7b8794"}}
     # A body's box would lie outside the picture.

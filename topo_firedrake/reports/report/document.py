@@ -55,7 +55,6 @@ def _spread(values: np.ndarray) -> str:
 
 
 def _figure(png: bytes) -> Html:
-    image = tag(
-        "img", src=f"data:image/png;base64,{base64.b64encode(png).decode()}", alt="The result's figure", class_="figure"
-    )
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    image = tag("img", src=source, alt="The result's figure", class_="figure")
     return section("Figure", image, note("This is figure.png, from the same folder."))

@@ -8,7 +8,7 @@ import numpy as np
 from ...anatomy.segments import NAMES
 from ...model.results import NOTICE, Result
 from ..bullseye import PLACES, WALLS
-from ..segments import leading_segments, share_text
+from ..segments import leading_segments, ranked_arteries, share_text
 from .markup import Html, bars, capitalised, joined, note, section, tag
 from .plots import INK
 
@@ -23,19 +23,17 @@ def heart(result: Result) -> Html:
     details, beside = result.details, list[str]()
     if "segments" not in details:
         return Html()
-    if arteries := details.get("arteries"):
-        ranked = sorted(arteries.items(), key=lambda own: -own[1])
+    heading, ranked = ranked_arteries(result)
+    if ranked:
         beside += [
-            tag("h3", "The occluded artery" if result.inclusions else "If an artery is occluded even so"),
+            tag("h3", heading),
             bars((f"{capitalised(ARTERIES[name])} ({name})", chance, share_text(chance)) for name, chance in ranked),
             note("These probabilities assume that one artery is occluded."),
         ]
     if result.inclusions:
         rows = ((capitalised(name), share, share_text(share)) for name, share in leading_segments(result)[0])
         beside += [tag("h3", "The most affected segments"), bars(rows)]
-    right = (
-        f" The right ventricle's is {share_text(details['right_ventricle'])}." if "right_ventricle" in details else ""
-    )
+    right = "" if (own := details.get("right_ventricle")) is None else f" The right ventricle's is {share_text(own)}."
     caption = note(
         "The left ventricle's 17 standard segments, seen from the apex. Each has its number, "
         f"and the fraction of it that is expected to be ischemic if that is 1% or more.{right} {NOTICE}"

@@ -1,4 +1,4 @@
-"""The view that turns: the tissue, what was found in it, and the electrodes. A 2D domain gets a plan that zooms."""
+"""The interactive view: the tissue, what was found in it, and the electrodes. It turns in 3D, and zooms in 2D."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.surface import Surface
 from ...geometry.trees import search_tree
 from ...model.results import Inclusion, Map, Result
-from ..colours import RIVALS
+from ..colours import LEFT_OUT, RIVALS
 from ..kinds import kinds_of
 from ..numerals import coordinates
 from ..pictures import pictures_of
@@ -23,9 +23,9 @@ from .traces import body, marks
 _TISSUE_FACETS, _OTHER_FACETS, _ELECTRODES = 16_000, 4_000, 2_000
 # From so many electrodes on, their dots are smaller.
 _MANY = 100
-# From this chance somewhere on it, the wall tells the story, and is drawn solid.
+# From this chance somewhere on it, the wall's colours show the lesion, so it is drawn opaque.
 _ON_THE_WALL = 0.5
-_TISSUE, _SKIN, _LEFT_OUT = "#c9b3ad", "#9aa5b1", "#e66100"
+_TISSUE, _SKIN = "#c9b3ad", "#9aa5b1"
 _CHANCES = [[0, "#eadfdb"], [0.5, "#9584c0"], [1, "#3f007d"]]
 _HOW = {
     2: "Drag to zoom, and double-click to return. The legend hides and shows parts.",
@@ -57,7 +57,7 @@ def view(result: Result, chance: Map | None) -> Html:
 
 
 def _skin(result: Result) -> Surface | None:
-    """A heart alone is its own."""
+    """The body's outer surface, unless that is the tissue's own."""
     skin, tissue = result._scene.presentation.outer_surface(), result._scene.surface
     return None if skin is None or np.isclose(skin.enclosed_measure, tissue.enclosed_measure, atol=0) else skin
 
@@ -126,7 +126,7 @@ def _electrodes(result: Result) -> list[Trace]:
     size, count = scene.surface.half_width, len(scene.samples)
     is_out = np.zeros(count, bool) if readings is None else np.isnan(readings).all(axis=0)
     dot = (4 if count > _MANY else 7) / (scene.surface.dim - 1)
-    for is_own, name, colour, symbol in (~is_out, "electrodes", INK, "circle"), (is_out, "left out", _LEFT_OUT, "x"):
+    for is_own, name, colour, symbol in (~is_out, "electrodes", INK, "circle"), (is_out, "left out", LEFT_OUT, "x"):
         if len(every := np.flatnonzero(is_own)):
             rows = every[:: math.ceil(len(every) / _ELECTRODES)]
             name += f" ({len(rows):,} of {len(every):,})" * (len(rows) < len(every))

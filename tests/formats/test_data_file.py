@@ -227,3 +227,27 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
 def test_arrays_are_checked(points, values, message):
     with pytest.raises(tf.InputError, match=message):
         tf.Measurements(points, values)
+
+
+@pytest.mark.parametrize("sources", [None, ["st"]])
+@pytest.mark.parametrize("electrodes", [None, tf.Measurements(np.eye(3), electrodes=["RA", "LA", "LL"])])
+@pytest.mark.parametrize("name", ["ecg.csv", "ecg.npz"])
+def test_the_leads_of_an_ecg_are_referred_to_locate(tmp_path, name, electrodes, sources):
+    (tmp_path / "ecg.csv").write_text("lead,st\nI,0.1\nII,0.2\n")
+    np.savez(tmp_path / "ecg.npz", lead=["I", "II"], st=[0.1, 0.2])
+    with pytest.raises(tf.InputError, match="ECG's leads have no positions: give locate their file's path"):
+        tf.read_data(tmp_path / name, sources, electrodes=electrodes)
+
+
+def test_leads_with_positions_are_not_referred_to_locate(read):
+    with pytest.raises(tf.InputError, match="is not a number") as refusal:
+        read("lead,x,y,f1\nI,1,0,high\n")
+    assert "ECG" not in str(refusal.value)
+
+
+def test_sources_may_be_one_name_or_those_of_a_case(read, tmp_path):
+    assert read(CLEAN, "f1").values["f1"].tolist() == VALUES
+    (path := tmp_path / "wide.csv").write_text("t,A,B,C\n0,1,2,3\n1,1,2,3\n")
+    layout = tf.Measurements(np.eye(3), electrodes=list("ABC"))
+    with pytest.raises(tf.InputError, match="as in left:A"):
+        tf.read_data(path, {"left": "x", "right": "y"}, electrodes=layout, beat=tf.Beat(0.1, 0, 1))

@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError, located
 from ..model.beat import Beat
 from ..model.expressions import COORDINATES
-from ..model.measurements import Measurements, find_column, split_unit, time_columns
+from ..model.measurements import Measurements, columns_of, find_column, split_unit, time_columns
 from ..model.timing import NO_ACTIVATION, NO_TIMES
 from ..model.voltages import AnyVoltages
 from .files import PathLike
@@ -25,7 +25,7 @@ from .tables.choice import split_path
 from .tables.currents import UnexpectedCurrentsError
 from .tables.frames import LEAD, Frames
 from .tables.reading import read_table
-from .tables.table import Schema, Table, own_names, stated_times, suggests_labels
+from .tables.table import Schema, Table, has_positions, own_names, stated_times, suggests_labels
 from .tables.writing import write_table
 from .voltage_file import read_any_voltages, write_voltages
 
@@ -88,6 +88,8 @@ def read_data(
         If the file cannot be read, lacks a column, or leaves in doubt which is which.
     """
     allow_update(split_path(path)[0], "data")
+    if sources is not None:
+        sources = sources.split(",") if isinstance(sources, str) else list(sources)
     schema = Schema(sources or (), sources)
     if beat is not None:
         if not isinstance(beat, Beat):
@@ -96,11 +98,25 @@ def read_data(
     if electrodes is not None:
         layout = electrodes if isinstance(electrodes, Measurements) else read_layout(electrodes, schema)
         schema = replace(schema, layout=layout)
-    if sources is not None or electrodes is not None or beat is not None:
-        return read_measurements(path, schema)
-    with located(path), suppress(UnexpectedCurrentsError):
-        return _read(path, schema, needs_labels=False)
+    try:
+        if sources is not None or electrodes is not None or beat is not None:
+            return read_measurements(path, schema)
+        with located(path), suppress(UnexpectedCurrentsError):
+            return _read(path, schema, needs_labels=False)
+    except InputError as error:
+        if _has_unplaced_leads(path):
+            raise InputError(f"{error}. But an ECG's leads have no positions: give locate their file's path") from None
+        raise
     return read_any_voltages(path)
+
+
+def _has_unplaced_leads(path: PathLike) -> bool:
+    """Whether it has a column lead and no positions. A pipe cannot be read again to tell."""
+    with suppress(InputError, OSError):
+        table = read_table(path, Schema(["lead"], ["lead"])) if split_path(path)[0].is_file() else None
+        header = () if table is None or isinstance(table, Frames) else table.header
+        return bool(columns_of("lead", header)) and not has_positions(header)
+    return False
 
 
 def read_layout(path: PathLike, schema: Schema) -> Measurements:
@@ -198,7 +214,7 @@ def _own_columns(table: Table, schema: Schema) -> tuple[list[int], int | None, l
     if not axes and schema.layout is None:
         raise table.refusal(
             "there are no positions; add the columns x and y, or name a file that has them as [electrodes] file in "
-            "the case, and prepare any detector again"
+            "the case, and prepare any detector again; in read_data, give that file as electrodes"
         )
     others = [index for index, name in enumerate(names) if not name]
     return axes, names.index("electrode") if "electrode" in names else None, others

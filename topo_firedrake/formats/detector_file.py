@@ -81,9 +81,8 @@ class Archive:
 
     def array(self, name: str, *shape: int | None, parts: int | None = None) -> np.ndarray:
         """Checked against the shape, in which None is any length. `parts` ranks wrote a distributed one."""
-        pieces = (
-            [_array(self._zip, name)] if parts is None else [_array(self._zip, f"{name}.{n}") for n in range(parts)]
-        )
+        names = [name] if parts is None else [f"{name}.{rank}" for rank in range(parts)]
+        pieces = [_array(self._zip, own) for own in names]
         array = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
         if any(wanted not in (None, actual) for wanted, actual in zip(shape, array.shape, strict=True)):
             raise ValueError(f"{name} has the wrong shape")

@@ -3,17 +3,24 @@
 import gzip
 import io
 import zlib
+from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
 
+GZIP = b"\x1f\x8b"
 # Bytes unpacked between looks at the limit.
 _CHUNK = 2**24
 
 
+def ending_of(file: Path) -> str:
+    """In lower case, and before any .gz."""
+    return Path(file.name.lower().removesuffix(".gz")).suffix
+
+
 def unpacked(raw: bytes, limit: int) -> bytes:
     """Bytes that are not gzipped stay as they are."""
-    if not raw.startswith(b"\x1f\x8b"):
+    if not raw.startswith(GZIP):
         return raw
     chunks = []
     try:

@@ -9,6 +9,7 @@ from ..errors import InputError, located
 from ..model.voltages import ROLES, AnyVoltages, VoltageMatrix, Voltages
 from .files import PathLike
 from .tables.currents import COLUMNS, SHORT_NAMES, column_names, plain_name
+from .tables.frames import is_counting
 from .tables.reading import read_currents_table
 from .tables.table import Schema, Table
 from .tables.writing import write_table
@@ -63,10 +64,7 @@ def _column(table: Table, name: str) -> int | None:
 
 def _counts_rows(table: Table, column: int) -> bool:
     """An index is often called i too."""
-    if table.header[column] != "i" or len(table) < _TELLING_ROWS:
-        return False
-    values = table.numbers([column])[:, 0]
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    return table.header[column] == "i" and len(table) >= _TELLING_ROWS and is_counting(table.numbers([column])[:, 0])
 
 
 def _labels(table: Table, column: int, role: str) -> np.ndarray:

@@ -57,11 +57,8 @@ class Matcher:
 
         With `times`, an electrode has a row for each of its frames.
         """
-        if (
-            times is not None
-            and len(times) != len(self._points)
-            and (rows := self._by_frame(labels, times)) is not None
-        ):
+        rows = None if times is None or len(times) == len(self._points) else self._by_frame(labels, times)
+        if rows is not None:
             warnings = self._in_order(len(self._points)) if labels is None else []
             return self._points[rows], None if self._labels is None else self._labels[rows], warnings
         if labels is None:

@@ -63,10 +63,7 @@ class Measurements:
         if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
             raise InputError(f"points must have one row per sample and 2 or 3 columns, not the shape {points.shape}")
         times = None if self.times is None else real_numbers("times", self.times)
-        if times is None:
-            limits.require_at_most(len(points), limits.SAMPLES, "samples", "average neighbouring ones")
-        else:
-            limits.require_at_most(len(points), limits.TIMED_ROWS, "rows", "keep one beat, or fewer frames")
+        require_row_count(len(points), is_timed=times is not None)
         if np.isnan(points).any():
             raise InputError(f"sample {np.isnan(points).any(axis=1).argmax() + 1} has no position; remove it")
         if not isinstance(self.values, Mapping):
@@ -136,6 +133,13 @@ class Measurements:
         if self.points.shape[1] > dim and np.ptp(self.points[:, 2]) > PLANAR * np.ptp(self.points, axis=0).max():
             raise InputError("the domain is 2D, but the samples vary in z; check that the data belong to this case")
         return self.points[:, :dim]
+
+
+def require_row_count(count: int, *, is_timed: bool) -> None:
+    if is_timed:
+        limits.require_at_most(count, limits.TIMED_ROWS, "rows", "keep one beat, or fewer frames")
+    else:
+        limits.require_at_most(count, limits.SAMPLES, "samples", "average neighbouring ones")
 
 
 def real_numbers(what: str, values: ArrayLike) -> np.ndarray:
@@ -238,11 +242,15 @@ def usable(data: Measurements, sources: Sequence[str], is_activation: bool = Fal
     return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
 
 
+def row_place(lines: np.ndarray | None, row: int) -> str:
+    return f"row {row + 1}" if lines is None else f"line {lines[row]}"
+
+
 def row_names(data: Measurements, is_named: np.ndarray) -> str:
-    """Of the rows that a mask by source and row picks."""
+    """For a message: the rows that a mask of shape (sources, rows) picks for any source."""
     names, rows = [], np.flatnonzero(is_named.any(axis=0))
     for row in rows[:_NAMED]:
-        place = f"row {row + 1}" if data._lines is None else f"line {data._lines[row]}"
+        place = row_place(data._lines, row)
         label = "" if data.electrodes is None else str(data.electrodes[row])
         names.append(f"{label:.40} ({place})" if label else place)
     return ", ".join(names) + f" and {len(rows) - _NAMED} more" * (len(rows) > _NAMED)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .measurements import Measurements, distinct_rows, time_columns
+from .measurements import Measurements, distinct_rows, row_place, time_columns
 
 NO_TIMES = (
     "a beat's potentials need their times; {remedy}, "
@@ -27,8 +27,7 @@ def timed(data: Measurements, sources: Sequence[str], wanted: Sequence[str]) -> 
         return data if times is data.times else replace(data, times=times)._as_read(data._lines, data._warnings)
     is_needed = ~np.isnan(data.table(wanted)).all(axis=0) if wanted else True
     for row in np.flatnonzero(is_needed & ~kept)[:1]:
-        place = f"row {row + 1}" if data._lines is None else f"line {data._lines[row]}"
-        raise InputError(f"{place}: the time is missing; fill it in or remove the row")
+        raise InputError(f"{row_place(data._lines, row)}: the time is missing; fill it in or remove the row")
     labels, lines = (None if own is None else own[kept] for own in (data.electrodes, data._lines))
     values = {name: column[kept] for name, column in data.values.items()}
     return Measurements(data.points[kept], values, labels, data.name, times[kept])._as_read(lines, data._warnings)

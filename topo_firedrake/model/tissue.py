@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-
 from ..errors import InputError, located
 from . import checks
-from .expressions import Formula, as_expression
+from .expressions import Formula
+from .fibres import as_fibre
 
 if TYPE_CHECKING:
     from ufl.core.expr import Expr
@@ -59,11 +58,9 @@ class Tissue:
                 checks.store(self, **{name: check(name, getattr(self, name))})
         if self.anisotropy != 1 and self.fibre is None:
             raise InputError("anisotropy needs a direction; add fibre, as a list of expressions or a field's name")
-        with located("fibre"):
-            if isinstance(self.fibre, list | tuple | np.ndarray):
-                checks.store(self, fibre=tuple(as_expression(entry) for entry in self.fibre))
-            elif not (self.fibre is None or isinstance(self.fibre, str) or hasattr(self.fibre, "ufl_shape")):
-                raise InputError("give a list of expressions, or the name of a field of the mesh file")
+        if not hasattr(self.fibre, "ufl_shape"):
+            with located("fibre"):
+                checks.store(self, fibre=as_fibre(self.fibre))
 
     @property
     def is_isotropic(self) -> bool:

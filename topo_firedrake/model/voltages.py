@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import InputError, located
 from . import checks
 from .matching import Matcher, listed
-from .measurements import Measurements, distinct_rows, real_numbers
+from .measurements import Measurements, distinct_rows, real_numbers, row_place
 
 ROLES = ("a", "b", "m", "n")
 # The currents of a drive may fail to add up to zero by this share, as measured ones do.
@@ -82,7 +82,7 @@ class Voltages:
         return self
 
     def _place(self, row: int) -> str:
-        return f"row {row + 1}" if self._lines is None else f"line {self._lines[row]}"
+        return row_place(self._lines, row)
 
     def _numbered(self, layout: Measurements) -> np.ndarray:
         """The layout's rows for a, b, m and n of each reading, which is checked."""

@@ -1,4 +1,4 @@
-"""The weights of a result's warnings. Each is text, and plain text only says how the input was read or mended."""
+"""How severe a result's warnings are. A plain str is the mildest: it only says how the input was read or mended."""
 
 from collections.abc import Iterable
 
@@ -16,10 +16,10 @@ class Misfit(Doubt):
 
 
 def doubts(warnings: Iterable[str | None]) -> list[str]:
-    """Those that are not None, each with at least the weight of a doubt."""
+    """Those that are not None, each at least a `Doubt`."""
     return [text if isinstance(text, Doubt) else Doubt(text) for text in warnings if text]
 
 
 def by_weight(warnings: Iterable[str]) -> list[str]:
-    """The weightiest first, and otherwise in their order."""
+    """The most severe first, and otherwise in their order."""
     return sorted(warnings, key=lambda text: -isinstance(text, Doubt) - isinstance(text, Misfit))

@@ -10,6 +10,7 @@ from ...geometry.simplices import SimplexMesh
 from ...geometry.tags import Tag
 from ...model import checks
 from ..files import PathLike, require_file
+from ..gzipped import ending_of
 from ..tables.choice import split_path
 from .contents import Contents
 from .parsing import beside, damage_named
@@ -86,7 +87,7 @@ def read_mesh(
 def _contents(path: Path, words: list[str]) -> Contents:
     if not path.is_file():
         path = next(filter(Path.is_file, (Path(f"{path}{ending}") for ending in _STEM_ENDINGS)), path)
-    ending = Path(path.name.lower().removesuffix(".gz")).suffix
+    ending = ending_of(path)
     if ending == ".pts" and beside(path, ".fac").exists() and not beside(path, ".elem").exists():
         ending = ".fac"
     if _READERS.get(ending) != "carp":  # whose files may stand in for each other

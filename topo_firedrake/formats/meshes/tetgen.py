@@ -10,16 +10,10 @@ from .contents import Contents, Kind
 from .parsing import Cursor, beside, content, damaged, data_lines, leading, parsed, positions, require_count, whole
 
 # A cell's kind, by the dimension and its number of nodes.
+_IN_BOTH = {2: Kind.LINE, 3: Kind.TRIANGLE, 6: Kind.TRIANGLE}
 _KINDS = {
-    2: {2: Kind.LINE, 3: Kind.TRIANGLE, 6: Kind.TRIANGLE, 4: Kind.QUADRILATERAL},
-    3: {
-        2: Kind.LINE,
-        3: Kind.TRIANGLE,
-        6: Kind.TRIANGLE,
-        4: Kind.TETRAHEDRON,
-        10: Kind.TETRAHEDRON,
-        8: Kind.HEXAHEDRON,
-    },
+    2: _IN_BOTH | {4: Kind.QUADRILATERAL},
+    3: _IN_BOTH | {4: Kind.TETRAHEDRON, 10: Kind.TETRAHEDRON, 8: Kind.HEXAHEDRON},
 }
 _BINARY = re.compile(rb"(?:\s*#[^\n]*\n)*\s*([\d \t]+)BIN[ \t\r]*\n")
 

@@ -138,7 +138,7 @@ def _reader(path: Path, form: str) -> "vtkAlgorithm":
 
 @contextlib.contextmanager
 def _complaints_raised() -> Iterator[None]:
-    """VTK prints what goes wrong, often as a mere warning, and carries on with what it has."""
+    """VTK prints what goes wrong, often as a mere warning, and carries on. A "higher" file version does no harm."""
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
     window, before = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()

@@ -49,7 +49,7 @@ class _Mark(NamedTuple):
 class Cells:
     """A `Table`. If it is `transposed`, the rows' numbers count the file's columns.
 
-    `separator` parted the cells of a text. `whole` is the table that this one is a part of. `units` is any
+    `separator` stood between the cells of a text. `whole` is the table that this one is a part of. `units` is any
     row of them that stood below the header.
     """
 

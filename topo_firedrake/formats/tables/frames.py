@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError
-from ...model.measurements import Measurements
+from ...model.measurements import Measurements, require_row_count
 from ...model.timing import NO_TIMES
 from .columns import Columns
 from .table import Schema
@@ -45,13 +44,11 @@ class Frames:
         """`leads` is what was read from `numbered_leads`."""
         times, frames = self._shared_times()
         count, is_live = len(leads.points), ~np.isnan(leads.values[LEAD])
-        limits.require_at_most(count * len(times), limits.TIMED_ROWS, "rows", "keep one beat, or fewer frames")
-        values = {}
+        require_row_count(count * len(times), is_timed=True)
+        values, live = {}, leads.values[LEAD][is_live].astype(int)
         for source in schema.wanted or ():
             readings = np.full((count, len(times)), np.nan)
-            readings[np.ix_(is_live, frames[source])] = self.traces[source].readings[
-                leads.values[LEAD][is_live].astype(int)
-            ]
+            readings[np.ix_(is_live, frames[source])] = self.traces[source].readings[live]
             values[source] = readings.ravel()
         labels = None if leads.electrodes is None else leads.electrodes.repeat(len(times))
         data = Measurements(leads.points.repeat(len(times), axis=0), values, labels, leads.name, np.tile(times, count))

@@ -13,6 +13,7 @@ from .arrays import Node, Unreadable
 _PROPERTIES, _OBJECTS = 3, 4
 # An object takes so many words, and this one numbers its list of properties.
 _OBJECT_WORDS, _LIST = 6, 3
+# The first cell that holds a property's value, and the length that marks a missing string.
 _FIRST_CONTENT, _MISSING = 2, 2**64 - 1
 _REMEDIES = {
     "table": "table2struct(T, 'ToScalar', true)",

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ...model.measurements import time_columns
 from ...model.timing import FOR_A_BEAT
 from ...model.voltages import VoltageMatrix
 from ..files import PathLike, decode, read_bytes
-from ..gzipped import unpacked
+from ..gzipped import ending_of, unpacked
 from ..meshes.carp import binary_points
 from . import igb, matlab, numpy_file
 from .arrays import Array, Node, flattened
@@ -53,7 +52,7 @@ def _content(path: PathLike, schema: Schema) -> tuple[dict[str, Array] | Cells |
     """The file's arrays, or the cells of its table if it has one."""
     file, words = split_path(path)
     raw, choice = unpacked(read_bytes(file, limits.DATA_BYTES), limits.DATA_BYTES), Choice.of(words)
-    ending = Path(file.name.lower().removesuffix(".gz")).suffix
+    ending = ending_of(file)
     refuse_foreign(raw)
     if reader := array_reader(raw, ending):
         return arrays_in(reader, raw), choice
@@ -61,7 +60,7 @@ def _content(path: PathLike, schema: Schema) -> tuple[dict[str, Array] | Cells |
         return dict(zip(COORDINATES, binary_points(raw).T, strict=True)), choice
     if not schema.is_driven and (ending == ".igb" or igb.is_igb(raw)):
         return igb.read_igb(raw, schema), choice
-    is_workbook = raw.startswith(b"PK\x03\x04")
+    is_workbook = raw.startswith(numpy_file.ZIP)
     if choice.roles or (choice.name and not is_workbook):
         raise InputError("this is a table with no arrays to choose from; name its columns in its header")
     cells = read_workbook(raw, schema, choice.name) if is_workbook else read_text(decode(raw), schema)

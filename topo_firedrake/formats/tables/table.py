@@ -8,11 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError
 from ...model.expressions import COORDINATES
 from ...model.matching import Matcher
-from ...model.measurements import Measurements, chosen_sources, columns_of, split_unit, time_columns
+from ...model.measurements import Measurements, chosen_sources, columns_of, require_row_count, split_unit, time_columns
 
 # What else people call the column `electrode`.
 _LABELS = re.compile(r"(?:electrode|elec|lead|channel|chan|ch|label|name|id)(?:label|name|id|number|no)?s?")
@@ -54,7 +53,7 @@ class Schema:
 
     `sources` are all of the case's, in the order of a matrix's columns. `wanted` are those to read: none for the
     positions alone, and None for every numeric column. `layout` has the places of electrodes that a table only names.
-    A beat's potentials are timed, and `interval` parts frames that state no times. Its activation times are not timed.
+    A beat's potentials are timed, and its activation times are not. `interval` is for frames that state no times.
     A table of electrode currents is driven, and has neither sources nor positions.
     """
 
@@ -95,10 +94,7 @@ class Schema:
 
 
 def require_rows(count: int, header: Sequence[str]) -> None:
-    if time_columns(header):
-        limits.require_at_most(count, limits.TIMED_ROWS, "rows", "keep one beat, or fewer frames")
-    else:
-        limits.require_at_most(count, limits.SAMPLES, "samples", "average neighbouring ones")
+    require_row_count(count, is_timed=bool(time_columns(header)))
 
 
 def stated_times(table: Table, named: list[int]) -> np.ndarray | None:

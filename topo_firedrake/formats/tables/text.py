@@ -32,7 +32,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MOST_CELL_LINES, _LONGEST_HEADER, _MOST_SEPARATORS = 20, 100 * MOST_COLUMNS, 50 * MOST_COLUMNS
 # A single cell that is longer is a row of numbers with another separator, and slow to compare with names.
 _LONGEST_HEADING = 500
-# One short row is a fault in it, and this many show another separator.
+# One row with too few cells is a faulty row; this many show that the separator is the wrong one.
 _TELLING_ROWS = 5
 _MARKED_LABELS = re.compile(r"^# ?(?=(?:electrode|label|lead|channel|source)?s?[,;\t])", re.IGNORECASE)
 _COUNT = re.compile(r"\s*(\d{1,12})\s*")

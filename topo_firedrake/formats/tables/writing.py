@@ -11,6 +11,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -73,12 +74,8 @@ def _rows(columns: NamedColumns) -> list[Sequence[str | float]]:
     return [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
 
 
-def _csv(stream: IO[bytes], columns: NamedColumns) -> None:
-    stream.write(csv_text(_rows(columns)).encode())
-
-
-def _tsv(stream: IO[bytes], columns: NamedColumns) -> None:
-    stream.write(csv_text(_rows(columns), "\t").encode())
+def _csv(stream: IO[bytes], columns: NamedColumns, separator: str = ",") -> None:
+    stream.write(csv_text(_rows(columns), separator).encode())
 
 
 def _workbook(stream: IO[bytes], columns: NamedColumns) -> None:
@@ -132,7 +129,7 @@ def _mat(stream: IO[bytes], columns: NamedColumns) -> None:
 
 
 _WRITERS: dict[str, Callable[[IO[bytes], NamedColumns], None]] = {
-    ".tsv": _tsv,
+    ".tsv": partial(_csv, separator="\t"),
     ".xlsx": _workbook,
     ".mat": _mat,
     ".npz": _npz,

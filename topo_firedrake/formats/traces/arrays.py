@@ -11,13 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError
 from ...model.measurements import time_columns
-from ..files import require_file
 from ..tables.arrays import Array, label_of
 from ..tables.choice import Choice
 from ..tables.contents import described, leaf
+from ..tables.numpy_file import shape_and_type
 from ..tables.table import suggests_labels
 from .clock import clock_of
 from .traces import CUT_SHORT, Traces, compact, millivolts, parsing, require_size
@@ -34,15 +33,12 @@ _MAP3D_UNITS = {"1": "uV", "2": "mV", "4": "V"}
 def npy_header(path: Path) -> tuple[tuple[int, ...], np.dtype, int]:
     """Its shape, its type, and the bytes before its values."""
     with parsing("NumPy"), path.open("rb") as stream:
-        is_first = np.lib.format.read_magic(stream) == (1, 0)
-        read = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read(stream)
+        shape, dtype = shape_and_type(stream)
         return tuple(length for length in shape if length != 1), dtype, stream.tell()
 
 
 def read_npy(path: Path, choice: Choice) -> Traces:
     """In its own type, as a film in double precision would take four times the memory."""
-    require_file(path, limits.TRACE_BYTES)
     shape, dtype, start = npy_header(path)
     require_size(1, math.prod(shape))
     if dtype.hasobject:

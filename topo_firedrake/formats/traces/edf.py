@@ -5,10 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError
 from ...model.matching import listed
-from ..files import require_file
 from .traces import CUT_SHORT, Traces, millivolts, parsing, require_size, voltage_channels
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
@@ -17,12 +15,11 @@ _PART, _BEFORE_COUNT = 256, 216
 
 
 def is_edf(head: bytes) -> bool:
-    """A table of numbers may start as EDF does, but has no date at this place."""
+    """A table of numbers may start as EDF does, but has a line break within the length of its header."""
     return head.startswith(_BDF) or (head.startswith(_EDF) and b"\n" not in head[:_PART] and len(head) >= _PART)
 
 
 def read_edf(path: Path) -> Traces:
-    require_file(path, limits.TRACE_BYTES)
     with parsing("EDF"):
         import edfio
 

@@ -10,7 +10,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ..files import PathLike, decode, read_bytes, require_file
-from ..gzipped import unpacked
+from ..gzipped import GZIP, ending_of, unpacked
 from ..tables import igb, numpy_file
 from ..tables.cells import Cells
 from ..tables.choice import Choice, split_path
@@ -21,7 +21,6 @@ from .traces import Traces, compact, milliseconds, millivolts, parsing, require_
 
 # Bytes enough to tell any format, and to hold a table's header.
 HEAD = 2**16
-WORKBOOK, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 
 
 def read_traces(path: PathLike) -> Traces:
@@ -50,7 +49,7 @@ def read_traces(path: PathLike) -> Traces:
         return arrays.from_arrays(arrays_in(reader, raw), choice, is_matlab=ending_of(file) == ".mat")
     if is_igb or igb.is_igb(raw):
         return _from_igb(raw)
-    if raw.startswith(WORKBOOK):
+    if raw.startswith(numpy_file.ZIP):
         return table.from_table([sheet_in(raw, choice)], replace(choice, name=None))
     return table.from_table(text.blocks(io.BytesIO(raw)), choice)
 
@@ -67,10 +66,6 @@ def _is_text(head: bytes) -> bool:
     with suppress(InputError):
         return "".join(decode(head).split()).isprintable()
     return False
-
-
-def ending_of(file: Path) -> str:
-    return Path(file.name.lower().removesuffix(".gz")).suffix
 
 
 def content_of(file: Path) -> bytes:

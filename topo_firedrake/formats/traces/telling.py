@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...model.measurements import columns_of, distinct_rows
 from ..files import decode
+from ..gzipped import GZIP, ending_of
 from ..tables import igb, numpy_file
 from ..tables.cells import Cells, number
 from ..tables.choice import Choice, split_path
@@ -16,7 +17,7 @@ from ..tables.reading import array_reader, arrays_in
 from ..tables.table import own_names, suggests_labels
 from . import arrays, edf, physionet, table, text, tiff
 from .clock import clock_seconds
-from .reading import GZIP, HEAD, WORKBOOK, content_of, ending_of, head_of, sheet_in
+from .reading import HEAD, content_of, head_of, sheet_in
 
 # A column of times rises in at least this share of its steps, even with faults. A map's times do not.
 _RISING = 0.9
@@ -46,7 +47,7 @@ def is_raw(path: object, readings: str | None = None) -> bool:
             return igb.has_frames(head, file.stat().st_size)
         if reader := array_reader(head, ending):
             return arrays.is_raw(arrays_in(reader, content_of(file)), Choice.of(words))
-        if head.startswith(WORKBOOK):
+        if head.startswith(numpy_file.ZIP):
             return _has_traces(sheet_in(content_of(file), Choice.of(words)), readings)
         return _has_traces(text.first_block(_whole_lines(head)), readings)
     return False

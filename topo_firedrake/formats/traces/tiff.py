@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from ... import limits
 from ...errors import InputError
-from ..files import require_file
 from .traces import CUT_SHORT, Traces, milliseconds, parsing, require_size
 
 if TYPE_CHECKING:
@@ -21,7 +20,6 @@ MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def read_tiff(path: Path) -> Traces:
-    require_file(path, limits.TRACE_BYTES)
     with parsing("TIFF"), _refusing_damage(), path.open("rb") as stream:
         import tifffile
 

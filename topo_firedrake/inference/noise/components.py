@@ -96,13 +96,15 @@ def misplacement_component(rig: Rig, lesions: Sequence[Lesion], prediction: Pred
     """The error of the lesions' signal at electrodes that are misplaced by `shift`. No baseline cancels it.
 
     Moving an electrode along the boundary changes that signal about as moving the lesions the other way does.
+    If no shift is known, the component is optional, and its variance is estimated.
     """
     firsts = accumulate((len(lesion.scales) for lesion in lesions), initial=0)
     slopes = sum(
         np.tensordot(np.linalg.inv(lesion.shift), prediction.jacobian[first : first + lesion.dim], 1)
         for lesion, first in zip(lesions, firsts, strict=False)
     )
-    return Component(np.einsum("mtd,dsm->tsm", rig.tangents, slopes), "local", shift**2, shift**2)
+    columns, largest = np.einsum("mtd,dsm->tsm", rig.tangents, slopes), _LARGEST["places"] * rig.surface.half_width
+    return Component(columns, "local", shift**2, (shift or largest) ** 2, is_optional=not shift)
 
 
 def _own_changes(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.ndarray:

@@ -222,7 +222,9 @@ class NoiseModel:
             # Noise that is not stated cannot be told from it.
             components["discrepancy scatter"] = scatter if self.noise else replace(scatter, nominal=math.inf)
             shift = math.hypot(before.sizes.get("places", 0), start.sizes["places"] if "places" in present else 0)
-            if shift and model.errors.slopes is not None:
+            # Where healthy readings are level, misplaced electrodes show only in the slopes of a lesion's signal.
+            may_shift = present and "places" in allowed and self.is_free("places")
+            if (shift or may_shift) and model.errors.slopes is not None:
                 components["discrepancy places"] = misplacement_component(model.rig, lesions, prediction, shift)
         errors, residual = recording.errors(model.errors), self.measured(model, start) - signal
         floor = errors.discretisation.var(axis=1, keepdims=True) + errors.scatter**2 + TINY

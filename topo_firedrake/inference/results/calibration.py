@@ -23,6 +23,8 @@ _FAR_OFF, _LARGE = 1.6, {"patchiness": 0.1, "sources": 0.2, "gains": 0.12}
 _ZERO = 0.03
 # Within this level of a lesion's surface, a reading shows corners that the lesion rounds off.
 _EDGE = 0.3
+# An outlier is reported as loose if its own error is this many times a typical reading's.
+_LOOSE = 2
 # A warning names this many electrodes.
 _NAMED = 8
 
@@ -170,10 +172,10 @@ class Calibration:
 def loose_samples(fit: Fit) -> list[int]:
     """The outliers, but for those that are only a little noisier than the rest, or that see a lesion's very edge."""
     covariance, samples = fit.covariance, fit.model.rig.samples
-    typical = np.sort(covariance.diagonal[covariance.is_read])[covariance.count // 2]
+    least = _LOOSE**2 * np.sort(covariance.diagonal[covariance.is_read])[covariance.count // 2]
     at_edge = [np.abs(lesion.level(samples)) < _EDGE for lesion in fit.lesions if lesion.may_cross]
     is_loose = ~np.any([np.zeros(len(samples), bool), *at_edge], axis=0)
-    return sorted(at for at, variance in fit.variances.outliers.items() if is_loose[at] and variance > 4 * typical)
+    return sorted(at for at, variance in fit.variances.outliers.items() if is_loose[at] and variance > least)
 
 
 def electrode_name(electrode: Electrode) -> str:

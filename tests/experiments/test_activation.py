@@ -233,6 +233,16 @@ def test_bad_readings_are_refused(heading, factor, rows, message):
         tf.locate(sheet(), tf.Measurements(points, {heading: factor * np.linalg.norm(points, axis=1) / 0.5}))
 
 
+@pytest.mark.parametrize(("shift", "usable"), [(0, 2), (100, 0)])
+def test_a_beat_with_too_few_readings_in_the_tissue_is_refused_wherever_it_is_fitted(shift, usable):
+    times, is_read = np.linalg.norm(PIXELS, axis=1) / 0.5, np.arange(len(PIXELS)) % 200 == 0
+    whole = tf.Measurements(PIXELS, {"a": times, "b": times})
+    sparse = tf.Measurements(PIXELS + shift * is_read[:, None], {"a": times, "b": np.where(is_read, times, np.nan)})
+    for run in (lambda: tf.check(sheet(), sparse), lambda: tf.locate(sheet(), whole, baseline=sparse)):
+        with pytest.raises(tf.InputError, match=f"{usable} readings of 'b' are too few"):
+            run()
+
+
 def test_bad_cases_are_refused():
     mesh = box(4, 4)
     pieces = SimplexMesh(10 * np.vstack([mesh.points, mesh.points + 2]), np.vstack([mesh.cells, mesh.cells + 25]))

@@ -23,15 +23,13 @@ from ..driver import Fitter, Found
 from ..runtime import Runtime
 from .camera import thinned, with_tissue
 from .conditions import Conditions
-from .readings import Maps, are_off, as_times, notes_on, placed
+from .readings import SPARE, Maps, are_off, as_times, notes_on, own_unknowns, placed
 from .tables import anatomy_of, conduction_of, sites_of
 
 if TYPE_CHECKING:
     from .model import MapModel, Survey
     from .myocardium import Myocardium
 
-# Beyond its own unknowns, a beat needs this many readings to say anything of the tissue.
-_SPARE = 2
 _REENTRY = (
     "early meets late in {}, as in re-entry, which no pacing site explains. {}; use paced or sinus beats, "
     "and check that the map's window holds one beat"
@@ -62,8 +60,8 @@ class MapFitter(Fitter):
     def fit(self, data: Data, count: int | None, rate: float) -> "FoundMaps":
         case, maps = self.case, Maps.read(self.case, data, self.sources)
         with located(maps.rows.name):
-            self._check_counts(maps, count)
-        self.runtime.comm(case)
+            self._check_count(maps, count)
+        self.runtime.comm(case)  # starts Firedrake, which these imports need
         from .model import MapModel
         from .sites import Basins
 
@@ -83,7 +81,7 @@ class MapFitter(Fitter):
         model = MapModel(survey, survey.coarse, survey.first)
         baseline = None if self.baseline is None else self.baseline.shifted(before)
         estimate = search_cheaply(model, maps.shifted(clocks), baseline, assumptions_of(case, survey, rate, count))
-        return FoundMaps(estimate, notes_on(case, gaps[~np.isnan(maps.times).all(axis=0)]), warnings, clocks)
+        return FoundMaps(estimate, notes_on(case, gaps[maps.is_read]), warnings, clocks)
 
     def first_fit(self, maps: Maps, clocks: dict[str, float]) -> Conditions:
         """Of healthy tissue to these beats, each less its clock."""
@@ -99,7 +97,7 @@ class MapFitter(Fitter):
         from .model import Survey
 
         (points, gaps), misplaced = placed(self.case, maps.layout[0]), self.case.tolerances.of("places")
-        if misplaced is None and are_off(self.case, gaps := gaps[~np.isnan(maps.times).all(axis=0)]):
+        if misplaced is None and are_off(self.case, gaps := gaps[maps.is_read]):
             misplaced = math.sqrt(np.mean(gaps**2))
         return Survey(beats, maps.layout[0], points, self.coarse, self.fine, first, misplaced)
 
@@ -116,21 +114,13 @@ class MapFitter(Fitter):
         timed = {own.beat for own in sites_of(self.case) if own.onset is not None}
         return clocks | {name: own for name, own in before.items() if name in timed}, before
 
-    def _check_counts(self, maps: Maps, count: int | None) -> None:
-        conditions, rank = Conditions.of(self.case), self.case.domain.rank
-        placed = {own.beat for own in sites_of(self.case)}
-        needs = [1 + rank * (name not in placed) for name in maps.beats]
-        counts = np.sum(~np.isnan(maps.times), axis=1)
-        for name, usable, needed in zip(maps.beats, counts, needs, strict=True):
-            if usable < needed + _SPARE:
-                raise InputError(
-                    f"{usable} readings of {name!r:.40} are too few for its pacing site and onset; give at least "
-                    f"{needed + _SPARE}, or leave it out with --sources"
-                )
-        needed = sum(needs) + int(conditions.is_free.sum()) + (rank + 2) * (1 if count is None else count) + _SPARE
-        if counts.sum() < needed:
+    def _check_count(self, maps: Maps, count: int | None) -> None:
+        case, lesions = self.case, 1 if count is None else count
+        needed = sum(own_unknowns(case, name) for name in maps.beats) + int(Conditions.of(case).is_free.sum())
+        needed += (case.domain.rank + 2) * lesions + SPARE
+        if (usable := np.sum(~np.isnan(maps.times))) < needed:
             raise InputError(
-                f"{counts.sum()} readings are too few for the sites, the speeds and a lesion; give at least {needed}, "
+                f"{usable} readings are too few for the sites, the speeds and a lesion; give at least {needed}, "
                 "or state what is known in [[sites]] and [tolerances]"
             )
 
@@ -172,14 +162,17 @@ class FoundMaps(Found):
 
     clocks: dict[str, float]
 
+    @property
+    def _model(self) -> "MapModel":
+        return cast("MapModel", self.estimate.posterior.model)
+
     @cached_property
     def atlas(self) -> Atlas | None:
-        coarse = cast("MapModel", self.estimate.posterior.model).survey.coarse
+        coarse = self._model.survey.coarse
         return atlas_of(coarse.case.domain, coarse.mesh, anatomy_of(coarse.case))
 
     def full_equations(self) -> AbstractContextManager["MapModel"]:
-        model: MapModel = self.estimate.posterior.model  # type: ignore[assignment]
-        return nullcontext(replace(model, myocardium=model.survey.fine))
+        return nullcontext(replace(self._model, myocardium=self._model.survey.fine))
 
     def reported(self, result: Result, fit: Fit) -> Result:
         from .reporting import reported

@@ -26,6 +26,8 @@ _FARTHEST, _MOST_OFF = 0.2, 0.2
 _OTHER_UNIT = 30
 # At each end of a map, this share of the times may be wrong.
 _WRONG = 0.02
+# Beyond its own unknowns, a beat needs this many readings to say anything of the tissue.
+SPARE = 2
 # A surface mesh's flat facets miss a smooth one by up to this share of the half-width.
 _FLAT = 0.005
 # Headings of the other numbers that mapping systems export.
@@ -49,7 +51,9 @@ class Maps:
         with located(data.name):
             data, off = _in_tissue(case, data)
             _check_unit(case, data)
-        return cls(data, [*warnings, *notes, *off])
+            maps = cls(data, [*warnings, *notes, *off])
+            _check_each_count(case, maps)
+        return maps
 
     @property
     def beats(self) -> list[str]:
@@ -68,6 +72,11 @@ class Maps:
         for row, own in zip(found, self.rows.values.values(), strict=True):
             row[self.layout[1][~np.isnan(own)]] = own[~np.isnan(own)]
         return found
+
+    @property
+    def is_read(self) -> np.ndarray:
+        """Whether each distinct place has any time."""
+        return ~np.isnan(self.times).all(axis=0)
 
     @cached_property
     def starts(self) -> dict[str, float]:
@@ -108,6 +117,11 @@ def has_times(data: Measurements) -> bool:
     return any(not _is_no_beat(name) and not np.isnan(own).all() for name, own in data.values.items())
 
 
+def own_unknowns(case: Case, beat: str) -> int:
+    """Its onset, and its site's coordinates unless the case states them."""
+    return 1 + case.domain.rank * all(own.beat != beat for own in sites_of(case))
+
+
 def notes_on(case: Case, gaps: np.ndarray) -> Notes:
     """From the distances of the readings that are used."""
     warnings = mesh_warnings(case.domain)
@@ -140,12 +154,11 @@ def _with_beats(data: Measurements, stated: Sequence[str]) -> tuple[Measurements
             raise InputError(f"activation times are read in ms, but {heading!r:.40} is in {unit}; convert it")
     names = {headings[own]: name for name in stated for own in columns_of(name, headings)[:1]}
     plain = [names.get(own, without_unit(own) or own) for own in headings]
-    values = dict(
-        zip(plain if len(set(plain)) == len(plain) else headings, map(data.values.get, headings), strict=True)
-    )
+    keys = plain if len(set(plain)) == len(plain) else headings
+    values = {key: data.values[own] for key, own in zip(keys, headings, strict=True)}
     others = ", ".join(own for own in data.values if own not in headings and not suggests_labels(own))
     warnings = [f"ignored columns of {data.name} that are not activation times: {others:.200}"] * bool(others)
-    return replace(data, values=values)._as_read(data._lines, data._warnings), warnings  # type: ignore[arg-type]
+    return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
 
 
 def _is_no_beat(heading: str) -> bool:
@@ -161,15 +174,22 @@ def _in_tissue(case: Case, data: Measurements) -> tuple[Measurements, list[str]]
     return kept, [text] * bool(is_off.any())
 
 
+def _check_each_count(case: Case, maps: Maps) -> None:
+    for name, usable in zip(maps.beats, np.sum(~np.isnan(maps.times), axis=1), strict=True):
+        if usable < (needed := own_unknowns(case, name) + SPARE):
+            raise InputError(
+                f"{usable} readings of {name!r:.40} are too few for its pacing site and onset; give at least "
+                f"{needed}, or leave it out with --sources"
+            )
+
+
 def _check_unit(case: Case, data: Measurements) -> None:
     for name, times in data.values.items():
         if (is_read := ~np.isnan(times)).sum() <= case.domain.dim + 1:
             continue
         width = float(np.linalg.norm(np.ptp(data.points[is_read], axis=0)))
-        span, speed = (
-            float(np.ptp(np.quantile(times[is_read], [_WRONG, 1 - _WRONG]))),
-            float(np.mean(conduction_of(case).speed)),
-        )
+        span = float(np.ptp(np.quantile(times[is_read], [_WRONG, 1 - _WRONG])))
+        speed = float(np.mean(conduction_of(case).speed))
         if not width / _OTHER_UNIT < speed * span < width * _OTHER_UNIT:
             cause = "seconds" if speed * span < width else "µs, or the positions in metres"
             raise InputError(

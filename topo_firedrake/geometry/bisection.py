@@ -76,9 +76,8 @@ def cut_along(mesh: SimplexMesh, shape: Shape, *, is_whole: bool = True) -> tupl
 
 def _shortfall(part: SimplexMesh, level: np.ndarray, shape: Shape) -> float:
     """How far within the shape the facets lie on which the level is zero, on average."""
-    facets, numbers = part.facets
-    facets = facets[(np.bincount(numbers, minlength=1)[numbers] == 1) & ~level[facets].any(axis=1)]
-    if not len(facets):
+    outer = part.outer_facets
+    if not len(facets := outer[~level[outer].any(axis=1)]):
         return 0.0
     surface = Surface(part.points, facets)
     middles = (surface.corners + np.roll(surface.corners, 1, axis=1)) / 2

@@ -37,9 +37,8 @@ def lattice_means(points: np.ndarray, spacing: float, preferred: int = 0) -> np.
     cubes = row_numbers(np.floor((points - points.min(axis=0)) / spacing + _SHIFT))
     is_used = ~np.isin(cubes, cubes[:preferred])
     is_used[:preferred] = True
-    return (
-        np.column_stack([np.bincount(cubes, is_used * own) for own in points.T]) / np.bincount(cubes, is_used)[:, None]
-    )
+    sums = np.column_stack([np.bincount(cubes, is_used * own) for own in points.T])
+    return sums / np.bincount(cubes, is_used)[:, None]
 
 
 def nearest_others(points: np.ndarray) -> np.ndarray:

@@ -41,7 +41,5 @@ class Cosines:
         """Of their coefficients, in a field of variance 1 whose correlation falls as exp(-r² / 2 length²)."""
         spectrum = np.exp(-np.sum((np.pi * length * self._orders / self._sides) ** 2, axis=1) / 2)
         spectrum *= 2.0 ** np.count_nonzero(self._orders, axis=1)
-        mean_squares = np.prod(1 + (-1) ** self._orders * np.sinc(self._orders / _MARGIN), axis=1) / 2 ** len(
-            self._sides
-        )
+        mean_squares = np.prod((1 + (-1) ** self._orders * np.sinc(self._orders / _MARGIN)) / 2, axis=1)
         return spectrum / (spectrum @ mean_squares)

@@ -48,9 +48,7 @@ def point_pieces(cells: np.ndarray) -> np.ndarray:
 
 def twins(mesh: SimplexMesh) -> np.ndarray | None:
     """For each point, a number that it shares with those that differ by rounding alone; or None if none do."""
-    facets, numbers = mesh.facets
-    outer = facets[np.bincount(numbers)[numbers] == 1]
-    if not len(outer):
+    if not len(outer := mesh.outer_facets):
         return None
     edges = np.linalg.norm(mesh.points[outer] - mesh.points[np.roll(outer, 1, axis=1)], axis=2)
     shortest = np.full(len(mesh.points), np.inf)

@@ -96,12 +96,17 @@ class SimplexMesh(Shape):
         facets = self.cells[:, _FACETS[self.rank]].reshape(-1, self.rank)
         return facets, row_numbers(np.sort(facets, axis=1))
 
+    @property
+    def outer_facets(self) -> np.ndarray:
+        """Those that belong to one cell only."""
+        facets, numbers = self.facets
+        return facets[np.bincount(numbers, minlength=1)[numbers] == 1]
+
     @cached_property
     def surface(self) -> Surface:
         if self.rank < self.dim:
             return Shell(self.points, self.cells)
-        facets, numbers = self.facets
-        used, renumbered = np.unique(facets[np.bincount(numbers)[numbers] == 1], return_inverse=True)
+        used, renumbered = np.unique(self.outer_facets, return_inverse=True)
         return Surface(self.points[used], renumbered.reshape(-1, self.dim))
 
     def project(self, points: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ class Sizing:
     size: float
     degree: int
     spots: tuple[Spot, ...] = ()
-    roughest: float | None = None  # of a source in a cell, if another than `rough_spots` allows by itself
+    roughest: float | None = None  # the most `roughness` of a source in a cell, if not the default
     marks: tuple[Shape, ...] = ()  # facets of the boundary lie wholly inside or outside each
 
     def with_spots(self, spots: Sequence[Spot]) -> "Sizing":

@@ -27,8 +27,10 @@ if TYPE_CHECKING:
 
 # By the domain's own dimension, about so many cells are searched on.
 _CELLS = {2: 3000, 3: 15_000}
+# A mesh file's cells may be this many times larger than that before they are halved.
+_OVERSIZE = 1.5
 # The search's mesh is refined once for the last fit, unless that gives more cells than this.
-MOST_CELLS = 400_000
+_MOST_CELLS = 400_000
 # A site pulls on the nodes within their longest edge of it, this many times as hard as their neighbours do.
 _STIFFNESS = 50
 # In cells, the side of the cubes by which nodes are numbered.
@@ -43,7 +45,7 @@ def coarse_mesh(case: Case, comm: "Intracomm", inclusions: Sequence["Shape"] = (
         mesh = bisection.with_parents(domain)
         for _ in range(case.mesh.refine - 1):
             mesh = bisection.refine_uniformly(mesh)
-        return bisection.refine_to(mesh, Sizing(size if case.mesh.size else 1.5 * size, 1).at)
+        return bisection.refine_to(mesh, Sizing(size if case.mesh.size else _OVERSIZE * size, 1).at)
 
     def generated() -> SimplexMesh:
         mesh = generation.generate(domain, inclusions, Sizing(size, 1))
@@ -54,7 +56,7 @@ def coarse_mesh(case: Case, comm: "Intracomm", inclusions: Sequence["Shape"] = (
 
 def refined(mesh: SimplexMesh) -> SimplexMesh:
     """With every edge halved, unless that is too large."""
-    return renumbered(bisection.refine_uniformly(mesh)) if len(mesh.cells) * 2**mesh.rank <= MOST_CELLS else mesh
+    return renumbered(bisection.refine_uniformly(mesh)) if len(mesh.cells) * 2**mesh.rank <= _MOST_CELLS else mesh
 
 
 def renumbered(mesh: SimplexMesh) -> SimplexMesh:
@@ -86,7 +88,7 @@ class Myocardium:
 
     @cached_property
     def _axes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's fibre as a part that stays, one that turns, and that one turned; and which angle turns it."""
+        """Each cell's fibre, rotated about the wall's normal, is a + b cos θ + c sin θ: (a, b, c), and θ's index."""
         mesh, fibre, halves = self.mesh, conduction_of(self.case).fibre, np.zeros(len(self.mesh.cells), int)
         if fibre is None or fibre == UNKNOWN:
             fibres = np.eye(mesh.dim)[halves] * (fibre is not None)
@@ -109,10 +111,12 @@ class Myocardium:
         """The squared time along each cell's edges. With `slopes`, its derivatives by the log speeds and the angles."""
         return _squares(*self._edges, speeds, angles, slopes)
 
-    def straight(self, site: np.ndarray, nodes: np.ndarray, *tissue: np.ndarray, slopes: bool = False) -> np.ndarray:
+    def straight(
+        self, site: np.ndarray, nodes: np.ndarray, speeds: np.ndarray, angles: np.ndarray, slopes: bool = False
+    ) -> np.ndarray:
         """The same along the line from a site to each of these nodes, in the tissue at the node."""
         edges = self._projected((self.mesh.points[nodes] - site)[:, None], self._cells[nodes])
-        return _squares(*edges, tissue[0], tissue[1], slopes)[..., 0]
+        return _squares(*edges, speeds, angles, slopes)[..., 0]
 
     def pull(self, site: np.ndarray, speeds: np.ndarray, angles: np.ndarray, nodes: np.ndarray | None = None) -> Pull:
         """It varies smoothly with the site. One outside a 2D domain also pulls on the boundary that faces it."""
@@ -131,8 +135,8 @@ class Myocardium:
         """For each node of a 2D mesh's outer boundary, the equation of the convex hull's nearest side; else zeros."""
         from scipy.spatial import ConvexHull
 
-        mesh, (facets, numbers) = self.mesh, self.mesh.facets
-        rim, sides = np.unique(facets[np.bincount(numbers)[numbers] == 1]), np.zeros((len(mesh.points), 3))
+        mesh = self.mesh
+        rim, sides = np.unique(mesh.outer_facets), np.zeros((len(mesh.points), 3))
         loops = [mesh.surface.facets[own, 0] for own in mesh.surface.loops()]
         outer = rim[min(loops, key=lambda own: mesh.surface.vertices[own, 0].min())]
         hull = ConvexHull(mesh.points[outer]).equations

@@ -151,9 +151,12 @@ def alarm_trial(seed, number, comm):
     return {"The fit": tf.locate(CASE, healthy, comm=comm).detected, "A threshold": bool(thresholded(healthy))}
 
 
+def alarm_row(alarms):
+    return {"Healthy sheets that raise an alarm": share(alarms)}
+
+
 def alarm_table(results):
-    name = "Healthy sheets that raise an alarm"
-    return side_by_side({method: {name: share([own[method] for own in results])} for method in results[0]})
+    return side_by_side({method: alarm_row([own[method] for own in results]) for method in results[0]})
 
 
 def column(results, method):
@@ -163,7 +166,7 @@ def column(results, method):
     return {
         "Lesions found": f"{len(errors)} of {len(squares)}",
         "Sheets with the right count": share([it["surplus"] == 0 for it in own]),
-        "Healthy sheets that raise an alarm": share([it["alarm"] for it in own]),
+        **alarm_row([it["alarm"] for it in own]),
         "Error of the centroid in mm: median, 95th percentile": quantiles(errors, [0.5, 0.95], ".2f"),
         "Error of the radius, median": quantiles(radii, [0.5], ".1%"),
         "Error of the lesion's speed, median": quantiles(speeds, [0.5], ".3f"),

@@ -158,10 +158,8 @@ def shape(
 
     with interrupts.deferred(has_answer=True), full as equations:
         try:
-            unfinished, estimate = (
-                None,
-                search_fully(found.estimate, _full_model(equations), has_outlines=True, watch=watch),
-            )
+            estimate = search_fully(found.estimate, _full_model(equations), has_outlines=True, watch=watch)
+            unfinished = None
         except _Stopped as stop:
             unfinished, estimate = stop.args
         return result(estimate, unfinished, sampling)

@@ -24,7 +24,7 @@ _ALONG, _MOST_CROSSED = {2: 12, 3: 4}, {2: 300, 3: 350}
 _SPACING = {2: 0.04, 3: 0.14}
 # Spots lie this many cells apart along the rim, and reach as many across it, so that the lesion has room to move.
 _APART, _ROOM = 1.5, {2: 1.5, 3: 0.8}
-# Their sizes are rounded to powers of the first, and their places to this share of a cell.
+# Their sizes are rounded to powers of the first number, and their places to this share of a cell.
 _SIZE_STEP, _LATTICE = 1.07, 0.25
 # A mesh serves until this share of a rim lies in cells that are too large by this factor.
 _STRAYED, _TOO_LARGE = 0.1, 1.5

@@ -1,4 +1,4 @@
-"""Level lesions at a mesh's nodes, and a prediction from the derivatives that the full equations give for them."""
+"""Lesions as a level set at a mesh's nodes, and a prediction from the full equations' derivatives by it."""
 
 from collections.abc import Sequence
 
@@ -42,12 +42,12 @@ class Levels:
         *by_shape, by_contrast = np.split(derivatives, np.cumsum([block.shape[1] for block in self.slopes]))
         contributions, jacobian, remaining = [], [], iter(by_contrast)
         for lesion, block in zip(self._lesions, by_shape, strict=True):
-            own = signal if len(by_shape) == 1 else block[lesion.dim] * self._lag(lesion)
+            own = signal if len(by_shape) == 1 else block[lesion.dim] * self._radius_by_measure(lesion)
             contributions.append(Contribution(own, error))
             jacobian += [*block, *(next(remaining) for _ in range(lesion.contrast.is_free))]
         return Prediction(signal, np.array(jacobian), contributions)
 
-    def _lag(self, lesion: Lesion) -> float:
+    def _radius_by_measure(self, lesion: Lesion) -> float:
         """d log radius / d log measure of its part in the domain. A lesion's own signal goes with that measure."""
         levels, volumes = lesion.level(self._mesh.centroids), self._mesh.volumes
         inside, band = volumes[levels > 0].sum(), volumes[np.abs(levels) < _BAND].sum()

@@ -64,7 +64,7 @@ class Arrivals:
         return self._merge(self._each(lambda front, _: front.times))[0]
 
     def along_edges(self) -> np.ndarray:
-        """The same for paths along the edges, with no solve."""
+        """The same by shortest paths along the edges, with no solve, and with every onset at 0."""
         pulls = (self._pull(site[:-1]) for site in self.conditions.sites)
         paths = np.array([self.myocardium.solver.shortest_paths(self.medium, own) for own in pulls])
         return np.array([paths[own].min(axis=0) for own in self._groups])
@@ -122,12 +122,10 @@ class Arrivals:
         return self.myocardium.pull(place, self.conditions.speeds, self.conditions.angles, nodes)
 
     def _by_conditions(self, front: Front, site: int, slopes: np.ndarray) -> np.ndarray:
-        """The residual's derivatives by those that all sites share, and by this one's place."""
+        """The residual's derivatives by the conditions that all sites share, and by this one's place."""
         conditions, (nodes, strengths, known), cells = self.conditions, front.pull, np.arange(slopes.shape[1])
-        place, columns = (
-            conditions.sites[site, :-1],
-            np.zeros((conditions.shared + conditions.counts[2], len(front.times))),
-        )
+        place = conditions.sites[site, :-1]
+        columns = np.zeros((conditions.shared + len(place), len(front.times)))
         straight = self.myocardium.straight(place, nodes, conditions.speeds, conditions.angles, slopes=True)
         for column, own, at_site in zip(columns, slopes, straight, strict=False):
             column += front.by_slowness(cells, np.ascontiguousarray(own)) @ np.ones(len(cells))

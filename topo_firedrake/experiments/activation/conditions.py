@@ -34,7 +34,7 @@ class Conditions:
     counts : tuple of three int
         Of the speeds, of the angles, and of a site's coordinates.
     beats : tuple of int
-        Each site's.
+        The beat of each site.
     """
 
     values: np.ndarray
@@ -93,20 +93,14 @@ class Conditions:
     def with_site(
         self, beat: int, place: np.ndarray, onset: float, *, is_placed: bool = False, is_timed: bool = False
     ) -> Self:
-        row, spreads = (
-            np.append(place, onset),
-            np.append(np.full(len(place), _PLACE * (not is_placed)), _ONSET * (not is_timed)),
-        )
-        values, means, spreads = (
-            np.append(*own) for own in ((self.values, row), (self.means, row), (self.spreads, spreads))
-        )
+        values, means = (np.append(own, [*place, onset]) for own in (self.values, self.means))
+        spreads = np.append(self.spreads, [*[_PLACE * (not is_placed)] * len(place), _ONSET * (not is_timed)])
         return replace(self, values=values, means=means, spreads=spreads, beats=(*self.beats, beat))
 
     def without_site(self, site: int) -> Self:
         values, means, spreads = (np.delete(own, self.rows_of(site)) for own in (self.values, self.means, self.spreads))
-        return replace(
-            self, values=values, means=means, spreads=spreads, beats=self.beats[:site] + self.beats[site + 1 :]
-        )
+        beats = self.beats[:site] + self.beats[site + 1 :]
+        return replace(self, values=values, means=means, spreads=spreads, beats=beats)
 
     def delayed(self, delays: Sequence[float]) -> Self:
         """With each beat later by its own time."""
@@ -115,7 +109,7 @@ class Conditions:
         return replace(self, values=self.values + change, means=self.means + change)
 
     def as_stated(self, stated: "Conditions", is_turned: bool) -> Self:
-        """With the stated speeds and lag; and with the stated fibres, unless those are `turned` as fitted."""
+        """With the stated speeds and lag; and with the stated fibres, unless `is_turned` keeps the fitted angle."""
         shared = stated.values[: self.shared].copy()
         if is_turned:
             shared[2] = self.angles[0] + math.pi / 2 * (self.speeds[0] < self.speeds[1])
@@ -123,7 +117,7 @@ class Conditions:
         return replace(self, values=values, means=values)
 
     def without_lag(self) -> Self:
-        """Unless the case states one."""
+        """With a lag of 0, unless the case states a diffusivity."""
         values = self.values.copy()
         values[self.shared - 1] *= not self.is_free[self.shared - 1]
         return replace(self, values=values)
@@ -141,6 +135,6 @@ class Conditions:
         return bool((np.abs(self.values - other.values) < self._by_kind(_LEAST)).all())
 
     def _by_kind(self, sizes: np.ndarray) -> np.ndarray:
-        """Times are linear in an onset."""
+        """Each parameter's entry of `sizes`. Onsets have no limit, as times are linear in them."""
         site = [*[sizes[3]] * self.counts[2], math.inf]
         return np.concatenate([np.repeat(sizes[:3], [*self.counts[:2], 1]), np.tile(site, len(self.beats))])

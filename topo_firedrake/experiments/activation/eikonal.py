@@ -20,7 +20,7 @@ from ...geometry.simplices import SimplexMesh
 
 # Newton's method ends with a step of this root mean square, in ms. What it leaves is ten times less.
 TOLERANCE = 1e-2
-# It takes five steps or so. From the first number on they are halved, in case it cycles between upwind cells.
+# It takes about five steps. After the first number they are halved, in case it cycles between upwind cells.
 _FULL_STEPS, _MOST_STEPS = 15, 60
 # Steps of the continuation in the lag. Measured maps ask for lags of 2 ms, and a quarter of that is safe.
 _STAGES = 4
@@ -58,19 +58,12 @@ class Eikonal:
         places[order] = np.arange(len(keys))
         self.columns, self.mirrors = (keys[order] % size).astype(np.intc), np.roll(places, len(edges))[order]
         self.starts = np.searchsorted(keys[order], size * np.arange(size + 1)).astype(np.intc)
-        slots, forwards = (
-            np.zeros((*mesh.cells.shape, corners), np.intc),
-            places[numbers + len(edges) * (first > second)],
-        )
+        slots = np.zeros((*mesh.cells.shape, corners), np.intc)
+        forwards = places[numbers + len(edges) * (first > second)]
         slots[:, *self.pairs.T], slots[:, *self.pairs.T[::-1]] = forwards, self.mirrors[forwards]
         lumped = np.bincount(mesh.cells.ravel(), mesh.volumes.repeat(corners)) / corners
-        arrays = (
-            mesh.cells.astype(np.intc),
-            self.starts,
-            self.columns,
-            slots,
-            mesh.volumes[:, None] / lumped[mesh.cells],
-        )
+        shares = mesh.volumes[:, None] / lumped[mesh.cells]
+        arrays = mesh.cells.astype(np.intc), self.starts, self.columns, slots, shares
         self.structure = _structure(size, len(mesh.cells), *map(np.ascontiguousarray, arrays))
 
     def call(self, name: str, *arguments: object) -> int:
@@ -90,7 +83,7 @@ class Eikonal:
         return dijkstra(graph, indices=size)[:-1]
 
     def cuts(self, front: "Front") -> np.ndarray:
-        """Those with which the shortest paths take its times. Unlike the times, they suit a medium that has changed."""
+        """By node, the factor on its edges' times that makes shortest paths match the front: a warm start."""
         falls = front.times.repeat(np.diff(self.starts)) - front.times[self.columns]
         return np.maximum.reduceat(falls / self._edge_times(front.medium), self.starts[:-1]).clip(*_CUTS)
 
@@ -119,7 +112,7 @@ class Eikonal:
             step = front.response(front.residual[:, None], _INEXACT)[:, 0]
             times = np.maximum(times + step / (1 + (count >= _FULL_STEPS)), times / 2)
             if np.mean(step**2) < tolerance**2:
-                front.times, front.steps = times, count + 1
+                front.times = times
                 return front
         raise ComputationError("the activation times did not converge; check the mesh for flat cells, or refine it")
 
@@ -148,7 +141,6 @@ class Front:
     lag: float
     pull: Pull
     times: np.ndarray
-    steps: int = 0
 
     def __post_init__(self) -> None:
         solver, times, (nodes, strengths, known) = self.solver, self.times, self.pull

@@ -39,7 +39,7 @@ class Fields:
         return MeshFields(mesh.points, mesh.cells, fields)
 
     def speeds(self, points: np.ndarray) -> np.ndarray:
-        """Along the fibres."""
+        """In the fastest direction."""
         shares = np.ones(len(points))
         for lesion in self.lesions:
             odds = lesion.contrast.value or SLOW.expected
@@ -77,8 +77,6 @@ class Functions(Mapping[str, "Function"]):
         with stop_annotating(), compiling(self.comm):
             plex = plex_from_cell_list(arrays.cells.shape[1] - 1, arrays.cells, arrays.points, self.comm)
             mesh = fd.Mesh(plex, comm=self.comm)
-            space, nodes = (
-                fd.FunctionSpace(mesh, "CG", 1),
-                search_tree(arrays.points).query(mesh.coordinates.dat.data_ro)[1],
-            )
+            space = fd.FunctionSpace(mesh, "CG", 1)
+            nodes = search_tree(arrays.points).query(mesh.coordinates.dat.data_ro)[1]
             return {name: filled(space, own[nodes], name) for name, own in arrays.fields.items()}

@@ -246,9 +246,8 @@ class MapModel(FullModel):
         signal, jacobian = arrivals.times - self._healthy.times, arrivals.by_slowness(cells, np.transpose(columns))
         # A delay is put down to the lesions whose growth would add to it, which spares a solve for each.
         weights = np.abs(jacobian[growing]) + TINY
-        return Prediction(
-            signal, jacobian, [Contribution(own, _ERROR) for own in signal * weights / weights.sum(0)], mesh
-        )
+        contributions = [Contribution(own, _ERROR) for own in signal * weights / weights.sum(0)]
+        return Prediction(signal, jacobian, contributions, mesh)
 
     def signals(self, lesions: Sequence[Lesion]) -> Signals:
         return self.survey.signals
@@ -266,9 +265,8 @@ class MapModel(FullModel):
     def errors(self) -> ErrorTerms:
         """Not cached, since a model that held its own method would keep its arrays until a full garbage collection."""
         errors, columns = self._errors
-        return replace(
-            errors, unknowns=Unknowns(self.conditions.scaled, columns, self._moved) if len(columns) else None
-        )
+        unknowns = Unknowns(self.conditions.scaled, columns, self._moved) if len(columns) else None
+        return replace(errors, unknowns=unknowns)
 
     @cached_property
     def _errors(self) -> tuple[ErrorTerms, np.ndarray]:

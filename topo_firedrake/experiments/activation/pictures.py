@@ -54,9 +54,8 @@ class MapPictures(MapStyle):
         surface, beats = result._scene.surface, result._scene.sources[:_BEATS]
         origin = slice_origin(result, result._scene.evidence())[0]
         views: Sequence[View | None] = View.both(surface, origin) if surface.dim == 3 else [None]
-        cuts = [Slice(surface, origin, axes) for axes in PLANES[: 1 + 2 * (surface.dim == 3)]] * (
-            surface.rank == surface.dim
-        )
+        planes = PLANES[: 3 if surface.dim == 3 else 1] if surface.rank == surface.dim else ()
+        cuts = [Slice(surface, origin, axes) for axes in planes]
         width = SLICE * (0.75 if surface.dim == 3 else 1.1)
         rows = [(0.85 * width, [width] * 3 * len(views))] * len(beats) + [(ROW, [1.2 * SLICE] * len(cuts or views))]
         chances = chance_rows(result) if cuts else rows[-1:] * (result.draws is not None)

@@ -112,10 +112,8 @@ def _sites(conditions: Conditions, errors: np.ndarray, clocks: Mapping[str, floa
     found: dict[str, dict[str, object]] = {key: {} for key in keys}
     for beat, (name, clock) in enumerate(clocks.items()):
         own = [site for site in np.argsort(conditions.sites[:, -1]) if conditions.beats[site] == beat]
-        (place, *places), (onset, *onsets) = (
-            conditions.sites[own, :-1].tolist(),
-            (conditions.sites[own, -1] + clock).tolist(),
-        )
+        place, *places = conditions.sites[own, :-1].tolist()
+        onset, *onsets = (conditions.sites[own, -1] + clock).tolist()
         values = place, math.hypot(*errors[conditions.rows_of(own[0])[:-1]]), onset, places, onsets
         for key, value in zip(keys, values, strict=True):
             found[key] |= {} if value == [] else {name: value}

@@ -40,9 +40,8 @@ class MapScene(Presentation):
     def lines(self, result: Result) -> list[str]:
         details, conduction = result.details, result.details["conduction"]
         speeds = _with_errors(conduction["speed"], conduction["speed_error"], 3)
-        line = f"Conduction velocity: {speeds} m/s" + ", along and across the fibres" * isinstance(
-            conduction["speed"], list
-        )
+        is_pair = isinstance(conduction["speed"], list)
+        line = f"Conduction velocity: {speeds} m/s" + ", along and across the fibres" * is_pair
         for key, words in ("angle", "which lie at"), ("turn", "which are rotated from the stated ones by"):
             if np.any(conduction.get(f"{key}_error", 0)):
                 line += f", {words} {_with_errors(conduction[key], conduction[f'{key}_error'], 1)} degrees"

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _BLOCK = 1e-3
 # Far slower still, and yet below the kernel's own infinity; and a time that only such cells can take.
 _NEVER, _LATE = 1e30, 1e15
+# A node with less weight than this is left out of a point's time, so that a point on the edge of a block is reached.
+_LEAST_WEIGHT = 1e-3
 # A mesh file's cells shrink towards an inclusion's edge, by this share of the distance, down to half their size.
 _GRADING = 0.5
 
@@ -39,7 +41,7 @@ def simulated(
     times = healthy.slowed(1 / np.maximum(speeds, _BLOCK)).at_nodes()
     if not speeds.all():
         times[healthy.slowed(np.where(speeds, 1, _NEVER)).along_edges() > _LATE] = np.nan
-    sampling.data[np.abs(sampling.data) < _BLOCK] = 0  # a point on the edge of a block is still reached
+    sampling.data[np.abs(sampling.data) < _LEAST_WEIGHT] = 0
     sampling.eliminate_zeros()
     return mesh, times, times @ sampling.T / sampling.sum(axis=1).A1
 

@@ -32,10 +32,13 @@ _MEDIAN, _WIDTH = 0.6745, 2.385
 _LEAST_NOISE = 0.1
 # Steps of a fit, and of one that only tries a start. A step that fails is shortened at most so many times.
 _STEPS, _TRIAL_STEPS, _HALVINGS = 20, 4, 4
+# A fit ends once a step lowers the cost by less than 1, or than one part in this many.
+_STALLED = 500
 # An unknown direction is tried at these angles in degrees, with at least this ratio of the speeds.
 _ANGLES, _RATIO = (0, 60, -60), 1.5
-# The earliest and the latest readings are those within this share of the range, or of the readings.
-_EARLY, _LATE = 0.1, 0.2
+# Early and late readings lie within these shares of the times' range from its ends. A map is re-entrant if more than
+# the third share of its early ones have late neighbours.
+_EARLY, _LATE, _MEETING = 0.1, 0.2, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +81,9 @@ class Basins:
         """Whether early meets late: the front ends beside where it began."""
         first, last = np.quantile(self.smooth, [0.01, 0.99])
         is_early = self.smooth <= first + _EARLY * (last - first)
-        meets = np.median(np.sort(self.times[self._near[is_early]], axis=1)[:, -3:], axis=1) > last - _LATE * (
-            last - first
-        )
-        return bool(np.mean(meets) > _EARLY and len(self.times) > _NEIGHBOURS**2)
+        beside = np.sort(self.times[self._near[is_early]], axis=1)[:, -3:]  # three, as one may be a wrong reading
+        meets = np.median(beside, axis=1) > last - _LATE * (last - first)
+        return bool(np.mean(meets) > _MEETING and len(self.times) > _NEIGHBOURS**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +104,9 @@ class HealthyFit:
             for index in basins.minima():
                 place = centres[np.linalg.norm(centres - basins.points[index], axis=1).argmin()]
                 conditions = conditions.with_site(beat, place, basins.smooth[index])
-        trials = [self.fitted(own, _TRIAL_STEPS) for own in _turned(conditions)] if is_turned else []
-        conditions, residual = min(trials, key=lambda own: np.nanmedian(np.abs(own[1])), default=(conditions, None))
+        if is_turned:
+            trials = [self.fitted(own, _TRIAL_STEPS) for own in _turned(conditions)]
+            conditions = min(trials, key=lambda own: np.nanmedian(np.abs(own[1])))[0]
         conditions, residual = self.fitted(conditions)
         for site in reversed(range(len(stated.beats), len(conditions.beats))):
             if conditions.beats.count(conditions.beats[site]) > 1:
@@ -134,7 +137,7 @@ class HealthyFit:
             else:
                 break
             arrivals, conditions = trial, trial.conditions
-            if cost - lower < max(1, cost / 500):
+            if cost - lower < max(1, cost / _STALLED):
                 break
         return conditions, self.times - arrivals.times
 
@@ -151,7 +154,7 @@ def _turned(conditions: Conditions) -> Sequence[Conditions]:
 
 
 def _scale(residual: np.ndarray) -> np.ndarray:
-    """Of each beat's."""
+    """A robust standard deviation for each beat."""
     return np.maximum(np.nanmedian(np.abs(residual), axis=1, keepdims=True) / _MEDIAN, _LEAST_NOISE)
 
 

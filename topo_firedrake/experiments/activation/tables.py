@@ -22,6 +22,8 @@ _SLOWEST, _FASTEST = 0.01, 5.0
 LONGEST_LAG = 2.5
 # Preparations are between these widths, in mm: from a culture's to a horse's heart.
 _NARROWEST, _WIDEST = 1, 500
+# By dimension, a site may lie this many half-widths outside the domain: a sheet may be paced from beyond the view.
+_OUTSIDE = {2: 2, 3: 0.1}
 
 
 @dataclass(frozen=True)
@@ -122,5 +124,5 @@ def check_domain(case: Case) -> None:
             if len(site.position) != domain.dim:
                 raise InputError(f"give {domain.dim} coordinates for a {domain.dim}D domain")
             gap = -float(domain.depth(np.array([site.position]))[0])
-            if gap > (2 if domain.dim == 2 else 0.1) * domain.half_width:
+            if gap > _OUTSIDE[domain.dim] * domain.half_width:
                 raise InputError(f"it lies {gap:.3g} mm outside the domain; correct it, and check the units")

@@ -95,6 +95,15 @@ def test_a_wrong_unit_is_noticed(factor, unit, words):
     assert [words in own for own in shifts.warnings] == [True] * bool(words)
 
 
+@pytest.mark.parametrize(("levels", "factor"), [("st", 1), ("st", 1e3), ("st (uV)", 1e3)])
+@pytest.mark.parametrize(("heading", "error"), [("st_error (uV)", 20), ("st_error (mV)", 0.02), ("st_error", None)])
+def test_errors_keep_their_own_unit_or_else_have_that_of_the_levels(levels, factor, heading, error):
+    values = {levels: factor * POTENTIALS, heading: np.full(9, error or 0.02 * factor)}
+    shifts = Shifts.read(replace(LAYOUT, values=values), SCHEMA)
+    for own in shifts, Shifts.read(shifts.as_measurements(), SCHEMA):
+        assert own.with_unit(0.1, 0).error_of(LAYOUT, np.arange(9), 9).columns == pytest.approx(0.02)
+
+
 HEART = {"tags": [1], "fibre": ["-y", "x"]}
 
 

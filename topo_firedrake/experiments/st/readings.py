@@ -32,12 +32,13 @@ _TOO_QUIET = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Shifts:
-    """A recording in its own rows. If it states them, `unit` is theirs in mV, and `errors` are in that unit."""
+    """A recording in its own rows. `unit` and `error_unit` are in mV; errors that state none have the levels'."""
 
     rows: Measurements
     unit: float | None = None
     warnings: tuple[str, ...] = ()
     errors: np.ndarray | None = None
+    error_unit: float | None = None
 
     @classmethod
     def read(cls, data: Data, schema: Schema) -> "Shifts":
@@ -45,22 +46,22 @@ class Shifts:
         given, unit = _read(data, schema)
         rows, warnings = as_usable(given, schema)
         with located(given.name):
-            return cls(rows, unit, tuple(warnings), _errors(given, rows.values["st"], unit))
+            return cls(rows, unit, tuple(warnings), *_errors(given, rows.values["st"]))
 
     def as_measurements(self) -> Measurements:
-        """What `read` takes to the same again."""
-        heading = next((f"st ({name})" for name, size in _UNITS.items() if size == self.unit), "st")
-        values = {heading: self.rows.values["st"]} | ({} if self.errors is None else {ERRORS: self.errors})
+        """With the units in the headings, so that `read` gives the same again."""
+        values = {_heading("st", self.unit): self.rows.values["st"]}
+        values |= {} if self.errors is None else {_heading(ERRORS, self.error_unit): self.errors}
         return replace(self.rows, values=values)._as_read(self.rows._lines, self.rows._warnings)
 
     def electrodes(self, schema: Schema, noise: Noise | None) -> Measurements:
-        """Those that it reads. Leads are checked now, unless their unit is still in doubt."""
+        """The electrodes that it reads. Leads are checked now, unless their unit is still in doubt."""
         if self.unit is not None or np.nanmax(np.abs(self.rows.values["st"])) < _SURELY_MV:
             self.potentials(schema.layout, 0 if noise is None else noise.absolute)
         return electrodes_of(self.rows, schema)
 
     def with_unit(self, largest: float, noise: float) -> "Shifts":
-        """With a unit for sure. `largest` is the median deviation of the largest lesions' readings, in mV."""
+        """Guess an unstated unit. `largest` is the median deviation of the largest lesions' readings, in mV."""
         values, name = self.rows.values["st"], self.rows.name
         deviations, unit = np.abs(values - np.nanmedian(values)), self.unit or 1.0
         if self.unit is None and np.nanmedian(deviations) > _TOO_LARGE * largest:
@@ -91,7 +92,7 @@ class Shifts:
 
     @property
     def _errors_in_mv(self) -> np.ndarray | None:
-        return None if self.errors is None else self.errors * (self.unit or 1)
+        return None if self.errors is None else self.errors * (self.error_unit or self.unit or 1)
 
     def error_of(self, layout: Measurements | None, rows: np.ndarray, count: int) -> Effect | None:
         """What the standard errors do to `count` electrodes. `rows` has the electrode of each of the `potentials`."""
@@ -128,7 +129,7 @@ def as_rows(points: Points, schema: Schema, default: Measurements | None = None)
 
 
 def electrodes_of(rows: Measurements, schema: Schema) -> Measurements:
-    """Those that the rows read."""
+    """The electrodes that the rows read."""
     if not isinstance(rows, Leads):
         return replace(rows, values={})._as_read(rows._lines, ())
     with located(rows.name):
@@ -141,9 +142,8 @@ def _read(data: Data, schema: Schema) -> tuple[Measurements, float | None]:
         data = as_data(data, schema)
         if data.electrodes is not None and are_leads(data.electrodes.tolist(), schema.layout, False):
             data = Leads(data.points, data.values, data.electrodes, data.name)
-        headings = list(data.values)
         with located(data.name):
-            return data, _unit(headings)
+            return data, _unit(list(data.values))
     if is_raw(data, "st"):
         from ..extraction import Choices
         from .extraction import extract
@@ -169,19 +169,22 @@ def _leads(table: Table, schema: Schema, name: str) -> Measurements | None:
     return None
 
 
-def _errors(data: Measurements, levels: np.ndarray, unit: float | None) -> np.ndarray | None:
-    """In the levels' unit. A level with no error gets the largest of the others'."""
+def _errors(data: Measurements, levels: np.ndarray) -> tuple[np.ndarray | None, float | None]:
+    """The standard errors, and any unit that they state. A level with no error gets the largest of the others'."""
     if not columns_of(ERRORS, headings := list(data.values)):
-        return None
+        return None, None
     errors = np.where(np.isnan(levels), np.nan, data.table([ERRORS])[0])
     if (errors < 0).any():
         raise InputError(
             f"a standard error cannot be negative; correct {ERRORS} at {row_names(data, errors[None] < 0)}"
         )
     if np.isnan(errors).all():
-        return None
-    own = _unit(headings, ERRORS)
-    return np.nan_to_num(errors, nan=np.nanmax(errors)) * (1 if own is None else own / (unit or 1))
+        return None, None
+    return np.nan_to_num(errors, nan=np.nanmax(errors)), _unit(headings, ERRORS)
+
+
+def _heading(name: str, unit: float | None) -> str:
+    return next((f"{name} ({symbol})" for symbol, size in _UNITS.items() if size == unit), name)
 
 
 def _unit(headings: list[str], name: str = "st") -> float | None:

@@ -71,6 +71,11 @@ def test_what_the_geometry_leaves_open_is_asked_for_by_name(kind, asked, landmar
     assert segments(atlas(heart(kind), **landmarks)) == list(MIDDLES)
 
 
+def test_a_lone_cavity_cannot_be_the_right_one():
+    with pytest.raises(tf.InputError, match="only cavity is marked as the right one"):
+        atlas(heart("one"), right=(0, 0, 0))
+
+
 def test_tagged_facets_settle_it_too(tmp_path):
     mesh, surface = heart("alike"), heart("alike").surface
     facets = search_tree(mesh.points).query(surface.vertices)[1][surface.facets]

@@ -38,11 +38,11 @@ _STEPS = 8
 
 
 class Branch(NamedTuple):
-    """With the piece of its artery that leads to it. `path` has rows of angle and height."""
+    """A side branch, with the piece of its artery that leads to it. `path` has rows of angle and height."""
 
     path: np.ndarray
     is_right: bool = False
-    may_close: bool = False  # by itself
+    may_close: bool = False  # whether it can be occluded while its artery stays open
 
 
 class Bed(NamedTuple):
@@ -118,7 +118,7 @@ class Perfusion:
         return Map("", self.atlas.points, np.where(self.atlas.is_right, _IN_RIGHT, 1.0)).at(self.points)
 
     def _gaps(self, branch: Branch) -> np.ndarray:
-        """The points' distances from it. It is taken to run in the middle of the wall, so that beds are transmural."""
+        """The points' distances from a branch, which runs in the middle of the wall so that beds are transmural."""
         along = np.linspace(0, len(branch.path) - 1, 1 + _STEPS * (len(branch.path) - 1))
         angles, heights = (np.interp(along, np.arange(len(own)), own) for own in branch.path.T)
         nearest = self._chart.query(_charted(angles, heights, 0 * along + 0.5, 0 * along + branch.is_right))[1]

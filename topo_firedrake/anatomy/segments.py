@@ -48,7 +48,7 @@ class Atlas:
         return cls(table[:, :3], table[:, 3], table[:, 4], table[:, 5], table[:, 6] > 0)
 
     def table(self) -> np.ndarray:
-        return np.column_stack(list(vars(replace(self)).values()))
+        return np.column_stack([self.points, self.depths, self.heights, self.angles, self.is_right])
 
     @cached_property
     def segments(self) -> np.ndarray:

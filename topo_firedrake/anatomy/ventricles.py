@@ -31,7 +31,7 @@ class Ventricles:
 
     @classmethod
     def of(cls, domain: SimplexMesh, stated: Anatomy, is_heart: np.ndarray | None = None) -> "Ventricles":
-        """Of these cells. It is worked out once for as long as the domain lasts."""
+        """Of the cells `is_heart`. It is worked out once for as long as the domain lasts."""
         is_heart = np.ones(len(domain.cells), bool) if is_heart is None else is_heart
         known, key = _KNOWN.setdefault(domain, {}), (is_heart.tobytes(), stated)
         if key not in known:
@@ -108,7 +108,7 @@ def fibres_in(
 def atlas_of(
     domain: Shape, mesh: SimplexMesh, stated: Anatomy, is_heart: np.ndarray | None = None, is_needed: bool = False
 ) -> Atlas | None:
-    """For the same. It is None if that is no heart whose segments are settled, unless it is needed or has landmarks."""
+    """Arguments as in `fibres_in`. Unsettled segments give None, or an error if it is needed or has landmarks."""
     if domain.rank < 3:
         return None
     try:

@@ -28,8 +28,9 @@ _CRESCENT = 0.85
 _CLOSED = 0.01
 # The base faces the way of the opening to within this cosine, and lies no lower than this share of the cavity's length.
 _FLAT, _BELOW = 0.7, 0.15
-# The tip is the middle of the part of the cavity's wall that lies beyond this share of its greatest distance.
-_TIP = 0.95
+# The tip is the middle of the part of the cavity's wall that lies beyond the first share of its greatest distance.
+# If that middle is nearer than the second share, the farthest parts lie on several sides, and there is no tip.
+_TIP, _POINTED = 0.95, 0.7
 # The septum's middle is taken between these shares of the cavity's length, clear of the apex and the outflow tract.
 _MIDDLE = 0.2, 0.7
 
@@ -59,9 +60,11 @@ class Walls:
         left, right = self._tagged("left"), self._tagged("right")
         if left is not None and right is not None:
             return left, right
-        found = [own for own in cavities_of(self.surface) if not any(_share(own, it) for it in (left, right))]
-        left, right = self._marked("left", found) if left is None else left, right
+        found = [own for own in cavities_of(self.surface) if not any(_covers(own, it) for it in (left, right))]
+        left = self._marked("left", found) if left is None else left
         right = self._marked("right", found) if right is None else right
+        if left is None and right is not None and not found:
+            raise InputError("the heart's only cavity is marked as the right one; give the left one as [anatomy] left")
         if len(found) > (left is None) + (right is None) or (left is None and not found):
             count = len(found) + (left is not None) + (right is not None)
             raise InputError(
@@ -91,7 +94,7 @@ class Walls:
         return is_tagged
 
     def _marked(self, name: str, cavities: list[np.ndarray]) -> np.ndarray | None:
-        """Takes from these the one that is nearest to a stated point."""
+        """Remove from `cavities`, and return, the one that is nearest to a stated point."""
         if (point := self._point(name)) is None or not cavities:
             return None
         gaps = np.linalg.norm(self.surface.centroids - point, axis=1)
@@ -133,7 +136,7 @@ class Walls:
             return centroids[self.left][np.linalg.norm(centroids[self.left] - stated, axis=1).argmin()]
         distances = np.linalg.norm(centroids - self.opening[0], axis=1) * self.left
         middle = self._mean(centroids, distances > _TIP * distances.max()) - self.opening[0]
-        if np.linalg.norm(middle) < _FLAT * distances.max():
+        if np.linalg.norm(middle) < _POINTED * distances.max():
             raise InputError("the left ventricle has no clear tip; give that as [anatomy] apex")
         return self.opening[0] + distances.max() * unit(middle)
 
@@ -189,16 +192,15 @@ class Walls:
             raise InputError("no right ventricle shows where the septum is; give its middle as [anatomy] septum")
         septum = unit(self._mean(unit(self.across(centroids)), is_middle) if stated is None else self.across(stated))
         forwards = np.cross(self.axis, septum)
-        return np.array(
-            [septum, -forwards if anterior is not None and self.across(anterior) @ forwards < 0 else forwards]
-        )
+        is_mirrored = anterior is not None and self.across(anterior) @ forwards < 0
+        return np.array([septum, -forwards if is_mirrored else forwards])
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     return cast(np.ndarray, vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + np.finfo(float).tiny))
 
 
-def _share(first: np.ndarray, second: np.ndarray | None) -> bool:
+def _covers(first: np.ndarray, second: np.ndarray | None) -> bool:
     return second is not None and bool(np.sum(first & second) > second.sum() / 2)
 
 

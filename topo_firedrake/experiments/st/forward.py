@@ -9,6 +9,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy.sparse import spmatrix
 
+from ...anatomy.laplace import dirichlet
 from ...fem.meshes import Grid
 from ...fem.solvers import LinearSolver, multiply
 from ...geometry.trees import search_tree
@@ -23,7 +24,7 @@ _LEAK = 1e-3
 
 
 class Bidomain:
-    """Arrays of fields have this rank's nodes as rows. With `conductivities`, another's are shared."""
+    """Arrays of fields have this rank's nodes as rows. `conductivities` may be those of another on this mesh."""
 
     def __init__(
         self, case: Case, grid: Grid, options: Mapping[str, object] | None, conductivities: Conductivities | None = None
@@ -102,10 +103,5 @@ class Bidomain:
             return values
         own, u, w = tree.query(grid.nodes)[1], fd.TrialFunction(grid.space), fd.TestFunction(grid.space)
         matrix = fd.assemble(forms.conduction(fd.Constant(1), u, w, self.dx)).petscmat
-        known, load = matrix.createVecs()
-        known.array[:], load.array[:] = values[own], 0
-        rows = matrix.getOwnershipRange()[0] + np.flatnonzero(is_heart[own] | (values[own] > 0))
-        matrix.zeroRowsColumns(rows.astype(PETSc.IntType), 1, known, load)
-        solver = LinearSolver(matrix, mesh.dim, self.options)
-        solver.refresh()
-        return total(grid.comm, np.bincount(own, solver.solve(load.array_r[:, None])[:, 0], len(values)))
+        fixed = np.where(is_heart | (values > 0), values, np.nan)[own]
+        return total(grid.comm, np.bincount(own, dirichlet(matrix, fixed, mesh.dim, self.options), len(values)))

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, suggestion
-from .beats import APART, activity, find_beats
+from .beats import APART, AT_REST, activity, find_beats
 from .channels import blocks, clipped, require_channels, samples_in, segments, spread, working_copy
 from .films import bright_pixels, smooth_frames
 from .kinds import ACTION_POTENTIAL, ELECTROGRAM, KINDS, classify
 from .pacing import blank_spikes, is_paced
 from .sequences import group_sequences
-from .upstrokes import NARROWEST, SURVEY, Upstrokes, slopes, smoothing_width, upstrokes
+from .upstrokes import NARROWEST, Upstrokes, smoothing_width, survey_slopes, upstrokes
 
 __all__ = ["ACTION_POTENTIAL", "ELECTROGRAM", "KINDS", "Activations", "activation_times"]
 
@@ -143,14 +143,14 @@ def _find_beats(
     """The beats to be timed; the samples of one, from its middle; and the beats that are cut off."""
 
     def rises(some: np.ndarray) -> np.ndarray:
-        return np.pad(np.maximum(slopes(some, max(SURVEY * rate / 1000, NARROWEST)), 0), ((0, 0), (0, 1)), "edge")
+        return np.pad(np.maximum(survey_slopes(some, rate), 0), ((0, 0), (0, 1)), "edge")
 
     envelope, cycle = activity(traces, rows, rate, rises, _BURST)
     beats = find_beats(envelope, rate, min(APART * cycle, reach))
     if not len(beats):
         raise InputError("the recording holds no beat: no slope stands out from the noise")
     half = samples_in(min(reach, np.median(np.diff(beats)) * 500 / rate) if len(beats) > 1 else reach, rate)
-    excess = envelope - np.quantile(envelope, 0.2)
+    excess = envelope - np.quantile(envelope, AT_REST)
     edge = samples_in(_BURST / 2, rate)
     is_cut = np.zeros(len(beats), bool)
     for index, own in (0, excess[: beats[0] + edge + 1]), (-1, excess[::-1][: len(excess) - beats[-1] + edge]):
@@ -173,9 +173,9 @@ def _in_gaps(values: np.ndarray, rows: np.ndarray, beats: np.ndarray, times: np.
 
 def _warnings(times: np.ndarray, groups: list[np.ndarray], has_spikes: bool) -> tuple[str, ...]:
     lacking = np.isnan(times).mean()
-    doubts = {
+    checks = {
         f"{lacking:.0%} of the channels have no activation time.": lacking > 1 / 4,
         f"None of the {len(groups)} beats resembles another.": len(groups) >= _REPEATED and max(map(len, groups)) == 1,
         "Pacing artefacts were blanked.": has_spikes,
     }
-    return tuple(text for text, applies in doubts.items() if applies)
+    return tuple(text for text, applies in checks.items() if applies)

@@ -23,7 +23,7 @@ class Windows(NamedTuple):
 
 
 class Average(NamedTuple):
-    """Of some leads. `errors` come from the scatter between beats and from the noise within them."""
+    """Of one lead, or stacked for several. `errors` come from the scatter between beats and the noise within them."""
 
     mean_beat: np.ndarray
     errors: np.ndarray
@@ -80,7 +80,7 @@ def average(
     shifts = each @ contrast.astype(np.float32)
     between = weights**2 @ (shifts - weights @ shifts) ** 2 / (1 - share) if share < 1 else 0.0
     # A few beats may agree by chance, but the noise within them sets a floor.
-    noise = np.median(np.abs(np.diff(spread(judged, _BEATS), 2))) / (0.6745 * np.sqrt(6))
+    noise = np.median(np.abs(np.diff(spread(judged, _BEATS), 2))) / (0.6745 * np.sqrt(6))  # MAD of white noise
     within = noise**2 * (contrast @ contrast) * share
     return Average(mean_beat - mean_beat @ pr_level, np.sqrt(max(between, within)), scatter)
 

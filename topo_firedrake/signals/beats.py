@@ -18,6 +18,8 @@ _SHORTEST_CYCLE, REFRACTORY = 60.0, 200.0
 _OWN, APART = 0.6, 0.6
 # A beat reaches this share of the usual one's height. It is low, as ectopic beats may set what is usual.
 _HEIGHT = 0.25
+# This quantile of the activity is its level between beats.
+AT_REST = 0.2
 # A peak within so many refractory periods of one twice as high is its P or T wave.
 _WAVES = 2.0
 # Beats of one shape correlate at least so well, in the median lead.
@@ -85,7 +87,7 @@ def find_beats(envelope: np.ndarray, rate: float, refractory: float) -> np.ndarr
     from scipy.signal import find_peaks
 
     gap = samples_in(refractory, rate)
-    excess = envelope - np.quantile(envelope[:: 1 + len(envelope) // 100_000], 0.2)
+    excess = envelope - np.quantile(envelope[:: 1 + len(envelope) // 100_000], AT_REST)
     least = _HEIGHT * usual_peak(excess, rate)
     padded = np.pad(excess, gap)
     peaks = find_peaks(padded, least, distance=gap, prominence=least, wlen=4 * gap + 1)[0]
@@ -101,7 +103,7 @@ def find_beats(envelope: np.ndarray, rate: float, refractory: float) -> np.ndarr
 
 
 def dominant_beats(
-    traces: np.ndarray, rows: np.ndarray, rate: float, beats: np.ndarray, half: int
+    traces: np.ndarray, rows: np.ndarray, beats: np.ndarray, half: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The beats aligned on the commonest QRS of `half` samples a side; which have its shape; and which come early."""
     from scipy.ndimage import uniform_filter1d

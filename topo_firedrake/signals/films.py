@@ -47,9 +47,8 @@ def smooth_frames(traces: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) 
     from scipy.ndimage import gaussian_filter
 
     def smooth(frames: np.ndarray) -> np.ndarray:
-        return gaussian_filter(frames.reshape(*shape, -1), _SMOOTHING, axes=(0, 1), mode="constant").reshape(
-            len(frames), -1
-        )
+        pictures = frames.reshape(*shape, -1)
+        return gaussian_filter(pictures, _SMOOTHING, axes=(0, 1), mode="constant").reshape(len(frames), -1)
 
     mask = np.zeros((len(traces), 1), np.float32)
     mask[rows] = 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..limits import TINY
 from .channels import samples_in
-from .upstrokes import NARROWEST, SURVEY, SURVEYED, slopes
+from .upstrokes import SURVEYED, survey_slopes
 
 ELECTROGRAM, ACTION_POTENTIAL = KINDS = ("electrogram", "action potential")
 
@@ -18,8 +18,7 @@ _SLOWER = 2.0
 
 def classify(traces: np.ndarray, rate: float) -> tuple[str, int]:
     """The kind that the traces look like, and the sign of their steepest slopes."""
-    traces = traces[:, : samples_in(SURVEYED, rate)].astype(float)
-    rises = slopes(traces, max(SURVEY * rate / 1000, NARROWEST))
+    rises = survey_slopes(traces[:, : samples_in(SURVEYED, rate)].astype(float), rate)
     centred = rises - np.median(rises, axis=1, keepdims=True)
     skews = np.mean(centred**3, axis=1) / np.maximum(np.mean(centred**2, axis=1) ** 1.5, TINY)
     polarity = 1 if skews.sum() > 0 else -1

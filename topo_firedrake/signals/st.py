@@ -79,7 +79,7 @@ def st_levels(values: np.ndarray, rate: float, *, after: float = 60.0) -> Levels
     mains = mains_frequency(traces, rows, rate, is_quiet)
     if mains:
         remove_mains(traces, rate, mains, is_quiet)
-    beats, is_alike, is_early = dominant_beats(traces, rows, rate, found, samples_in(pace * HALF_QRS, rate))
+    beats, is_alike, is_early = dominant_beats(traces, rows, found, samples_in(pace * HALF_QRS, rate))
     if is_alike.sum() < max(2 if len(beats) > _FEW else 1, _DOMINANT * len(beats)):
         raise InputError("the recording holds no beat that repeats: it is noise, or its rhythm is chaotic")
     start, j_point = delineate(traces, rows, rate, beats[is_alike], pace)
@@ -178,11 +178,11 @@ def _unusable_leads(mean: Average, rows: np.ndarray, harmless: float) -> dict[in
 def _warnings(times: np.ndarray, reasons: np.ndarray, width: float, after: float, has_spikes: bool) -> tuple[str, ...]:
     kept, whole = np.count_nonzero(reasons == ""), np.count_nonzero(reasons != "cut off")
     cycle = np.median(np.diff(times)) if len(times) > 1 else np.inf
-    doubts = {
+    checks = {
         f"Only {kept} of the beats can be used, so the standard errors miss most of the baseline wander.": kept < _FEW,
         f"{whole - kept} of the {whole} beats are ectopic or noisy.": kept < whole * 2 / 3,
         f"The QRS lasts {width:.0f} ms. A wide one shifts the ST segment without ischemia.": width > _WIDE,
         f"At {60_000 / cycle:.0f} beats a minute, J + {after:g} ms lies in the T wave.": after > cycle / 6,
         "Pacing artefacts were blanked.": has_spikes,
     }
-    return tuple(text for text, applies in doubts.items() if applies)
+    return tuple(text for text, applies in checks.items() if applies)

@@ -8,8 +8,8 @@ from .channels import samples_in
 
 # The standard deviation of the Gaussian that smooths the slopes. With less, a parabola fits their peak poorly.
 NARROWEST = 0.6
-# In ms: that with which beats are sought, about an upstroke's own width; and the most that noise may call for.
-SURVEY, _WIDEST = 2.0, 4.0
+# In ms: the smoothing with which beats are sought, about an upstroke's own width; and the most that noise may call for.
+_SURVEY, _WIDEST = 2.0, 4.0
 # Smoothing widens until the usual upstroke is this many times as steep as the noise, and its time is known to
 # this share of the width.
 _CLEAR, _SHARP = 25.0, 0.15
@@ -37,6 +37,11 @@ def slopes(traces: np.ndarray, width: float) -> np.ndarray:
     from scipy.ndimage import gaussian_filter1d
 
     return gaussian_filter1d(np.diff(traces), width, mode="reflect")
+
+
+def survey_slopes(traces: np.ndarray, rate: float) -> np.ndarray:
+    """With a fixed smoothing, for use before the noise is known."""
+    return slopes(traces, max(_SURVEY * rate / 1000, NARROWEST))
 
 
 def _impulse_response(width: float) -> np.ndarray:

@@ -25,5 +25,5 @@ _SAMPLED = (
 
 
 def search_of(result: Result) -> str:
-    """`shape` goes by the modes, as other experiments do."""
+    """Empty for the command `shape`, which reports the posterior's modes and so has the usual text."""
     return _BEDS if "arteries" in result.details else _SAMPLED if result.method == "fit" else ""

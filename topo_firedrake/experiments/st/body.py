@@ -92,7 +92,7 @@ class Body:
         return fibres
 
     def atlas(self, mesh: SimplexMesh) -> Atlas | None:
-        """For the same mesh. None if its segments are not settled, and nothing needs them."""
+        """For a mesh made from the domain. None if its segments are not settled, and nothing needs them."""
         return atlas_of(self.case.domain, mesh, self.anatomy, self._is_heart, self.ischemia.needs_arteries)
 
     @property
@@ -101,16 +101,14 @@ class Body:
 
     @cached_property
     def domain_regions(self) -> np.ndarray:
-        """The same for the cells of an imported mesh."""
+        """`regions` for the cells of an imported mesh itself."""
         domain, heart = cast(SimplexMesh, self.case.domain), self.heart
         if not heart.tags:
             if self.organs:
                 raise InputError("[heart]: there are organs, so give the myocardium's tags")
             return np.full(len(domain.cells), HEART)
-        regions, names = (
-            np.full(len(domain.cells), -1),
-            ["[heart]", *(f"the organ {own.name!r:.40}" for own in self.organs)],
-        )
+        regions = np.full(len(domain.cells), -1)
+        names = ["[heart]", *(f"the organ {own.name!r:.40}" for own in self.organs)]
         for number, tags in enumerate([heart.tags, *(own.tags for own in self.organs)]):
             with located(names[number]):
                 cells = np.any([domain.region(tag, heart.field) for tag in tags], axis=0)

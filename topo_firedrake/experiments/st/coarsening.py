@@ -20,9 +20,8 @@ def interpolation(nodes: np.ndarray, points: np.ndarray, spacing: float) -> csr_
     for block in (slice(start, start + _BLOCK) for start in range(0, len(points), _BLOCK)):
         arms = (nodes[near[block]] - points[block, None]) / (_LENGTH * spacing)
         squares = np.sum(arms**2, axis=2)
-        kernel = np.exp(2 * arms @ arms.swapaxes(1, 2) - squares[:, None] - squares[..., None]) + _NUGGET * np.eye(
-            count
-        )
+        kernel = np.exp(2 * arms @ arms.swapaxes(1, 2) - squares[:, None] - squares[..., None])
+        kernel += _NUGGET * np.eye(count)
         simple, even = np.linalg.solve(kernel, np.stack([np.exp(-squares), np.ones_like(squares)], axis=2)).T
         weights[block] = (simple + even * (1 - simple.sum(axis=0)) / even.sum(axis=0)).T
     return csr_matrix((weights.ravel(), near.ravel(), count * np.arange(len(points) + 1)), (len(points), len(nodes)))

@@ -112,13 +112,12 @@ def _transmembrane(body: Body, problem: "Bidomain") -> np.ndarray:
 
 
 def _depth(body: Body, region: Region, points: np.ndarray) -> np.ndarray:
-    """Within its edge: where it meets healthy myocardium, and not the wall."""
+    """The distance within a region's edge, which is where it meets healthy myocardium and not the wall."""
     mesh = cast(SimplexMesh, body.case.domain)
     is_heart, is_inside = body.domain_regions == HEART, mesh.region(region.tag, region.field)
     (facets, numbers), corners = mesh.facets, mesh.dim + 1
-    is_edge = np.repeat(is_heart & is_inside, corners) & np.isin(
-        numbers, numbers[np.repeat(is_heart & ~is_inside, corners)]
-    )
+    healthy = numbers[np.repeat(is_heart & ~is_inside, corners)]
+    is_edge = np.repeat(is_heart & is_inside, corners) & np.isin(numbers, healthy)
     if not is_edge.any():
         raise InputError(f"the region {region.tag!r:.40} is no part of the myocardium; add its tag to [heart] tags")
     return Surface(mesh.points, facets[is_edge]).depth(points)

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
     from ...fem.meshes import Grid
 
-# Lesions that show how large readings can be.
+# About so many trial lesions show how large readings can be, which tells µV from mV.
 _TRIALS = 30
 # The keys of the standard errors that the data state, and their baseline.
 _ERRORS = "noise of the levels", "noise of the baseline"
@@ -65,18 +65,18 @@ class Bench:
     def fit(self, shifts: Shifts, baseline: Shifts | None, count: int | None, rate: float) -> "FoundShifts":
         noise, layout = 0 if self.noise is None else self.noise.absolute, self.transfer.electrodes
         recordings = [own.with_unit(self._largest, noise) for own in (shifts, baseline) if own is not None]
-        (data, unseen), *others = (own.potentials(layout, noise) for own in recordings)
-        model = self._model(data, [(data, unseen), *others])
-        for key, own, (potentials, _) in zip(_ERRORS, recordings, [(data, unseen), *others], strict=False):
+        each = [own.potentials(layout, noise) for own in recordings]
+        model = self._model(each)
+        for key, own, (potentials, _) in zip(_ERRORS, recordings, each, strict=False):
             if effect := own.error_of(layout, match_samples(model.rig, potentials), len(model.rig.samples)):
                 model = replace(model, stated_errors={**model.stated_errors, key: effect})
-        estimate = search_cheaply(model, data, others[0][0] if others else None, self._assumptions(rate, count))
+        estimate = search_cheaply(model, each[0][0], each[1][0] if baseline else None, self._assumptions(rate, count))
         return FoundShifts(estimate, self.notes, recordings[0].warnings, recordings[0], self.ischemia)
 
     def resolution(self, rows: Measurements, radius: float | None, rate: float) -> Resolution:
         quiet = Shifts(replace(rows, values={"st": np.zeros(len(rows.points))}))
         data, unseen = quiet.potentials(self.transfer.electrodes, 0)
-        found = map_resolution(self._model(data, [(data, unseen)]), data, self._assumptions(rate, None), radius)
+        found = map_resolution(self._model([(data, unseen)]), data, self._assumptions(rate, None), radius)
         return replace(found, _presentation=Unit())
 
     def rows_of(self, data: Measurements) -> np.ndarray:
@@ -88,8 +88,9 @@ class Bench:
         uncertainty, ones = Uncertainty(self.tolerances), np.ones((1, len(self.transfer.electrodes.points)))
         return ShiftModel(self.transfer, self.ischemia.typical, uncertainty, ones, self.noise is not None, self.comm)
 
-    def _model(self, data: Measurements, recordings: Sequence[tuple[Measurements, np.ndarray | None]]) -> ShiftModel:
-        """For the data's electrodes. What any of the recordings leaves open is unknown."""
+    def _model(self, recordings: Sequence[tuple[Measurements, np.ndarray | None]]) -> ShiftModel:
+        """For the first recording's electrodes. Potentials that any recording's leads do not show are unknown."""
+        data = recordings[0][0]
         with located(data.name):
             if ((rows := self.rows_of(data)) < 0).any():
                 raise InputError(
@@ -115,10 +116,8 @@ class Bench:
     def _largest(self) -> float:
         """The median deviation of the readings, for the largest lesions."""
         transfer = self.transfer
-        places, radius = (
-            transfer.candidates[:: 1 + len(transfer.candidates) // _TRIALS],
-            RADII[1] * transfer.wall.half_width,
-        )
+        places = transfer.candidates[:: 1 + len(transfer.candidates) // _TRIALS]
+        radius = RADII[1] * transfer.wall.half_width
         readings = self._whole.predict_many(Ellipsoids.balls(places, radius, abs(self.ischemia.typical)))[:, 0]
         return float(np.median(np.abs(readings - np.median(readings, axis=1, keepdims=True)), axis=1).max())
 
@@ -180,7 +179,7 @@ class FoundShifts(Found):
         return {"transmembrane": self.grid.function(values, "transmembrane")}
 
     def _with_amplitude(self, found: Inclusion) -> Inclusion:
-        """A stated amplitude is fitted too, but then stands for the conductivities as much, and is not reported."""
+        """A stated amplitude is fitted too, but not reported: it also absorbs the error of the conductivities."""
         plain = replace(found, contrast=None, contrast_interval=None)
         if self.ischemia.amplitude != UNKNOWN or not found.contrast:
             return plain

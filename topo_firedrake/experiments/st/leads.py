@@ -31,6 +31,8 @@ TWELVE = [*list(_LIMB_LEADS)[:6], *_CHEST]
 _CONTRADICTION, _BY_NOISE = 0.05, 4
 # In mV: no level is known better, so an error of 0 does not outweigh the other leads without bound.
 _FINEST = 1e-4
+# Leads are named as suspects if their standardised residual, squared, has this share of the largest.
+_SUSPECT = 0.99
 # A singular value below this share of the largest is rounding.
 _RANK = 1e-10
 
@@ -104,7 +106,7 @@ def weights_of(leads: Leads, layout: Measurements | None) -> np.ndarray:
 
 
 def potentials_of(leads: Leads, weights: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """The least potentials that give the leads, with NaN for unused electrodes; and rows that span what is left open.
+    """The minimum-norm potentials that give the leads, with NaN for unused electrodes; and a basis of the null space.
 
     Raises InputError if the leads contradict each other.
     """
@@ -117,7 +119,7 @@ def potentials_of(leads: Leads, weights: np.ndarray, noise: float) -> tuple[np.n
     redundancies = np.sum(left[:, rank:] ** 2, axis=1).round(12)
     gaps = np.abs(left[:, rank:] @ (values @ left[:, rank:])) / np.where(redundancies > 0, redundancies, np.inf)
     if (is_off := gaps > _CONTRADICTION + _BY_NOISE * noise).any():
-        suspects = labels[is_off & (gaps**2 * redundancies > 0.99 * np.max(gaps**2 * redundancies))]
+        suspects = labels[is_off & (gaps**2 * redundancies > _SUSPECT * np.max(gaps**2 * redundancies))]
         raise InputError(
             f"the limb leads contradict each other by {gaps[is_off].max():.2g} mV, most of all {listed(suspects)}: "
             "III must be II - I, aVR -(I + II)/2, aVL I - II/2 and aVF II - I/2. Check the labels, signs and units, "
@@ -135,8 +137,6 @@ def weighted_potentials(leads: Leads, weights: np.ndarray, errors: np.ndarray) -
     """
     is_read = ~np.isnan(leads.values["st"])
     values, weights, errors = leads.values["st"][is_read], weights[is_read], np.maximum(errors[is_read], _FINEST)
-    inverse, leverages = (
-        np.linalg.pinv(weights / errors[:, None], _RANK),
-        np.diag(weights @ np.linalg.pinv(weights, _RANK)),
-    )
+    inverse = np.linalg.pinv(weights / errors[:, None], _RANK)
+    leverages = np.diag(weights @ np.linalg.pinv(weights, _RANK))
     return np.where(weights.any(axis=0), inverse @ (values / errors), np.nan), (inverse / np.sqrt(leverages)).T

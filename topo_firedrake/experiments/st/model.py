@@ -116,14 +116,12 @@ class ShiftModel(BatchModel):
         return StoredSignals([SourceSignals(signals / ball_measure(radius, rig.surface.dim), None)])
 
     def predict_many(self, lesions: Ellipsoids) -> np.ndarray:
-        return (
-            np.copysign(lesions.contrasts, self.amplitude)[:, None, None]
-            * self.transfer.of_ellipsoids(lesions)[:, None]
-        )
+        amplitudes = np.copysign(lesions.contrasts, self.amplitude)
+        return amplitudes[:, None, None] * self.transfer.of_ellipsoids(lesions)[:, None]
 
     @property
     def beds(self) -> Beds | None:
-        """If there are any, a lesion is one of them, and no ellipsoid."""
+        """With the prior of arteries, a lesion is one of these instead of an ellipsoid."""
         return self.transfer.beds
 
     def predict_beds(self) -> BedSignals:
@@ -225,7 +223,7 @@ class ShiftModel(BatchModel):
 
 @dataclass(frozen=True, eq=False)
 class ShapeModel(FullModel):
-    """The same for lesions of any shape, which need no other mesh."""
+    """A `ShiftModel` as the full model of free shapes. They need no other mesh."""
 
     model: ShiftModel
 

@@ -27,7 +27,7 @@ _USUAL = {
     "patchiness": 0.3,  # of the amplitude, within the bed of an artery
     "gains": 0.0,
     "size": 0.0,
-    "mesh": 0.15,  # of the difference from linear elements: degree 2 has halved their cells, to the third power
+    "mesh": 0.15,  # of the difference from linear elements: about (1/2)³, as degree 2 halves the nodes' spacing
 }
 # These replace them for the generic body, which is nobody's own. docs/anatomy.md has their sources.
 _BETWEEN_PEOPLE = {"position": 12.0, "size": 0.1, "places": 15.0}

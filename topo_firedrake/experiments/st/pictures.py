@@ -29,7 +29,7 @@ from ...reports.views import View
 if TYPE_CHECKING:
     from .scene import ShiftScene
 
-# Fewer electrodes make no map, and so many bars have room for names.
+# A map needs this many electrodes. Up to this many bars have room for their names.
 _FEWEST = 20
 # The most steps between a map's colours; and the share of its width below which it is a ring with no height.
 _BANDS, _RING = 20, 0.01
@@ -147,10 +147,9 @@ def _draw_chances(figure: Figure, panels: list[Axes], result: Result, truth: Seq
     chance: Chance = (lambda points: result._numbers(points) > 0) if result.draws is None else result.draws.chance
     origin, where = slice_origin(result, result._scene.evidence()) if surface.dim == 3 else (np.zeros(2), "")
     if surface.dim == 3:
-        side = origin - surface.enclosed_centroid
         on_wall = np.asarray(chance(surface.vertices), float)[surface.facets].mean(axis=1)
-        for ax, direction in zip(panels, (side, -side), strict=False):
-            _draw_wall(ax, View(surface, direction / np.linalg.norm(side)), on_wall, scale, result, truth)
+        for ax, view in zip(panels, View.both(surface, origin), strict=False):
+            _draw_wall(ax, view, on_wall, scale)
     for ax, axes in zip(panels[-len(PLANES) :], PLANES, strict=False):
         cut = Slice(surface, origin, axes)
         tissue = draw_tissue(ax, cut)
@@ -169,7 +168,7 @@ def _draw_chances(figure: Figure, panels: list[Axes], result: Result, truth: Seq
         colour_bar(figure, scale, panels[-len(PLANES) :])
 
 
-def _draw_wall(ax: Axes, view: View, chances: np.ndarray, scale: Scale, result: Result, truth: Sequence[Shape]) -> None:
+def _draw_wall(ax: Axes, view: View, chances: np.ndarray, scale: Scale) -> None:
     """The nearer facets are painted last."""
     surface = view.surface
     facets = view.facing[np.argsort(surface.centroids[view.facing] @ view.direction)]

@@ -45,7 +45,7 @@ class Transfer:
     patterns : array (k, electrodes)
         What a healthy heart may read, for standard normal coefficients and a pattern of 1 mV.
     candidates, depths : array (candidates, dim) and (candidates,)
-        Even points in the heart, and their distances from its wall.
+        Evenly spaced points in the heart, and their distances from its wall.
     atlas : Atlas or None
         If the heart's segments are known.
     beds : Beds or None
@@ -98,10 +98,8 @@ class Transfer:
 
         This is `plateau` of each one's level times its radius, worked in place for the groups of nodes that it reaches.
         """
-        forms, radii = (
-            lesions.forms(self.wall.enclosed_centroid).T.copy(),
-            (lesions.radii / self.border).astype(np.float32),
-        )
+        forms = lesions.forms(self.wall.enclosed_centroid).T.copy()
+        radii = (lesions.radii / self.border).astype(np.float32)
         reaches, readings = (1 + REACH / radii) ** 2, np.zeros((len(lesions), self.matrix.shape[1]), np.float32)
         for terms, left, right in self._groups:
             squares = terms @ forms

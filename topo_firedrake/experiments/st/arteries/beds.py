@@ -66,7 +66,7 @@ class BedSignals(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bed(Lesion):
-    """One of them, as a fit holds it. It may grow, but neither move nor stretch."""
+    """One of the `Beds`, as a fit holds it. It may grow, but neither move nor stretch."""
 
     beds: Beds
     index: int

@@ -1,6 +1,6 @@
 """The posterior over `Beds` and their strength, as a sum over the prior's draws.
 
-Given a bed and its strength, the flaws are normal and linear, so they integrate out exactly. Each bed has its own
+Given a bed and its strength, the nuisances are normal and linear, so they integrate out exactly. Each bed has its own
 columns for them: with few readings, another pose of the heart changes one bed's signal in ways that it cannot change
 another's. Their size is itself uncertain, and is summed over. So is that of all errors, which gives Student's t.
 """
@@ -18,7 +18,7 @@ from ....limits import TINY
 from ..model import ShiftModel
 from .beds import Beds
 
-# The degrees of freedom of that law. The noise is then known to about a quarter.
+# The degrees of freedom of that t distribution. The noise is then known to about a quarter.
 _FREEDOM = 10
 # The strengths that are summed over, in standard deviations of their prior.
 _STRENGTHS = np.linspace(-3.5, 3.5, 36)

@@ -69,9 +69,7 @@ class Occlusions:
 
     def _drawn(self, weights: np.ndarray, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Beds; and rows of their centroid, radius and strength, which lies anywhere in its step of the sum."""
-        (rows, columns), logs = (
-            np.divmod(resampled(weights.ravel(), count, random), weights.shape[1]),
-            np.log(self.mixture.strengths),
-        )
+        rows, columns = np.divmod(resampled(weights.ravel(), count, random), weights.shape[1])
+        logs = np.log(self.mixture.strengths)
         strengths = np.exp(np.interp(columns + random.uniform(-0.5, 0.5, count), np.arange(len(logs)), logs))
         return rows, np.column_stack([self.mixture.beds.parts[rows], strengths])

@@ -18,13 +18,11 @@ _TREES = 120
 
 
 def with_beds(transfer: Transfer, atlas: Atlas, is_patchy: bool, progress: Progress) -> Transfer:
-    """Its matrices take in the severity of ischemia at each node. The trees are the same on every call."""
+    """Its matrices are scaled by the severity of ischemia at each node. The trees are the same on every call."""
     perfusion, random, nodes = Perfusion(atlas, transfer.nodes), np.random.default_rng(0), transfer.nodes
     severities = perfusion.severities.astype(np.float32)[:, None]
-    matrix, slopes = (
-        severities * transfer.matrix,
-        {name: severities[:, None] * own for name, own in transfer.slopes.items()},
-    )
+    matrix = severities * transfer.matrix
+    slopes = {name: severities[:, None] * own for name, own in transfer.slopes.items()}
     slopes |= {"patchiness": _smooth_fields(atlas, nodes)[:, :, None] * matrix[:, None]} if is_patchy else {}
     transfer = replace(transfer, matrix=matrix, slopes=slopes)
     found = [bed for _ in progress.over(range(_TREES), "coronary trees") for bed in perfusion.beds(random_tree(random))]
@@ -40,6 +38,7 @@ def with_beds(transfer: Transfer, atlas: Atlas, is_patchy: bool, progress: Progr
 
 
 def _readings(transfer: Transfer, depths: np.ndarray) -> dict[str, np.ndarray]:
+    """From a table of the potential for each of the 256 values that a depth can have."""
     steps = DEPTH_UNIT * np.arange(256).astype(np.int8)
     shares = plateau(steps, transfer.border)
     by_border = -steps * 4 / transfer.border * shares * (1 - shares)
@@ -58,6 +57,5 @@ def _smooth_fields(atlas: Atlas, nodes: np.ndarray) -> np.ndarray:
     rows, columns = np.triu_indices(3)
     squares = arms[:, rows] * arms[:, columns] * np.where(rows == columns, 1, 2**0.5) / 3**0.5
     along, through = np.column_stack([arms, squares]), across[:, None] * np.insert(arms / 3**0.5, 0, 1, axis=1)
-    return np.hstack([own / np.sqrt(2 * np.mean(np.sum(own**2, axis=1))) for own in (along, through)]).astype(
-        np.float32
-    )
+    halves = [own / np.sqrt(2 * np.mean(np.sum(own**2, axis=1))) for own in (along, through)]
+    return np.hstack(halves).astype(np.float32)

@@ -380,6 +380,7 @@ def main() -> None:
         parser.error("--repeats must be at least 1")
     if options.heart is None:
         print("The heart rows are left out; they need --heart.", file=sys.stderr)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles an installed package, as it did the peers
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     print("| Work | Seconds | Peak GB | Error of the centre | Relative | Target |\n" + "| --- " * 6 + "|")
     hearts = options.heart, options.wall_heart, options.beat_heart, options.vest, options.map_heart

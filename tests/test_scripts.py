@@ -220,7 +220,9 @@ def test_the_installed_package_runs_the_demo(checkout, tmp_path, origin):
     options = ["--no-index", "--no-deps", "--no-build-isolation", "--target", target]
     added = process(sys.executable, "-m", "pip", "install", *options, requirement)
     assert added.returncode == 0, added.stderr
-    assert (target / "topo_firedrake" / "py.typed").exists()
+    # Every experiment needs its kernels and examples, and the other tests run them from the checkout.
+    sources = (own for own in (checkout / "topo_firedrake").rglob("*") if "__pycache__" not in own.parts)
+    assert [own for own in sources if not (target / own.relative_to(checkout)).exists()] == []
     done = process(target / "bin" / "topo-firedrake", "demo", "--json", env={"PYTHONPATH": str(target)}, cwd=tmp_path)
     assert strict_json(done.stdout)["inclusions"][0]["center"] == pytest.approx([0.4, 0.3], abs=1e-3)
     assert Path(tmp_path, "topo-firedrake-demo", "figure.png").exists()

@@ -34,6 +34,8 @@ SOLVES = 100_000
 MAGNITUDE = 1e50
 # Stands in for zero in a divisor. Its square, and that square's reciprocal, are still ordinary numbers.
 TINY = 1e-150
+# The median absolute value of a standard normal number.
+NORMAL_MAD = 0.6745
 
 
 def require_at_most(amount: float, limit: float, what: str, remedy: str) -> None:

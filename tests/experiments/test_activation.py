@@ -17,6 +17,7 @@ import topo_firedrake as tf
 from topo_firedrake.experiments.activation.arrivals import Arrivals
 from topo_firedrake.experiments.activation.conditions import Conditions
 from topo_firedrake.experiments.activation.fitting import MapFitter
+from topo_firedrake.experiments.activation.readings import Maps
 from topo_firedrake.experiments.activation.sites import Basins
 from topo_firedrake.experiments.runtime import Runtime
 from topo_firedrake.geometry import bisection
@@ -280,3 +281,10 @@ def test_a_fit_leaves_nothing_for_the_garbage_collector():
         assert sum(type(own) is Fit for own in gc.get_objects()) == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(("columns", "is_doubted"), [(["left"], False), (["left", "rihgt"], True)])
+def test_sites_that_match_no_column_are_noticed_if_a_column_has_none(columns, is_doubted):
+    data = tf.Measurements(PIXELS, dict.fromkeys(columns, np.linalg.norm(PIXELS, axis=1) / 0.5))
+    maps = Maps.read(sheet(sites=[("left", (0, 0)), ("right", (24, 0))]), data, None)
+    assert any("ignored the [[sites]] of right" in own for own in maps.warnings) == is_doubted

@@ -299,3 +299,9 @@ def test_damage_gives_traces_or_a_message(tmp_path, name, changes):
         assert read_traces(path).values.ndim == 2
     except InputError as error:
         assert "; " in str(error) or ". " in str(error)
+
+
+@pytest.mark.parametrize("shape", [(40, 30), (30, 40)])
+def test_a_clock_shows_which_side_of_a_matrix_is_time(tmp_path, shape):
+    np.savez(path := tmp_path / "sock.npz", v=np.random.default_rng(0).normal(size=shape), t=np.arange(30) / 1000)
+    assert read_traces(path).values.shape == (40, 30)

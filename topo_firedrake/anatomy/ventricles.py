@@ -58,8 +58,7 @@ class Ventricles:
 
     def _condition(self, zero: np.ndarray, one: np.ndarray) -> np.ndarray:
         """A point on both sets of facets gets a half."""
-        facets, numbers = self.mesh.facets
-        boundary, size = facets[np.bincount(numbers)[numbers] == 1], len(self.mesh.points)
+        boundary, size = self.mesh.outer_facets, len(self.mesh.points)
         low, high = (np.bincount(boundary[own].ravel(), minlength=size) > 0 for own in (zero, one))
         return np.where(low | high, (1.0 + high - low) / 2, np.nan)
 
@@ -114,7 +113,7 @@ def atlas_of(
     try:
         return Ventricles.of(domain if isinstance(domain, SimplexMesh) else mesh, stated, is_heart).atlas
     except InputError:
-        if is_needed or stated.septum or stated.anterior or stated.right:
+        if is_needed or stated.septum or stated.anterior or stated.right is not None:
             raise
         return None
 

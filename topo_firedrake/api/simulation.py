@@ -123,7 +123,7 @@ def simulate(
         checks.whole("seed", seed, 0, limits.SEED)
     experiment = experiment_of(case)
     if fields is not None and not experiment.writes_fields:
-        raise InputError("fields are written for a beat alone; locate writes those of a stationary case")
+        raise InputError("simulate writes fields for a beat alone; for other experiments, locate writes them")
     runtime = Runtime(comm, solver_options, progress)
 
     def drawn(values: np.ndarray) -> np.ndarray:

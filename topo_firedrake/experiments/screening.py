@@ -4,7 +4,6 @@ What takes a model to tell, such as a loose electrode, is for the noise model.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,7 +31,7 @@ def screened(data: Measurements) -> tuple[Measurements, list[str]]:
         spikes, rest = _spikes_in_traces(table, traces), float(np.median([table[own][0] for own in traces]))
     table, warnings = screened_values(table, data.name, partial(row_names, data), spikes, rest)
     if warnings:
-        data = replace(data, values=dict(zip(data.values, table, strict=True)))._as_read(data._lines, data._warnings)
+        data = data._with(values=dict(zip(data.values, table, strict=True)))
     return data, warnings
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,9 +77,13 @@ class Measurements:
                 raise InputError(f"{name!r} has the shape {column.shape}; {remedy}")
         checks.store(self, points=points, values=values, electrodes=electrodes, times=times)
 
-    def _as_read(self, lines: np.ndarray | None, warnings: Sequence[str]) -> "Measurements":
+    def _as_read(self, lines: np.ndarray | None, warnings: Sequence[str]) -> Self:
         checks.store(self, _lines=lines, _warnings=tuple(warnings))
         return self
+
+    def _with(self, **changes: object) -> Self:
+        """As `replace`, but it keeps the lines and the warnings of its file."""
+        return replace(self, **changes)._as_read(self._lines, self._warnings)  # type: ignore[arg-type]
 
     def _places(self) -> dict[str, np.ndarray]:
         """The columns of a file that say where each row is read."""
@@ -239,7 +244,7 @@ def usable(data: Measurements, sources: Sequence[str], is_activation: bool = Fal
             warnings.append(f"dropped the empty or NaN readings among the {len(table.T)} rows of {data.name}: {counts}")
         else:
             warnings.append(f"dropped the empty or NaN readings in {data.name} as dead electrodes: {counts}")
-    return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
+    return data._with(values=values), warnings
 
 
 def row_place(lines: np.ndarray | None, row: int) -> str:

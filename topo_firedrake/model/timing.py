@@ -24,7 +24,7 @@ def timed(data: Measurements, sources: Sequence[str], wanted: Sequence[str]) -> 
         return without_times(data)
     kept = ~np.isnan(times)
     if kept.all():
-        return data if times is data.times else replace(data, times=times)._as_read(data._lines, data._warnings)
+        return data if times is data.times else data._with(times=times)
     is_needed = ~np.isnan(data.table(wanted)).all(axis=0) if wanted else True
     for row in np.flatnonzero(is_needed & ~kept)[:1]:
         raise InputError(f"{row_place(data._lines, row)}: the time is missing; fill it in or remove the row")
@@ -52,7 +52,7 @@ def untimed(data: Measurements, sources: Sequence[str], is_activation: bool) -> 
 
 
 def without_times(data: Measurements) -> Measurements:
-    return data if data.times is None else replace(data, times=None)._as_read(data._lines, data._warnings)
+    return data if data.times is None else data._with(times=None)
 
 
 def _times(data: Measurements, sources: Sequence[str]) -> np.ndarray | None:

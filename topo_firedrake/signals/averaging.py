@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import TINY
+from ..limits import NORMAL_MAD, TINY
 from .channels import segments, spread
 
 # A beat whose scatter about the median beat exceeds the usual one by this factor has half the weight.
@@ -80,7 +80,7 @@ def average(
     shifts = each @ contrast.astype(np.float32)
     between = weights**2 @ (shifts - weights @ shifts) ** 2 / (1 - share) if share < 1 else 0.0
     # A few beats may agree by chance, but the noise within them sets a floor.
-    noise = np.median(np.abs(np.diff(spread(judged, _BEATS), 2))) / (0.6745 * np.sqrt(6))  # MAD of white noise
+    noise = np.median(np.abs(np.diff(spread(judged, _BEATS), 2))) / (NORMAL_MAD * np.sqrt(6))  # MAD of white noise
     within = noise**2 * (contrast @ contrast) * share
     return Average(mean_beat - mean_beat @ pr_level, np.sqrt(max(between, within)), scatter)
 

@@ -121,7 +121,7 @@ class MapPictures(MapStyle):
         fields = self.maps.fields
         ticks = np.array(MaxNLocator(_BANDS).tick_values(0, 1.01 * fields.model.conditions.speeds.max()))
         colours = colormaps["YlGnBu_r"](np.linspace(0.1, 0.95, len(ticks) - 1))
-        label = "speed" + " along the fibres" * (len(fields.model.conditions.speeds) > 1)
+        label = "speed" + " in the fastest direction" * (len(fields.model.conditions.speeds) > 1)
         scale = Scale(f"{label} (m/s)", ticks, colours, ticks.tolist())
         for ax, own in zip(panels, shown, strict=True):
             if isinstance(own, View):

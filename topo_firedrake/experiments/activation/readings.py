@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -86,7 +86,7 @@ class Maps:
     def shifted(self, clocks: dict[str, float]) -> Measurements:
         """These beats, each less the time for it."""
         values = {name: self.rows.values[name] - own for name, own in clocks.items()}
-        return replace(self.rows, values=values)._as_read(self.rows._lines, self.rows._warnings)
+        return self.rows._with(values=values)
 
 
 def as_times(case: Case, data: Data) -> Measurements:
@@ -158,7 +158,9 @@ def _with_beats(data: Measurements, stated: Sequence[str]) -> tuple[Measurements
     values = {key: data.values[own] for key, own in zip(keys, headings, strict=True)}
     others = ", ".join(own for own in data.values if own not in headings and not suggests_labels(own))
     warnings = [f"ignored columns of {data.name} that are not activation times: {others:.200}"] * bool(others)
-    return replace(data, values=values)._as_read(data._lines, data._warnings), warnings
+    if (unused := sorted({*stated} - {*values})) and {*values} - {*stated}:
+        warnings.append(f"ignored the [[sites]] of {', '.join(unused):.200}: {data.name} has no such column")
+    return data._with(values=values), warnings
 
 
 def _is_no_beat(heading: str) -> bool:
@@ -169,7 +171,7 @@ def _is_no_beat(heading: str) -> bool:
 def _in_tissue(case: Case, data: Measurements) -> tuple[Measurements, list[str]]:
     is_off = far_off(case, data, _MOST_OFF)
     values = {name: np.where(is_off, np.nan, own) for name, own in data.values.items()}
-    kept = replace(data, points=data.points_in(case.domain.dim), values=values)._as_read(data._lines, data._warnings)
+    kept = data._with(points=data.points_in(case.domain.dim), values=values)
     text = f"left out readings of {data.name} that lie far off the tissue: {row_names(data, is_off[None])}"
     return kept, [text] * bool(is_off.any())
 

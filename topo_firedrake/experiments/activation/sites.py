@@ -15,6 +15,7 @@ from scipy.sparse import csr_matrix
 
 from ...errors import ComputationError
 from ...geometry.trees import search_tree
+from ...limits import NORMAL_MAD
 from .arrivals import Arrivals
 from .conditions import Conditions
 from .model import held_columns, moved
@@ -26,8 +27,8 @@ _SMOOTHED, _NEIGHBOURS = 5, 10
 _PROMINENT, _MOST_SITES = 3, 6
 # A further site must lower the cost by this much, which one or two wrong readings cannot.
 _PENALTY = 40
-# The median absolute value of a standard normal number; and the width of Cauchy's loss that is 95% efficient for those.
-_MEDIAN, _WIDTH = 0.6745, 2.385
+# The width of Cauchy's loss that is 95% efficient for normal errors.
+_WIDTH = 2.385
 # No time is trusted beyond this, in ms.
 _LEAST_NOISE = 0.1
 # Steps of a fit, and of one that only tries a start. A step that fails is shortened at most so many times.
@@ -58,7 +59,7 @@ class Basins:
 
     def minima(self) -> list[int]:
         """The prominent ones, earliest first. Basins are flooded in the order of time, and join at their passes."""
-        noise = np.median(np.abs(self.times - self.smooth)) / _MEDIAN
+        noise = np.median(np.abs(self.times - self.smooth)) / NORMAL_MAD
         times, roots, depths = self.smooth.tolist(), dict[int, int](), dict[int, float]()
 
         def root(index: int) -> int:
@@ -155,7 +156,7 @@ def _turned(conditions: Conditions) -> Sequence[Conditions]:
 
 def _scale(residual: np.ndarray) -> np.ndarray:
     """A robust standard deviation for each beat."""
-    return np.maximum(np.nanmedian(np.abs(residual), axis=1, keepdims=True) / _MEDIAN, _LEAST_NOISE)
+    return np.maximum(np.nanmedian(np.abs(residual), axis=1, keepdims=True) / NORMAL_MAD, _LEAST_NOISE)
 
 
 def _cost(residual: np.ndarray, scale: np.ndarray) -> float:

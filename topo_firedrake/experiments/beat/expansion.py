@@ -35,7 +35,7 @@ class DelaySignals:
 
     def signal(self, shadows: np.ndarray) -> np.ndarray:
         """From (..., sources, 2, samples) to flat readings."""
-        return self.readout.flat(sum(shadows[..., [kind], :] * self.slopes[:, kind] for kind in range(2)))
+        return self.readout.flat(shadows[..., :1, :] * self.slopes[:, 0] + shadows[..., 1:, :] * self.slopes[:, 1])
 
     def products(self, vectors: np.ndarray) -> np.ndarray:
         weights = np.einsum("nsrm,skrm->nskm", vectors.reshape(-1, *self.readout.lags.shape), self.slopes)

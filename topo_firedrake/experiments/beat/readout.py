@@ -87,7 +87,7 @@ class Readout(ABC):
 
     def at(self, layout: Measurements, readings: np.ndarray) -> Measurements:
         values = dict(zip(self.rows, self.flat(readings), strict=True))
-        return replace(layout, values=values)._as_read(layout._lines, layout._warnings)
+        return layout._with(values=values)
 
     def read(self, traces: Sequence[np.ndarray], step: float) -> np.ndarray:
         """The flat readings and then their derivatives, from each source's traces and their derivatives."""
@@ -127,7 +127,7 @@ class TimesReadout(Readout):
 
     def measurements(self) -> Measurements:
         values = dict(zip(self.sources, self._data.table(self.sources) - self.clock[:, None], strict=True))
-        return replace(self._data, values=values)._as_read(self._data._lines, self._data._warnings)
+        return self._data._with(values=values)
 
     def of_baseline(self, baseline: Measurements, samples: np.ndarray) -> np.ndarray:
         table = np.array([baseline.values.get(name, np.full(len(baseline.points), np.nan)) for name in self.sources])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...limits import TINY
+from ...limits import NORMAL_MAD, TINY
 from ...model.beat import ACTIVATED
 
 # An upstroke is read from so many of its widths before its middle to so many after. Later frames say little of a
@@ -23,8 +23,8 @@ _STEPS, _LEVEL_SPREAD, _WIDTH_SPREAD, _WIDEST = 5, 0.2, 0.3, 4
 _UNLIKE = 0.02
 # A function counts if the frames tell it from the earlier ones by this share of its length.
 _DISTINCT = 0.03
-# Differences of this order leave nothing of a smooth trace; and the median size of a normal number.
-_ORDER, _MEDIAN = 4, 0.6745
+# Differences of this order leave nothing of a smooth trace.
+_ORDER = 4
 
 
 def jitters(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +34,7 @@ def jitters(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     near, read = (np.lib.stride_tricks.sliding_window_view(own, _ORDER + 1) for own in (times, values))
     gaps = (near[:, :, None] - near[:, None]) / (near[:, -1] - near[:, 0])[:, None, None]
     weights = 1 / np.prod(gaps + np.eye(_ORDER + 1), axis=2)
-    return np.abs(np.sum(weights * read, axis=1)) / np.linalg.norm(weights, axis=1) / _MEDIAN, read.mean(axis=1)
+    return np.abs(np.sum(weights * read, axis=1)) / np.linalg.norm(weights, axis=1) / NORMAL_MAD, read.mean(axis=1)
 
 
 def rough_arrival(times: np.ndarray, values: np.ndarray, noise: float) -> float:

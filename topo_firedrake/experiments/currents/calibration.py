@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
 from ...inference.forward import Effect
 from ...inference.noise.reml import Component, Kind, MixedModel, Variances
 from ...inference.noise.rounding import rounding_steps
-from ...limits import TINY
+from ...limits import NORMAL_MAD, TINY
 from .pattern import Pattern
 from .response import Setting, Transfer
 from .wiring import Wiring
@@ -53,7 +52,7 @@ class Calibrated:
 
     def misfit(self, readings: np.ndarray) -> np.ndarray:
         """The residual's standard deviation at such readings, if it is normal."""
-        return self.left / NormalDist().inv_cdf(3 / 4) * _levels(self.wiring.pattern, readings, readings != 0)
+        return self.left / NORMAL_MAD * _levels(self.wiring.pattern, readings, readings != 0)
 
     @property
     def readings(self) -> np.ndarray:

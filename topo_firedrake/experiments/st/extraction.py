@@ -55,7 +55,9 @@ def extract(schema: Callable[[], Schema], path: PathLike, choices: Choices) -> E
             warnings.insert(0, Doubt(_SWAPPED))
         readings = {"st": levels.astype(float).round(_DECIMALS), ERRORS: errors.astype(float).round(_DECIMALS)}
         if "lead" in places:
-            data = Leads(np.zeros((len(names), 3)), readings, places["lead"], str(path))._as_read(None, warnings)
+            data: Measurements = Leads(np.zeros((len(names), 3)), readings, places["lead"], str(path))._as_read(
+                None, warnings
+            )
         else:
             data = shared.as_read(places | readings, schema(), str(path), warnings)
     found = replace(found, levels=levels, errors=errors, mean_beat=beats, dropped_leads=dropped)

@@ -52,7 +52,7 @@ class Shifts:
         """With the units in the headings, so that `read` gives the same again."""
         values = {_heading("st", self.unit): self.rows.values["st"]}
         values |= {} if self.errors is None else {_heading(ERRORS, self.error_unit): self.errors}
-        return replace(self.rows, values=values)._as_read(self.rows._lines, self.rows._warnings)
+        return self.rows._with(values=values)
 
     def electrodes(self, schema: Schema, noise: Noise | None) -> Measurements:
         """The electrodes that it reads. Leads are checked now, unless their unit is still in doubt."""

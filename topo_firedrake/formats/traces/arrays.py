@@ -81,6 +81,8 @@ def from_arrays(arrays: Mapping[str, Array], choice: Choice, *, is_matlab: bool)
     way = choice.way or ("rows" if leaf(name) == POTENTIALS else None)
     if way is None and labels is not None:
         way = "rows" if len(labels) == len(array) else "columns"
+    if way is None and timing is not None and beside[timing].shape == (min(array.shape),) != (max(array.shape),):
+        way = "columns" if len(beside[timing]) == len(array) else "rows"
     traces = replace(_matrix(array, way), rate=rate)
     count, samples = traces.values.shape
     if rate is None and timing is not None and beside[timing].shape == (samples,):

@@ -13,6 +13,7 @@ from ...formats.files import PathLike
 from ...formats.tables.table import Schema
 from ...formats.traces.traces import Traces
 from ...model.matching import Matcher, listed
+from ...model.measurements import Measurements
 from ...model.warnings import Doubt
 from ...signals.st import Levels, arms_swapped, st_levels
 from .. import extraction as shared
@@ -55,9 +56,8 @@ def extract(schema: Callable[[], Schema], path: PathLike, choices: Choices) -> E
             warnings.insert(0, Doubt(_SWAPPED))
         readings = {"st": levels.astype(float).round(_DECIMALS), ERRORS: errors.astype(float).round(_DECIMALS)}
         if "lead" in places:
-            data: Measurements = Leads(np.zeros((len(names), 3)), readings, places["lead"], str(path))._as_read(
-                None, warnings
-            )
+            leads = Leads(np.zeros((len(names), 3)), readings, places["lead"], str(path))
+            data: Measurements = leads._as_read(None, warnings)
         else:
             data = shared.as_read(places | readings, schema(), str(path), warnings)
     found = replace(found, levels=levels, errors=errors, mean_beat=beats, dropped_leads=dropped)

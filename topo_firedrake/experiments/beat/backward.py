@@ -1,4 +1,4 @@
-"""A beat's adjoint, derived by hand from the steps in `physics/beat/stepping.py`.
+"""A beat's adjoint, derived by hand from the steps in `stepping.py`.
 
 W and its partner z for the recovery run backwards, with the same weights, and W̄ = Σ AHEAD W of the later steps:
 

@@ -16,7 +16,7 @@ from .forward import ForwardModel, FullModel
 from .lesions.contrast import STATED, Contrast
 from .lesions.ellipsoid import Lesion
 from .noise.model import NoiseModel
-from .posterior.count import FALSE_ALARM_RATE, detection_threshold
+from .posterior.count import FALSE_ALARM_RATE
 from .posterior.fit import Fit, Posterior
 from .posterior.optimiser import PATIENCE
 from .recording import Recording, match_samples
@@ -294,12 +294,12 @@ def _trusted(fit: Fit) -> Iterator[Lesion]:
 
 
 def _may_be_swapped(found: Estimate) -> bool:
-    """A lesion in the baseline passes for patchiness or outliers, or else leaves a negative score."""
+    """Whether the baseline may have the lesion, which passes for patchiness or outliers, or leaves a negative score."""
     fit = found.fit
     if fit.lesions or LOOK_ALIKES & (fit.nuisances.names | fit.posterior.noise.before.names):
         return not fit.lesions
     lowest = found.diagnostics.residual.scan.scores(fit.residual).min() / fit.noise_factor
-    return bool(-lowest > detection_threshold(fit.model.rig, fit.posterior.rate))
+    return bool(-lowest > fit.threshold)
 
 
 def _has_unseen_average(data: Measurements, fit: Fit) -> bool:

@@ -197,9 +197,8 @@ class Lesion:
         if contrast.value is None or not contrast.may_be_wrong:
             return False
         gap = _NEAR_STATED if self.is_round else _NEAR_STATED_WITH_CORNERS
-        return abs(polarization(contrast.value) - polarization(contrast.expected)) < gap * abs(
-            polarization(contrast.expected)
-        )
+        stated = polarization(contrast.expected)
+        return abs(polarization(contrast.value) - stated) < gap * abs(stated)
 
     def _reshaped(self, step: np.ndarray) -> Self:
         center, radius = self.center + step[: self.dim] @ self.shift, self.radius * math.exp(step[self.dim])

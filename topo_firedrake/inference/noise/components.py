@@ -120,7 +120,7 @@ def _own_changes(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.
 
 
 def _nearby_signals(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.ndarray:
-    """The principal components of the signals of small lesions around this one, together as long as its own."""
+    """The signals of small lesions around it, together as long as its own; with few sources, compressed by PCA."""
     candidates = model.rig.candidates
     levels = Lesion.level(lesion, candidates).round(6)  # around a candidate they tie, and rounding must not choose
     near = np.argsort(-levels, kind="stable")[: max(np.count_nonzero(levels > -0.5), _FEWEST)]

@@ -12,7 +12,7 @@ GAUSSIAN = (2,)
 # Bounded noise, such as the paper's or a converter's rounding, pins a shape down better than Gaussian noise of its
 # size, and a higher power of the residual uses that.
 PERHAPS_BOUNDED = (2, 4, 8)
-# -2 log of the prior odds on another power than 2, which Gaussian noise next to never earns.
+# -2 log of the prior odds on another power than 2, which Gaussian noise almost never overcomes.
 _PENALTY = 20
 
 

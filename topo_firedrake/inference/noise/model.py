@@ -297,7 +297,7 @@ class NoiseModel:
 
     @property
     def _share(self) -> float:
-        """That by which it misses the baseline, and so each reading of a signal too."""
+        """The fraction by which the forward model misses the baseline, and so each reading of a signal too."""
         return float(np.mean(self._misfit) / (np.mean(np.abs(self.stated_model.healthy)) + TINY))
 
     @property

@@ -1,6 +1,6 @@
 """The likelihood of many signals at once, whose discrepancy grows and shrinks with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,10 +39,7 @@ class ProportionalErrors:
     @classmethod
     def of(cls, variances: Variances, signal: np.ndarray) -> "ProportionalErrors":
         kept = {key: own for key, own in variances.values.items() if name_of(key) not in _PROPORTIONAL}
-        whole, rest = (
-            own.covariance.with_shared(own.covariance.shared[variances.model.parameters :])
-            for own in (variances, Variances(variances.model, kept, variances.outliers))
-        )
+        whole, rest = variances.given_parameters(), replace(variances, values=kept).given_parameters()
         is_read, factor = rest.is_read.ravel(), np.linalg.cholesky(rest.dense())
         inverse = np.linalg.inv(factor)
         ratios, axes = np.linalg.eigh(inverse @ whole.dense() @ inverse.T)

@@ -22,7 +22,7 @@ _PRECISION = 1e-5
 _MOST_STEPS, _TOLERANCE = 20, 0.05
 # The penalty of an optional component: the prior odds against it are e to 1.
 _PENALTY = 2.0
-# Flaws come together, so the first costs this much more. Noise alone earns it in about one recording of a hundred.
+# Flaws come together, so the first costs this much more. Noise alone gains it in about one recording of a hundred.
 FIRST_FLAW_PENALTY = 7.0
 # An outlier's penalty, beside 2 log(samples) for the choice among them: one recording in twenty has one.
 _OUTLIER = 6.0
@@ -102,7 +102,7 @@ class MixedModel:
     first_flaw: float = FIRST_FLAW_PENALTY
 
     def start(self, variances: Mapping[str, float], outliers: Mapping[int, float]) -> "Variances":
-        """At these values, as far as it allows them. Required components that lack one start at their least."""
+        """At these values, clipped. A required one that has none starts at `least`, or at `most` if that is 0."""
         values = {
             key: min(max(variances.get(key, own.least or own.most), own.least), own.most)
             for key, own in self.components.items()
@@ -143,14 +143,14 @@ class Variances:
         return current
 
     def pruned(self) -> "Variances":
-        """The likeliest variances, without the components and outliers that do not earn their penalty."""
+        """The REML estimates, less the components and outliers that lower the deviance by less than their penalty."""
         current = self.maximised()
         while smaller := current._reduced():
             current = smaller.maximised()
         return current
 
     def maximised(self) -> "Variances":
-        """The likeliest variances, by Fisher scoring with the average information (Gilmour and others, 1995)."""
+        """The REML estimates, by Fisher scoring with the average information (Gilmour and others, 1995)."""
         current = self
         for _ in range(_MOST_STEPS):
             scored, cautious, promise = current._steps()
@@ -169,6 +169,10 @@ class Variances:
             diagonal = diagonal + (1 if own.kind == "independent" else own.precision**2) * variance * own.squares
             columns.get(own.kind, []).append(math.sqrt(variance) * own.columns)
         return Covariance(diagonal, np.concatenate(columns["local"]), np.concatenate(columns["shared"]))
+
+    def given_parameters(self) -> Covariance:
+        """The same without the effects of the parameters that are integrated out."""
+        return self.covariance.with_shared(self.covariance.shared[self.model.parameters :])
 
     @cached_property
     def deviance(self) -> float:
@@ -192,7 +196,7 @@ class Variances:
         """A component's posterior means: (k,) if it is shared, (k, samples) if local; zero if it is absent."""
         own = self.model.components[key]
         if own.kind == "shared" and key in self.values:
-            return math.sqrt(self.values[key]) * self._whitened[self.model.residual.size :][self._slices[key]]
+            return math.sqrt(self.values[key]) * self._means[self._slices[key]]
         axes: tuple[int, ...] = {"shared": (1, 2), "local": (1,), "independent": ()}[own.kind]
         return self.values.get(key, 0) * np.sum(own.columns * self._weighted, axis=axes)
 
@@ -208,7 +212,7 @@ class Variances:
     def fixed_effect(self) -> np.ndarray:
         """The same for the fixed errors that are no parameters' effects, such as the mesh's."""
         own = slice(self.model.parameters, len(self.model.fixed))
-        return np.tensordot(self._whitened[self.model.residual.size :][own], self.model.fixed[own], 1)
+        return np.tensordot(self._means[own], self.model.fixed[own], 1)
 
     def errors(self, key: str) -> np.ndarray:
         """The posterior standard deviations of a shared component's coefficients."""
@@ -237,7 +241,7 @@ class Variances:
         return float(np.sum(self.values[key] * squares / left + np.log(left)))
 
     def profile(self, key: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For a component that is absent: variances, how far each would lower the deviance, and its freedom there."""
+        """For an absent component: variances, how far each would lower the deviance, and its degrees of freedom."""
         own, (precisions, squares) = self.model.components[key], self._spectrum(key)
         variances = own.most * _TRIED[own.most * _TRIED >= own.least]
         ratios = np.outer(variances, precisions)
@@ -245,7 +249,7 @@ class Variances:
         return variances, gains, np.sum(ratios / (1 + ratios), axis=1)
 
     def _extended(self, keys: list[str], with_outliers: bool, tried: set[str | int]) -> "Variances | None":
-        """With those of these components that are untried and earn their penalty, and perhaps with such outliers."""
+        """A forward step: with those untried `keys`, and perhaps outliers, that gain more than their penalty."""
         model, first, found = self.model, self.model.first_flaw * (not self._flaw_count), {}
         for key, own in model.components.items():
             if key in keys and key not in self.values and key not in tried:
@@ -263,12 +267,11 @@ class Variances:
             least = max(self._outlier_penalty + first, gains[order[0]] / len(gains) if order else 0)
             outliers = {at: float(variances[at]) for at in order[: room - len(self.outliers)] if gains[at] > least}
         tried.update(values, outliers)
-        return (
-            Variances(model, {**self.values, **values}, {**self.outliers, **outliers}) if values or outliers else None
-        )
+        larger = Variances(model, {**self.values, **values}, {**self.outliers, **outliers})
+        return larger if values or outliers else None
 
     def _reduced(self) -> "Variances | None":
-        """Without the outliers that do not earn their penalty, or else the optional component that least does."""
+        """A backward step: without the outliers that gain less than their penalty, or else the worst such component."""
         last = self.model.first_flaw * (self._flaw_count == 1)
         if self.outliers:
             gains = dict(zip(self.outliers, self._outlier_tests([*self.outliers])[0], strict=True))
@@ -301,7 +304,7 @@ class Variances:
         squares = (np.einsum("mst,sm->mt", axes, self._weighted[:, samples]) / precisions) ** 2
         least = np.where(is_read, covariance.diagonal.T[samples] - outlying, np.inf).min(axis=1, keepdims=True)
         expected = np.maximum(1 / precisions - outlying, np.where(counts[:, None], least, 1))
-        if is_robust:
+        if is_robust:  # the median of χ² with k degrees of freedom is about k - 2/3
             ratios = np.sort((np.sum(squares / expected, axis=1) / np.maximum(counts - 2 / 3, TINY))[counts > 0])
             noise = [own.least / self.values[key] for key, own in self._independent.items()]
             known = np.mean(self.model.floor[is_read.T] / covariance.diagonal[is_read.T])
@@ -366,7 +369,7 @@ class Variances:
         moments = {}
         for key, variance in self.values.items():
             if key in self._slices:
-                means = self._whitened[self.model.residual.size :][self._slices[key]]
+                means = self._means[self._slices[key]]
                 left = self.covariance.coefficient_variances[self._slices[key]]
                 moments[key] = means @ means / variance, max(np.sum(1 - left), 0) / variance
             else:
@@ -384,6 +387,11 @@ class Variances:
     @cached_property
     def _whitened(self) -> np.ndarray:
         return self.covariance.whiten(self.model.residual)
+
+    @property
+    def _means(self) -> np.ndarray:
+        """The posterior means of all shared coefficients, in units of their prior's standard deviation."""
+        return self._whitened[self.model.residual.size :]
 
     @cached_property
     def _weighted(self) -> np.ndarray:

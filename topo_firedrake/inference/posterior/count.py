@@ -31,7 +31,7 @@ def normal_quantile(tail: float) -> float:
 def detection_threshold(rig: Rig, rate: float) -> float:
     """The z-score that noise alone exceeds somewhere with probability `rate`, by Bonferroni's bound.
 
-    Neighbouring candidates have much the same signal, so N of them count as √N independent tests.
+    Neighbouring candidates have much the same signal, so by a rule of thumb N of them count as √N independent tests.
     """
     return normal_quantile(rate / len(rig.candidates) ** 0.5)
 
@@ -42,7 +42,7 @@ def log_prior_odds(rig: Rig, rate: float, scores: Sequence[float] | np.ndarray) 
     Each lesion adds log λ and the log probability that it is detectable. That is a density, and may be positive: only
     together with the Occam factor does it penalise a lesion.
     """
-    # The Occam factor counts a log radius as standard normal. The root undoes that.
+    # The Occam factor gives the log radius the density of a standard normal's peak, 1 / √(2π). λ takes its place.
     each = math.log(lesions_per_log_radius(rig, rate) * math.sqrt(2 * math.pi))
     return len(scores) * each + log_detectable(detection_threshold(rig, rate), scores)
 
@@ -64,7 +64,7 @@ def even_odds_score(rig: Rig, rate: float, information: np.ndarray, kind_probabi
     `kind_probability` is the prior probability of its discrete choices.
     """
     score = detection_threshold(rig, rate)
-    for _ in range(5):  # the right side grows only like a logarithm
+    for _ in range(5):  # a fixed-point iteration, which is quick since the right side grows like a logarithm
         odds = log_prior_odds(rig, rate, [score]) + math.log(kind_probability)
         score = math.sqrt(max(np.log1p(score**2 * information).sum() - 2 * odds, 1))
     return score

@@ -193,7 +193,7 @@ class Fit:
         return [self.without(index).rescaled() for index in range(len(self.lesions))]
 
     def rescaled(self) -> "Fit":
-        """With the likeliest variances of the components that it has, less those that it no longer needs."""
+        """With REML's variances for the components that it has, less those that it no longer needs."""
         return self.with_variances(self._variances(self.nuisances).pruned())
 
     def with_variances(self, variances: Variances) -> "Fit":
@@ -243,6 +243,7 @@ class Fit:
         """Whether its variances were estimated for much the same residual, lesions and flaws."""
         moved = self.variances.covariance.whiten(self.residual - self.variances.model.residual)
         keys = self.variances.model.components.keys()
+        # A reference that has just been found brings a further component, which the variances may still lack.
         has_terms = "gains after" in keys or "gains" not in keys or not np.any(self.nuisances.reference)
         return bool(np.linalg.norm(moved) < _STANDS and has_terms)
 
@@ -250,6 +251,11 @@ class Fit:
     def scales(self) -> np.ndarray:
         """The longest step of each parameter."""
         return np.concatenate([[], *(lesion.scales for lesion in self.lesions)])
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """The prior's standard deviation of each parameter."""
+        return np.concatenate([[], *(lesion.prior.spreads for lesion in self.lesions)])
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -287,12 +293,17 @@ class Fit:
         return is_crowded or any(own.is_contrast_near_stated for own in self.lesions)
 
     @property
+    def threshold(self) -> float:
+        """The z-score from which a lesion counts as detectable."""
+        return detection_threshold(self.model.rig, self.posterior.rate)
+
+    @property
     def undetectable_index(self) -> int | None:
         """That of a lesion to drop: the weakest, if it is clearly below the detection threshold; or `hidden_index`."""
-        least = detection_threshold(self.model.rig, self.posterior.rate) - Z_95
         if not (self.posterior.is_count_free and self.lesions):
             return None
-        return int(self.partial_scores.argmin()) if self.partial_scores.min() < least else self.hidden_index
+        scores = self.partial_scores
+        return int(scores.argmin()) if scores.min() < self.threshold - Z_95 else self.hidden_index
 
     @property
     def hidden_index(self) -> int | None:
@@ -326,8 +337,7 @@ class Fit:
     def covariance(self) -> Covariance:
         """Of the residual, given the lesions' parameters."""
         if () not in self._shared:
-            whole = self.variances.covariance
-            self._shared[()] = whole.with_shared(whole.shared[self.variances.model.parameters :])
+            self._shared[()] = self.variances.given_parameters()
         return self._shared[()]
 
     @property
@@ -351,7 +361,7 @@ class Fit:
 
     @property
     def freedom(self) -> int:
-        """The number of readings, less that of the parameters which they determine."""
+        """The residual degrees of freedom: the number of readings, less the effective number of parameters."""
         return self.covariance.count - round(float(np.sum(1 - 1 / self._spectrum[0])))
 
     @cached_property
@@ -372,7 +382,7 @@ class Fit:
 
     @cached_property
     def partial_scores(self) -> np.ndarray:
-        """Each lesion's z-score as its detection goes: beside the others, and perhaps without its best reading."""
+        """The z-scores that decide detection: each given the other lesions, and perhaps without its best reading."""
         scores = self.scores if len(self.lesions) < 2 else self._scores_beside_others()
         if not (self.lesions and self.posterior.needs_two):
             return scores
@@ -380,13 +390,10 @@ class Fit:
         return np.minimum(scores, self.background_covariance.robust_lengths(signals) / self.noise_factor)
 
     def _scores_beside_others(self) -> np.ndarray:
-        """After allowing for their parameters and errors."""
-        spreads = np.concatenate([lesion.prior.spreads for lesion in self.lesions])
-        jacobian, scores = (
-            spreads[:, None] * self.background_covariance.whiten(self.prediction.jacobian) / self.noise_factor,
-            [],
-        )
-        components, values, errors = self.variances.model.components, self.variances.values, []
+        """Of the part of each signal that the others' parameters and discrepancy cannot imitate (ridge regression)."""
+        whitened = self.background_covariance.whiten(self.prediction.jacobian)
+        jacobian, scores, errors = self.spreads[:, None] * whitened / self.noise_factor, [], []
+        components, values = self.variances.model.components, self.variances.values
         for at, lesion in enumerate(self.lesions):
             if f"discrepancy {at}" not in components:  # it is new, and the variances are still its parent's
                 errors.append(jacobian[:0])
@@ -402,7 +409,7 @@ class Fit:
         depths = np.array([lesion.depth for lesion in self.lesions])
         # Those errors raise the threshold of detection, but do not make the score any more random.
         excess = self.overdispersion(depths, 1 - np.eye(len(depths))) - 1
-        return np.array(scores) - excess * detection_threshold(self.model.rig, self.posterior.rate)
+        return np.array(scores) - excess * self.threshold
 
     def overdispersion(self, depths: np.ndarray, counted: np.ndarray | float = 1) -> np.ndarray:
         """The standard deviation of a z-score at each depth where there is no lesion. Noise alone would give 1.
@@ -421,14 +428,14 @@ class Fit:
 
     @cached_property
     def numerical_share(self) -> float:
-        """Of the independent errors' variance, that which stands for the model and its mesh."""
+        """The share of the independent errors' variance that is due to the model and its mesh."""
         covariance = self.background_covariance
         floor = np.mean(self.variances.model.floor[covariance.is_read] / covariance.diagonal[covariance.is_read])
         return max(float(floor) - self.rounding_share, 0)
 
     @property
     def rounding_share(self) -> float:
-        """The same for that which stands for the readings' last digit."""
+        """The share of that variance that is due to the readings' rounding."""
         covariance, rounding = self.background_covariance, self.posterior.noise.recording.rounding
         return float(np.mean(rounding[covariance.is_read] / covariance.diagonal[covariance.is_read]))
 
@@ -455,9 +462,8 @@ class Fit:
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """The Hessian's eigenvalues, and eigenvectors, for parameters in units of their priors' standard deviations."""
-        spreads = np.concatenate([[], *(lesion.prior.spreads for lesion in self.lesions)])
-        values, vectors = np.linalg.eigh(spreads * self.normal_equations[0] * spreads[:, None])
-        return np.maximum(values, 1), spreads[:, None] * vectors  # the prior alone gives 1, so less is rounding
+        values, vectors = np.linalg.eigh(self.spreads * self.normal_equations[0] * self.spreads[:, None])
+        return np.maximum(values, 1), self.spreads[:, None] * vectors  # the prior alone gives 1, so less is rounding
 
     @cached_property
     def parameter_covariance(self) -> np.ndarray:

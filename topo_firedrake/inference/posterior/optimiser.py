@@ -29,7 +29,7 @@ PATIENCE = 4
 
 @dataclass(frozen=True)
 class Effort:
-    """What the price of a prediction allows."""
+    """Stopping rules, which depend on how long a prediction takes."""
 
     tolerance: float  # a run ends when a step promises to lower the cost by less
     jitter: float  # the change of the cost between near lesions that the Jacobian cannot foresee

@@ -10,6 +10,8 @@ import numpy as np
 _FREEDOM = 4
 # Each temperature leaves this share of the particles effective, and then moves each so many times.
 _EFFECTIVE, _SWEEPS = 0.5, 6
+# The best scale of a random walk on a normal law (ter Braak, 2006). A random factor on it suits other shapes too.
+_SCALE, _FACTORS = 2.38, (0.2, 1.2)
 
 # Takes points of shape (count, n) to logarithms of shape (count,), which may be -inf.
 LogDensity = Callable[[np.ndarray], np.ndarray]
@@ -108,7 +110,7 @@ def moved(
     count, size = points.shape
     for _ in range(_SWEEPS):
         differences = points[random.permutation(count)] - points[random.permutation(count)]
-        proposed = points + 2.38 / math.sqrt(2 * size) * random.uniform(0.2, 1.2, (count, 1)) * differences
+        proposed = points + _SCALE / math.sqrt(2 * size) * random.uniform(*_FACTORS, (count, 1)) * differences
         new = _logs(log_start, log_ratio, proposed)
         is_taken = np.log(random.random(count)) < (new - logs) @ [1, power]
         points[is_taken], logs[is_taken] = proposed[is_taken], new[is_taken]

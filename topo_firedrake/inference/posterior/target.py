@@ -21,7 +21,7 @@ from ..lesions.batch import Ellipsoids
 from ..lesions.ellipsoid import LONGEST_STRETCH, STRETCH_SPREAD, Lesion
 from ..noise.covariance import Covariance
 from ..noise.proportional import ProportionalErrors
-from .count import detection_threshold, lesions_per_log_radius
+from .count import lesions_per_log_radius
 from .fit import Fit
 
 # The least and the largest radius, in half-widths of the domain. The larger one covers a third of a heart.
@@ -113,7 +113,7 @@ class Target:
             errors, changes = self._beside_fewer, signals - self.fewer.prediction.signal
             is_robust = fit.posterior.needs_two
             scores = errors.robust_lengths(changes) if is_robust else np.linalg.norm(errors.whiten(changes), axis=1)
-            logs[scores < fit.noise_factor * detection_threshold(self.model.rig, fit.posterior.rate)] = -np.inf
+            logs[scores < fit.noise_factor * fit.threshold] = -np.inf
         return logs
 
     @cached_property
@@ -122,9 +122,8 @@ class Target:
 
     @cached_property
     def _beside_fewer(self) -> Covariance:
-        background, fewer = self.fit.background_covariance, self.fewer
-        spreads = np.concatenate([[], *(lesion.prior.spreads for lesion in fewer.lesions)])
-        moves = spreads[:, None, None] * fewer.prediction.jacobian
+        background = self.fit.background_covariance
+        moves = self.fewer.spreads[:, None, None] * self.fewer.prediction.jacobian
         return background.with_shared(np.concatenate([background.shared, moves]))
 
     @property

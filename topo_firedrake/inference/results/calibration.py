@@ -10,7 +10,6 @@ from ...model import checks
 from ...model.warnings import Doubt, Misfit, doubts
 from ..noise.components import name_of
 from ..posterior.fit import Fit
-from ..recording import Recording
 
 _SIZED = ("patchiness", "sources", "gains", "places", "offsets", "reference")
 # These are listed only where they show, since only some experiments have them.
@@ -77,9 +76,7 @@ class Calibration:
         flaws, stated = fit.nuisances, fit.posterior.noise
         errors, recording = flaws.errors, stated.recording
         sizes = {name: size for name, size in flaws.sizes.items() if name in _SIZED + _RARE}
-        reference = (
-            _reference(recording, fit, stated.stated_model.healthy) if before is None and "reference" in sizes else None
-        )
+        reference = _reference(fit) if before is None and "reference" in sizes else None
         tolerances = {name: stated.stated(name) for name in (*errors, *sizes) if name != "reference"}
         loose = [recording.electrode(sample) for sample in loose_samples(fit)]
         # Rounding hides what the way there and back leaves of a constant that stays as stated.
@@ -153,7 +150,7 @@ class Calibration:
             # An experiment may bound a flaw well below a large one, which any inclusion with corners then reaches.
             is_at_bound = name in self.at_bound and size >= _LARGE.get(name, 0)
             if is_at_bound or size > _LARGE.get(name, math.inf):
-                amount = f"{size:.0%}" if name in (*_LARGE, "kinetics", "amplitude") else f"{size:.2g}"
+                amount = f"{size:.0%}" if name in (*_LARGE, "kinetics") else f"{size:.2g}"
                 text = (
                     f"the data need an error of {amount} in "
                     f"{name!r}{since}{', the most that is allowed for' * is_at_bound}"
@@ -187,9 +184,10 @@ def electrode_names(electrodes: Sequence[Electrode]) -> str:
     return ", ".join(map(electrode_name, electrodes[:_NAMED])) + ", and others" * (len(electrodes) > _NAMED)
 
 
-def _reference(recording: Recording, fit: Fit, healthy: np.ndarray) -> Electrode | str | None:
+def _reference(fit: Fit) -> Electrode | str | None:
     """The electrode that reads zero for every source, or "average" if the mean does."""
-    alive, readings = recording.repeats > 0, recording.signal + healthy
+    recording = fit.posterior.noise.recording
+    alive, readings = recording.repeats > 0, recording.signal + fit.posterior.model.healthy
     alive[:, list(fit.variances.outliers)] = False
     least = _ZERO * np.linalg.norm(fit.nuisances.reference)
     lengths = np.where(alive.all(axis=0), np.linalg.norm(readings, axis=0), np.inf)

@@ -12,7 +12,8 @@ from ..lesions.batch import Ellipsoids, quadratics
 from ..posterior.fit import Fit
 from ..posterior.population import Population
 from ..posterior.sampler import resampled
-from .explanations import LISTED, Explanation
+from .explanations import NEGLIGIBLE, Explanation
+from .regions import largest_first
 
 # Points that measure a lesion's part in the tissue: its centroid to about a hundredth of its radius.
 _PART_POINTS = 1500
@@ -46,7 +47,7 @@ class Clusters:
 def _explanations(populations: Sequence[Population]) -> list[Explanation]:
     """Most probable first."""
     probabilities, found = _probabilities(populations), []
-    counts = np.where(probabilities > LISTED / 10, [len(own.target.kinds) for own in populations], -1)
+    counts = np.where(probabilities > NEGLIGIBLE, [len(own.target.kinds) for own in populations], -1)
     for count in np.unique(counts[counts >= 0]):
         alike = np.flatnonzero(counts == count).tolist()
         owners = np.repeat(alike, [len(populations[index].points) for index in alike])
@@ -57,7 +58,7 @@ def _explanations(populations: Sequence[Population]) -> list[Explanation]:
             owner = int(np.bincount(owners, shares).argmax())
             fit = populations[owner].fit(is_member[owners == owner])
             inclusions = [summarised(own, shares, fit) for own in ordered.swapaxes(0, 1)]
-            found.append(Explanation([fit], [float(shares.sum())], [_largest_first(inclusions)]))
+            found.append(Explanation([fit], [float(shares.sum())], [largest_first(inclusions)]))
     return sorted(found, key=lambda own: -own.probability)
 
 
@@ -71,7 +72,7 @@ def _draws(populations: Sequence[Population], count: int, seed: int) -> Draws:
         lesions.append(population.target.ellipsoids(points))
         for rows in _values(population, points):
             found = [Inclusion(row[:-2], float(row[-2]), contrast=float(row[-1]) if is_free else None) for row in rows]
-            inclusions.append(_largest_first(found))
+            inclusions.append(largest_first(found))
     origin, voxels = rig.surface.enclosed_centroid, rig.voxels
     forms = [[own.forms(origin) for own in together] for together in lesions if together]
 
@@ -110,13 +111,10 @@ def _clusters(values: np.ndarray, weights: np.ndarray) -> Iterator[tuple[np.ndar
     left, lesions, is_near = weights.copy(), values.swapaxes(0, 1), np.ones((len(values), len(values)), bool)
     for ours in lesions:
         is_near &= np.any([_squares(ours, theirs) < ours[:, -2:-1] ** 2 for theirs in lesions], axis=0)
-    while left.sum() > LISTED / 10:
+    while left.sum() > NEGLIGIBLE:
         seed = int(np.argmax(is_near @ left * (left > 0)))
-        ordered, is_member, is_new = (
-            _in_order(values, values[seed]),
-            np.zeros(len(left), bool),
-            is_near[seed] & (left > 0),
-        )
+        ordered = _in_order(values, values[seed])
+        is_member, is_new = np.zeros(len(left), bool), is_near[seed] & (left > 0)
         while is_new.any():
             is_member |= is_new
             is_new = np.all(
@@ -169,7 +167,3 @@ def summarised(values: np.ndarray, weights: np.ndarray, fit: Fit) -> Inclusion:
     if not fit.posterior.contrast.is_free:
         return found
     return replace(found, contrast=contrast, contrast_interval=(weakest, strongest))
-
-
-def _largest_first(inclusions: list[Inclusion]) -> list[Inclusion]:
-    return sorted(inclusions, key=lambda own: -(own.radius or 0))

@@ -12,11 +12,12 @@ from ...errors import ComputationError
 from ...geometry.points import equivalent_radius
 from ...model.results import Draws, Inclusion
 from ..lesions.ellipsoid import Lesion
-from ..posterior.count import detection_threshold, log_detectable
+from ..posterior.count import log_detectable
 from ..posterior.fit import Fit
 from ..posterior.optimiser import moved_lesions
 from ..posterior.sampler import resampled, sample
 from .explanations import Explanation
+from .regions import largest_first
 
 # A mode is sampled with at least this many particles, however few of them are kept.
 _FEWEST_PARTICLES = 100
@@ -51,12 +52,12 @@ def draws_of(explanations: Sequence[Explanation], count: int, seed: int) -> Draw
         inside = (np.any([np.zeros(len(points)), *(it.level(points) > 0 for it in own)], axis=0) for own in chosen)
         return sum(inside, np.zeros(len(points))) / count
 
-    inclusions = [sorted(filter(None, map(_in_tissue, own)), key=lambda it: -(it.radius or 0)) for own in chosen]
+    inclusions = [largest_first(filter(None, map(_in_tissue, own))) for own in chosen]
     return Draws("laplace" if needs_solves else "smc", seed, inclusions, chance)
 
 
 def _gaussian(fit: Fit, count: int, random: np.random.Generator) -> tuple[list[Lesions], float]:
-    """Draws from Laplace's approximation, less those outside the prior; and 1."""
+    """Draws from Laplace's approximation, less those outside the prior; and 1, for the mass that `_sampled` gives."""
     if not fit.lesions:
         return [()], 1
     steps = random.multivariate_normal(fit.step, fit.parameter_covariance, count, method="cholesky")
@@ -67,8 +68,7 @@ def _sampled(fit: Fit, modes: Sequence[Fit], count: int, random: np.random.Gener
     """Draws from the part of the posterior that is nearest to this mode; and its mass over Laplace's approximation."""
     if not fit.lesions:
         return [()], 1
-    posterior = fit.posterior
-    threshold = detection_threshold(fit.model.rig, posterior.rate) if posterior.count is None else -math.inf
+    threshold = fit.threshold if fit.posterior.is_count_free else -math.inf
     alike = [own for own in modes if own.structure == fit.structure]
 
     def log_density(step: np.ndarray) -> float:
@@ -76,11 +76,8 @@ def _sampled(fit: Fit, modes: Sequence[Fit], count: int, random: np.random.Gener
         if not lesions or min(alike, key=lambda own: _gap(own, lesions)) is not fit:
             return -math.inf
         trial = fit.with_lesions(lesions)
-        return (
-            -trial.cost / 2
-            if len(trial.overlaps) <= len(fit.overlaps) and trial.partial_scores.min() > threshold
-            else -math.inf
-        )
+        is_possible = len(trial.overlaps) <= len(fit.overlaps) and trial.partial_scores.min() > threshold
+        return -trial.cost / 2 if is_possible else -math.inf
 
     steps, log_integral = sample(log_density, fit.step, fit.parameter_covariance, count, random)
     laplace = (

@@ -15,6 +15,7 @@ from .inclusions import REGION_95, inclusions_of
 
 # An explanation is listed from this probability. Modes count down to a tenth of it, since several may add up.
 LISTED = 0.01
+NEGLIGIBLE = LISTED / 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def explanations_of(modes: Sequence[Fit], *, has_outlines: bool) -> list[Explana
     weights = np.exp(logs - logs.max())
     weights, found = weights / weights.sum(), list[Explanation]()
     for fit, weight in zip(modes, weights.tolist(), strict=True):
-        if weight < LISTED / 10 and found:
+        if weight < NEGLIGIBLE and found:
             continue
         inclusions = inclusions_of(fit, has_outlines=has_outlines)
         for known in found:

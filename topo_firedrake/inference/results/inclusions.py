@@ -12,7 +12,7 @@ from ...model.results import Inclusion
 from ..forward import FullModel
 from ..lesions.contrast import Z_95, polarization
 from ..posterior.fit import Fit
-from .regions import Regions
+from .regions import Regions, largest_first
 
 # The squared Mahalanobis distance that bounds the 95% region, by dimension.
 REGION_95 = {2: 5.991, 3: 7.815}
@@ -29,7 +29,7 @@ def inclusions_of(fit: Fit, *, has_outlines: bool) -> list[Inclusion]:
     shift = math.hypot(displacement(fit), fit.model.errors.displacement)
     regions = Regions(fit, fit.parameter_covariance + _from_unseen_flaws(fit), shift)
     found = regions.inclusions if has_outlines else [_ellipsoid(regions, index) for index in range(len(fit.lesions))]
-    return sorted(found, key=lambda inclusion: -(inclusion.radius or 0))
+    return largest_first(found)
 
 
 def region_reach(covariance: np.ndarray) -> float:

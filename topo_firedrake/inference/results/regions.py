@@ -1,7 +1,7 @@
 """The parts of the domain that lesions cover, as inclusions with outlines or surfaces and error bars."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -67,9 +67,7 @@ class Regions:
 
     @cached_property
     def inclusions(self) -> list[Inclusion]:
-        """Largest first."""
-        found = [self._inclusion(body, owner) for body, owner in self._parts()] if self.fit.lesions else []
-        return sorted(found, key=lambda inclusion: -(inclusion.radius or 0))
+        return largest_first(self._inclusion(body, owner) for body, owner in self._parts())
 
     def numbers(self, points: np.ndarray) -> np.ndarray:
         """The inclusion that each point is in, counted from 1; or 0. Points on the wall count as inside."""
@@ -167,11 +165,8 @@ class Regions:
         """Its boundary; each vertex's share of the part of that which is free to move; and its place on the wall."""
         surface, on_wall = self._on_domain(body.surface)
         shares = np.repeat(surface.areas[~on_wall] / body.dim, body.dim)
-        return (
-            surface,
-            np.bincount(surface.facets[~on_wall].ravel(), shares, len(surface.vertices)),
-            self._wall(surface, on_wall),
-        )
+        areas = np.bincount(surface.facets[~on_wall].ravel(), shares, len(surface.vertices))
+        return surface, areas, self._wall(surface, on_wall)
 
     def _edge_of_patch(self, body: SimplexMesh) -> tuple[Surface, np.ndarray, str]:
         """The same on a surface in space, whose openings are its wall."""
@@ -202,6 +197,10 @@ class Regions:
         leaves = np.einsum("abd,ad->ab", lines, surface.normals[facets]) > _ACROSS * np.linalg.norm(lines, axis=2)
         middles = places[np.argwhere(leaves & leaves.T)].mean(axis=1)
         return "through" if len(middles) and (self.level(middles) > 0).any() else "reaches"
+
+
+def largest_first(inclusions: Iterable[Inclusion]) -> list[Inclusion]:
+    return sorted(inclusions, key=lambda own: -(own.radius or 0))
 
 
 def _loops(surface: Surface) -> Sequence[np.ndarray]:

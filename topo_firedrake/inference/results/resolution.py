@@ -19,14 +19,14 @@ from ..posterior.target import RADII
 
 # An inclusion counts as detectable if it is found this often.
 POWER = 0.95
-# In half-widths of the domain: the radius of a small inclusion wherever one has to be assumed, the paper's in 2D, and
-# one so small that its extent plays no part.
+# Radii in half-widths of the domain: by dimension, that of a small inclusion wherever one has to be assumed (the
+# paper's in 2D); and one so small that its extent plays no part.
 _TYPICAL_RADIUS, _POINTLIKE = {2: 0.04, 3: 0.1}, 1e-3
 # Every map fails at the wall and in blind spots. It earns a warning if it fails in more than this share of the domain.
 _MOST = 0.5
 # Where a signal depends on the size, so many radii are tried, and their parts in the tissue measured at so many points.
 _SIZES, _PART_POINTS = 10, 200
-# Where each takes a solve, so many.
+# Where each radius takes a solve, only so many are tried.
 _SOLVES = 3
 
 
@@ -74,9 +74,13 @@ class Sensitivity:
         return even_odds_score(self.fit.model.rig, rate, information, kinds)
 
     @property
+    def _needed(self) -> float:
+        """The true z-score at which the fitted one passes the threshold with the probability `POWER`."""
+        return self.threshold + normal_quantile(1 - POWER)
+
+    @property
     def detectable_radius(self) -> float:
-        measure = (self.threshold + normal_quantile(1 - POWER)) / self.score
-        return float(equivalent_radius(measure, self.lesion.surface.rank))
+        return float(equivalent_radius(self._needed / self.score, self.lesion.surface.rank))
 
     def position_error(self, radius: float) -> float:
         """The Cramér-Rao bound for a lesion of this size, which is not known to the fit; at most the domain's width."""
@@ -100,7 +104,7 @@ class _SizedSensitivity(Sensitivity):
         radii = lesion.surface.half_width * np.geomspace(*RADII, _SIZES)
         balls = Ellipsoids.balls(np.tile(lesion.center, (_SIZES, 1)), radii, lesion.contrast.expected)
         scores = np.linalg.norm(fit.background_covariance.whiten(model.predict_many(balls)), axis=1) / fit.noise_factor
-        scores, needed = np.maximum.accumulate(scores) + TINY, self.threshold + normal_quantile(1 - POWER)
+        scores, needed = np.maximum.accumulate(scores) + TINY, self._needed
         logs = np.log(balls.parts(model.rig.voxels, _PART_POINTS)[0] + TINY)
         measure = np.exp(np.interp(math.log(needed), np.log(scores), logs)) * max(needed / scores[-1], 1)
         return float(equivalent_radius(measure, lesion.dim))
@@ -108,7 +112,7 @@ class _SizedSensitivity(Sensitivity):
     def _by_solves(self, model: ForwardModel) -> float:
         """Each solve corrects the radius, as if the signal went with the measure."""
         lesion, rank, largest = self.lesion, self.lesion.surface.rank, 2 * self.lesion.surface.half_width
-        radius, needed = min(super().detectable_radius, largest), self.threshold + normal_quantile(1 - POWER)
+        radius, needed = min(super().detectable_radius, largest), self._needed
         for _ in range(_SOLVES):
             signal = model.predict([replace(lesion, radius=min(radius, largest / 2))]).signal
             score = np.linalg.norm(self.fit.background_covariance.whiten(signal)) / self.fit.noise_factor

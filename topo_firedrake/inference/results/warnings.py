@@ -12,7 +12,6 @@ from ...model.results import Inclusion
 from ...model.warnings import Misfit, doubts
 from ..forward import Contribution
 from ..lesions.ellipsoid import Lesion
-from ..posterior.count import detection_threshold
 from ..posterior.fit import Fit
 from ..search.search import MOST_LESIONS
 from .calibration import Calibration
@@ -31,6 +30,10 @@ NOTABLE = 0.25
 _CORNERS, _MOST_CORNERS = 0.25, 0.15
 # A shape's residual earns a warning above this fraction of the signal.
 _LEFT_BY_SHAPES = 0.01
+# Two lesions may be parts of one if the gap between them is less than this many radii of the larger.
+_CLOSE = 0.7
+# What a fit leaves unexplained may be chance up to this many standard deviations.
+_BY_CHANCE = 3
 
 _FOR_SHAPES = "The shape command fits lesions of any size, on the wall too"
 
@@ -97,10 +100,8 @@ class Diagnostics:
     @property
     def _is_beyond_irregularity(self) -> bool:
         """Whether a lesion that should be predicted well needs all the irregularity that it may have."""
-        fit, components = self.fit, self.fit.variances.model.components
-        values = {key: own for key, own in fit.variances.values.items() if key.startswith("irregularity")}
-        is_at_limit = any(own >= components[key].most for key, own in values.items())
-        return is_at_limit and not (fit.posterior.needs_solves or self._is_rough)
+        is_at_limit = any(key.startswith("irregularity") for key in self.fit.variances.at_bound)
+        return is_at_limit and not (self.fit.posterior.needs_solves or self._is_rough)
 
     def _rivals(self) -> str | None:
         first, *others = self.explanations
@@ -146,7 +147,7 @@ class Diagnostics:
         fit = self.fit
         if fit.overlaps and not fit.posterior.is_count_free:
             return "the inclusions overlap, so the data hold fewer than were asked for; lower --count"
-        if any(a.nearness(b) > -0.7 for a, b in combinations(fit.lesions, 2)):
+        if any(a.nearness(b) > -_CLOSE for a, b in combinations(fit.lesions, 2)):
             return f"some inclusions are so close that they may be parts of one. {_FOR_SHAPES}"
         return None
 
@@ -163,7 +164,7 @@ class Diagnostics:
 
     def _unexplained(self) -> str | None:
         fit, residual, left = self.fit, self.residual, self.residual.unexplained
-        if left <= 3 * (1 if residual.is_noise_stated else self.fit.numerical_share**0.5):
+        if left <= _BY_CHANCE * (1 if residual.is_noise_stated else self.fit.numerical_share**0.5):
             return None
         corners = [min(_CORNERS * own.radius / max(own.depth, own.radius), _MOST_CORNERS) for own in fit.lesions]
         errors = [own.error for own in fit.prediction.contributions]
@@ -223,14 +224,12 @@ class Diagnostics:
     def _of_inclusion(self, found: Inclusion) -> Iterator[str]:
         fit, rig = self.fit, self.fit.model.rig
         index = int(np.argmax([lesion.level(found.center[None])[0] for lesion in fit.lesions]))
-        name, contribution = (
-            f"the inclusion at {checks.point_text(found.center, 3)}",
-            fit.prediction.contributions[index],
-        )
+        name = f"the inclusion at {checks.point_text(found.center, 3)}"
+        contribution = fit.prediction.contributions[index]
         reach = region_reach(np.asarray(found.center_covariance))
-        if fit.posterior.count is not None and fit.partial_scores[index] < detection_threshold(rig, fit.posterior.rate):
+        if fit.posterior.count is not None and fit.partial_scores[index] < fit.threshold:
             yield f"the position of {name} is undetermined: its signal does not stand out from the errors"
-        elif reach > _UNDETERMINED * rig.surface.half_width and not found.artery:  # a bed's place is its artery
+        elif reach > _UNDETERMINED * rig.surface.half_width and not found.artery:  # the artery names its place
             yield f"the position of {name} is undetermined: its 95% region reaches {reach:.2g} from it"
         yield from (f"{name} {warning}" for warning in contribution.warnings)
         if found.wall not in (None, "none"):

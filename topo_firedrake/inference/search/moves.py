@@ -10,7 +10,6 @@ import numpy as np
 from ...geometry.points import equivalent_radius
 from ...limits import TINY
 from ..lesions.ellipsoid import Lesion, stretch_basis
-from ..posterior.count import detection_threshold
 from ..posterior.fit import Fit, Posterior
 from .scan import Scan, peaks
 
@@ -48,7 +47,7 @@ def births(fit: Fit) -> Iterator[list[Lesion]]:
 
 def _least_score(fit: Fit, highest: float) -> float:
     """The least z-score at which a peak is fitted. Lower ones are unlikely to win on evidence, or to be listed."""
-    posterior, threshold = fit.posterior, detection_threshold(fit.model.rig, fit.posterior.rate)
+    posterior, threshold = fit.posterior, fit.threshold
     rivals = min(highest - _HIDDEN_LEAD * abs(highest), math.sqrt(max(highest**2 - 2 * OCCAM_WINDOW, 0)))
     is_tried = posterior.is_free_form or posterior.is_refinement
     if posterior.is_count_free and (is_tried or "patchiness" not in fit.variances.values):

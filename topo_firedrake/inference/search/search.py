@@ -59,7 +59,7 @@ class Search:
 
     @property
     def ranked(self) -> list[Fit]:
-        """The modes, most probable first. If the user fixed the count, those with another were only on the way."""
+        """Most probable first, but linearised ones last. If the user fixed the count, only those nearest to it."""
         modes = sorted(self.modes, key=_rank, reverse=True)
         return [fit for fit in modes if _rank(fit).count_match == _rank(modes[0]).count_match]
 
@@ -151,13 +151,10 @@ class Search:
             return None
         least = _rank(fit)._replace(log_evidence=fit.log_evidence + effort_for(fit).settled)
         is_near = _rank(fit).count_match == 0 and fit.log_evidence > self._best.log_evidence - PATIENCE * OCCAM_WINDOW
-        rounds: list[Iterator[Fit | None]] = [
-            chain(self._with_changes(fit), self._with_more(fit)),
-            self._rearranged(fit),
-        ]
-        if fit.posterior.is_free_form:  # no variant can stand in for a missing lesion
-            rounds[:1] = [self._with_more(fit), self._with_changes(fit)]
-        for found in rounds if is_near and not fit.is_rough else [self._with_more(fit)]:
+        changes, more = self._with_changes(fit), self._with_more(fit)
+        # Among free shapes births come first, since no variant can stand in for a missing lesion.
+        rounds: list[Iterator[Fit | None]] = [more, changes] if fit.posterior.is_free_form else [chain(changes, more)]
+        for found in [*rounds, self._rearranged(fit)] if is_near and not fit.is_rough else [more]:
             if _rank(best := max([fit, *filter(None, found)], key=_rank)) > least:
                 return best
         return None

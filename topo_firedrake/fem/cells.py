@@ -21,11 +21,8 @@ class Cells:
         self.numbers = grid.cell_numbers[: len(nodes)]
         vertices = np.eye(dim + 1, dim, -1)
         corners = tabulate(self._space, vertices, 0)[:, 0] @ nodes
-        self._origins, self._edges, self._nodes = (
-            corners[:, :1],
-            corners[:, 1:] - corners[:, :1],
-            nodes - corners[:, :1],
-        )
+        self._origins = corners[:, :1]
+        self._edges, self._nodes = corners[:, 1:] - self._origins, nodes - self._origins
         self.determinants = np.abs(np.linalg.det(self._edges))
         lattice = np.indices((_CHECKS,) * dim).reshape(dim, -1).T / (_CHECKS - 1)
         lattice = lattice[lattice.sum(axis=1) <= 1]

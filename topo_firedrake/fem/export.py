@@ -23,11 +23,10 @@ def with_fields(result: Result, grid: Grid, fields: Mapping[str, fd.Function]) -
 
 def gathered(grid: Grid, fields: Mapping[str, fd.Function]) -> MeshFields:
     """Every node of the high-order mesh becomes a vertex, so nothing is lost. Collective."""
-    space = grid.space
-    cells = joined(grid.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values])
+    cells = joined(grid.comm, grid.cell_nodes)
     with compiling(grid.comm):
         points = joined(grid.comm, grid.nodes)
-    pieces = cells[:, _subdivision(space, grid.degree)].reshape(-1, points.shape[1] + 1)
+    pieces = cells[:, _subdivision(grid.space, grid.degree)].reshape(-1, points.shape[1] + 1)
     values = {name: joined(grid.comm, field.dat.data_ro) for name, field in fields.items()}
     return MeshFields(points, oriented(points, pieces), values)
 

@@ -33,8 +33,7 @@ class CellGradients:
         roots = np.sqrt(np.abs(np.linalg.det(transposed)) * np.asarray(rule.weights))
         rows = roots[..., None, None] * np.linalg.inv(transposed) @ tabulate(space, reference)[:, 1:]
         order = np.argsort(joined(grid.comm, grid.cell_numbers[: len(rows)]))
-        nodes = space.dof_dset.lgmap.indices[space.cell_node_map().values]
-        return cls(joined(grid.comm, nodes)[order], joined(grid.comm, rows.swapaxes(1, 2))[order])
+        return cls(joined(grid.comm, grid.cell_nodes)[order], joined(grid.comm, rows.swapaxes(1, 2))[order])
 
     def energies(self, fields: np.ndarray, cells: np.ndarray, tensors: np.ndarray) -> np.ndarray:
         """∫ grad u · T grad v over these cells, for each T by cell, and for all pairs of the columns of `fields`."""

@@ -56,6 +56,11 @@ class Grid:
         """The positions of the unknowns that this rank owns."""
         return positions(self.space).dat.data_ro.copy()
 
+    @property
+    def cell_nodes(self) -> np.ndarray:
+        """The global numbers of the unknowns on each of this rank's cells."""
+        return self.space.dof_dset.lgmap.indices[self.space.cell_node_map().values]
+
     @cached_property
     def embedding(self) -> fd.PETSc.Mat:
         """The PETSc matrix that takes the space one degree lower into this one."""

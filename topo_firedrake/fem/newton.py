@@ -10,7 +10,7 @@ from .solvers import LinearSolver
 
 # Newton stops on the size of its step: a nearly singular Jacobian hides large errors behind a small residual.
 _STEP_TOLERANCE = 1e-7
-# This serves where the mesh's error is a thousandth of the signal anyway. The error left is far below the last step.
+# For `is_rough`, where the mesh errs by a thousandth of the signal anyway. The error left is far below the last step.
 _ROUGH_TOLERANCE = 3e-5
 # Steps below this that no longer halve are rounding errors.
 _ROUNDING_STEP = 1e-5

@@ -1,8 +1,8 @@
 """Adaptive quadrature of a formula that is too narrow or too abrupt for a fixed rule.
 
-Cells are cut into ever smaller pieces, the most doubtful first. Interval arithmetic says where something may hide
-between the points, and two Gauss rules judge the rest. A piece that holds a jump gets scattered points instead: their
-errors are independent, so they average out and can be estimated, even where the jump runs along the mesh.
+Cells are cut into ever smaller pieces, the largest estimated error first. Interval arithmetic bounds what may hide
+between the points, and two Gauss rules judge the rest. A piece that holds a jump gets scattered (Monte Carlo) points:
+their errors are independent, so they average out and can be estimated, even where the jump runs along the mesh.
 """
 
 import math
@@ -17,11 +17,11 @@ from ..model.intervals import enclose
 from ..parallel import Comm, joined, total
 from .cells import Cells
 
-# By dimension: a piece is finished once its doubt is this share of ∫ |f|, and all are after so many evaluations.
+# By dimension: a piece is finished once its error is this share of ∫ |f|, and all are after so many evaluations.
 _TOLERANCE, _BUDGET = {2: 1e-9, 3: 1e-6}, {2: 600_000, 3: 2_000_000}
 # Pieces with a pole may take this share of the budget before others get their turn.
 _FOR_POLES = 0.3
-# Each round cuts the pieces with this share of the largest doubt. It is no power of 2, at which pieces would tie.
+# Each round cuts the pieces with this share of the largest error. It is no power of 2, at which pieces would tie.
 _CUT_SHARE = 0.3
 # After this many halvings a piece's points are about to merge by rounding.
 _DEEPEST = 36
@@ -95,20 +95,18 @@ class AdaptiveRule:
         pending, finished, finished_gross, spent = self._judged(pending), [], 0.0, 0
         while True:
             gross = total(self._comm, np.array([finished_gross + pending["gross"].sum()]))[0]
-            doubts = pending["hidden"] + np.abs(pending["error"])
-            doubts[pending["pole"] & (spent < _FOR_POLES * _BUDGET[dim])] = np.inf
-            done = (doubts <= _TOLERANCE[dim] * gross) | (pending["level"] == _DEEPEST)
+            errors = pending["hidden"] + np.abs(pending["error"])
+            errors[pending["pole"] & (spent < _FOR_POLES * _BUDGET[dim])] = np.inf
+            done = (errors <= _TOLERANCE[dim] * gross) | (pending["level"] == _DEEPEST)
             finished.append(pending[done])
             finished_gross += finished[-1]["gross"].sum()
-            cut = ~done & (doubts >= _CUT_SHARE * self._largest(doubts[~done]))
+            cut = ~done & (errors >= _CUT_SHARE * self._largest(errors[~done]))
             costs = np.where(pending["scattered"][cut], _SCATTERED, len(self._fine[1]) + len(self._coarse[1]))
             cost = total(self._comm, np.array([2**dim * np.sum(costs + dim + 1)]))[0]
             if not cost or spent + cost > _BUDGET[dim]:
                 return np.concatenate([*finished, pending[~done]])
-            pending, spent = (
-                np.concatenate([pending[~done & ~cut], self._judged(self._cut(pending[cut]))]),
-                spent + cost,
-            )
+            pending = np.concatenate([pending[~done & ~cut], self._judged(self._cut(pending[cut]))])
+            spent += cost
 
     def _largest(self, values: np.ndarray) -> float:
         return float(joined(self._comm, values.max(keepdims=True, initial=0)).max())

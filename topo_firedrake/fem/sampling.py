@@ -52,7 +52,7 @@ def probe(grid: Grid, points: np.ndarray, *, gradients: bool = False) -> Probe:
         table = table[:, :1]
     width = table.shape[1]
     rows = np.broadcast_to((width * mine[:, None] + np.arange(width))[..., None], table.shape)
-    columns = np.broadcast_to(space.dof_dset.lgmap.indices[space.cell_node_map().values[cells]][:, None], table.shape)
+    columns = np.broadcast_to(grid.cell_nodes[cells][:, None], table.shape)
     rows, columns, values = (joined(grid.comm, part.ravel()) for part in (rows, columns, table))
     first, end = space.dof_dset.layout_vec.getOwnershipRange()
     owned = (first <= columns) & (columns < end)

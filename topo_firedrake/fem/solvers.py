@@ -17,7 +17,7 @@ from .replicated import as_matrix
 _LARGEST_DIRECT = {2: 10_000_000, 3: 1_000_000}
 # Up to this many ranks a factor on each beats MUMPS, while together they take at most this multiple of that memory.
 _MOST_REPLICAS, _REPLICA_MEMORY = 8, 1.5
-# Enough columns for a solve to run at the speed of matrix products. Past these many unknowns, half save memory.
+# Enough columns for a solve to run as fast as matrix products. Past these many unknowns, half as many save memory.
 _BLOCK_COLUMNS, _LONG_COLUMNS = 64, 200_000
 # Far more iterations than a solve that converges takes.
 _MOST_NEWTON_STEPS, _MOST_ITERATIONS = 100, 1000
@@ -49,8 +49,11 @@ def is_factorised(unknowns: int, dim: int) -> bool:
 def _preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
     if not is_factorised(unknowns, dim):
         return {"pc_type": "gamg"}
-    package = _PACKAGES["cholesky"] if ranks == 1 else "mumps"
-    return {"pc_type": "cholesky", "pc_factor_mat_solver_type": package, "mat_cholmod_print": 0}
+    return {"pc_type": "cholesky", **_package("cholesky", ranks)}
+
+
+def _package(kind: str, ranks: int) -> dict[str, object]:
+    return {"pc_factor_mat_solver_type": _PACKAGES[kind] if ranks == 1 else "mumps", "mat_cholmod_print": 0}
 
 
 def _tuned_preconditioner(unknowns: int, ranks: int, dim: int) -> dict[str, object]:
@@ -79,9 +82,7 @@ def _around(chosen: dict[str, object], given: SolverOptions, ranks: int) -> dict
     if kind == chosen["pc_type"]:
         return chosen
     kept = {name: value for name, value in chosen.items() if not name.startswith(("pc_", "mat_", "ksp_max_it"))}
-    if kind in _PACKAGES:
-        kept |= {"pc_factor_mat_solver_type": _PACKAGES[str(kind)] if ranks == 1 else "mumps", "mat_cholmod_print": 0}
-    return kept
+    return kept | _package(str(kind), ranks) if kind in _PACKAGES else kept
 
 
 def least_level(matrix: PETSc.Mat) -> float:

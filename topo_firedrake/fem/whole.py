@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
+from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from scipy.sparse import csr_matrix, hstack, vstack
+from ufl import Form
 
 from ..parallel import is_shared
 from .replicated import as_matrix
@@ -24,6 +26,17 @@ def whole_matrix(matrix: PETSc.Mat) -> csr_matrix:
 def whole_probe(probe: Probe) -> csr_matrix:
     """Collective."""
     return hstack(probe.comm.allgather(probe.matrix), format="csr") if is_shared(probe.comm) else probe.matrix
+
+
+class WholeAssembler:
+    """A bilinear form's `whole_matrix`, as often as its coefficients change."""
+
+    def __init__(self, form: Form) -> None:
+        self._assembler = get_assembler(form)
+        self._matrix = self._assembler.allocate()
+
+    def __call__(self) -> csr_matrix:
+        return whole_matrix(self._assembler.assemble(tensor=self._matrix).petscmat)
 
 
 class SerialSolver:

@@ -24,8 +24,13 @@ def check_unit(recorded: np.ndarray, expected: np.ndarray) -> None:
 
 
 def typical(delays: np.ndarray) -> np.ndarray:
-    """For each source; 0 if none is known."""
+    """The median for each source; 0 if none is known."""
     return np.array([0 if np.isnan(own).all() else np.nanmedian(own) for own in delays], float)
+
+
+def completed(values: np.ndarray) -> np.ndarray:
+    """By source and sample, with each source's typical value in place of NaN."""
+    return np.where(np.isnan(values), typical(values)[:, None], values)
 
 
 def starts(delays: np.ndarray, travel: float) -> np.ndarray:

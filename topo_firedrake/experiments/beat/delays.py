@@ -49,11 +49,11 @@ class Shadows:
     Attributes
     ----------
     candidates : array
-        From a disc or ball of unit measure at each.
+        From a disc or ball of unit measure at each candidate.
     cosines : array
-        From each, as the logarithm of the conductivity.
+        From each cosine of the patchiness, as a change of the logarithm of the conductivity.
     pacing : array
-        From one that acts late by a unit of time, times a polynomial in units of its size.
+        From a pacing that acts late by a unit of time, times a polynomial in units of its size.
     incidence : array (samples,)
         Of the healthy beat.
     """
@@ -94,10 +94,8 @@ class Delays:
         self._arrival.dat.data_wo[:] = forward.own(activation)
         self._pacing.dat.data_wo[:] = forward.own(forward.load(name) / forward.mass.diagonal()) * self._share
         matrix = whole_matrix(fd.assemble(self._form).petscmat)
-        factor, late = (
-            splu(matrix.T.tocsc(), permc_spec="MMD_AT_PLUS_A"),
-            self._late(matrix @ np.ones(len(self._nodes))),
-        )
+        factor = splu(matrix.T.tocsc(), permc_spec="MMD_AT_PLUS_A")
+        late = self._late(matrix @ np.ones(len(self._nodes)))
         slowness = (self._fine_jets @ activation).reshape(count + len(self._tensors), -1)[:, 1:]
         flux = self._rate * np.einsum("mab,mb->ma", self._on_boundary, slowness[:count])
         incidence, ones = np.sum(flux * slowness[:count], axis=1), np.ones((count, 1))

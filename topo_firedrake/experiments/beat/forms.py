@@ -1,6 +1,6 @@
 """The weak form of:  ∂u/∂t - div(K grad u) + c χ I(u, w) = f p(t)  in Ω,  K grad u · n = 0  on ∂Ω.
 
-Its other terms are in `medium`. The recovery variable w has no neighbours, so it is stepped node by node.
+Its other terms are in physics/medium.py. The recovery variable w does not diffuse, so it is stepped node by node.
 """
 
 from ufl import Form, Measure

@@ -16,7 +16,7 @@ from scipy.sparse import csr_matrix, vstack
 from ...fem.meshes import Grid
 from ...fem.parts import Part
 from ...fem.sampling import probe, tabulate
-from ...fem.whole import whole_matrix, whole_probe
+from ...fem.whole import WholeAssembler, whole_matrix, whole_probe
 from ...model.case import Case
 from ...parallel import joined
 from ...physics.loads import Loads
@@ -49,7 +49,7 @@ class BeatForward(Problem):
         trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
         self.mass = whole_matrix(fd.assemble(forms.capacity(trial, test, self.dx)).petscmat)
         self._forms = diffusion(self.medium, trial, test, self.dx), forms.reaction(self.medium, trial, test, self.dx)
-        self._stiffness, self._excitable = (_Assembler(form) for form in self._forms)
+        self._stiffness, self._excitable = (WholeAssembler(form) for form in self._forms)
         self._loads: dict[str, np.ndarray] = {}
 
     def load(self, name: str) -> np.ndarray:
@@ -87,7 +87,7 @@ class BeatForward(Problem):
         element = fd.FiniteElement("Quadrature", mesh.ufl_cell(), self.rule_degree, quad_scheme="default")
         points = fd.FunctionSpace(mesh, element)
         reference = make_quadrature(space.finat_element.cell, self.rule_degree).point_set.points
-        cells = joined(mesh.comm, space.dof_dset.lgmap.indices[space.cell_node_map().values])
+        cells = joined(mesh.comm, self.grid.cell_nodes)
         weights = get_assembler(forms.reaction(self.medium, 1, fd.TestFunction(points), self.dx))
         basis = np.ascontiguousarray(tabulate(space, np.asarray(reference), 0)[:, 0].T)
         return cells, basis, weights, points.cell_node_map().values
@@ -123,29 +123,16 @@ class BeatForward(Problem):
         return Change(conduction(), csr_matrix(self.mass.shape))
 
     @cached_property
-    def _by_level(self) -> tuple[fd.Function, "_Assembler", "_Assembler"]:
+    def _by_level(self) -> tuple[fd.Function, WholeAssembler, WholeAssembler]:
         direction = fd.Function(self.space)
-        conduction, reaction = (_Assembler(fd.derivative(form, self.level, direction)) for form in self._forms)
+        conduction, reaction = (WholeAssembler(fd.derivative(form, self.level, direction)) for form in self._forms)
         return direction, conduction, reaction
 
     @cached_property
-    def _by_contrast(self) -> tuple[fd.Function, "_Assembler"]:
+    def _by_contrast(self) -> tuple[fd.Function, WholeAssembler]:
         inside = self.medium.inside
         direction = fd.Function(inside.function_space())
-        return direction, _Assembler(fd.derivative(self._forms[0], inside, direction * inside))
-
-
-class _Assembler:
-    """A bilinear form's whole matrix, without its zeros, as often as its coefficients change."""
-
-    def __init__(self, form: fd.Form) -> None:
-        self._assembler = get_assembler(form)
-        self._matrix = None
-
-    def __call__(self) -> csr_matrix:
-        self._matrix = self._assembler.assemble(tensor=self._matrix)
-        assert self._matrix is not None
-        return whole_matrix(self._matrix.petscmat)
+        return direction, WholeAssembler(fd.derivative(self._forms[0], inside, direction * inside))
 
 
 def stacked(changes: Sequence[Change], system: System) -> Changes | None:

@@ -23,7 +23,7 @@ def frame_times(beat: Beat) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """`places` is each row's sample in the `layout`. Activation times have no `times`."""
+    """`places` is each row's sample in the `layout`. For activation times, the `rows` have no times."""
 
     layout: Measurements
     places: np.ndarray

@@ -21,7 +21,7 @@ from .forward import BeatForward
 from .readout import Readout, TraceReadout
 from .replay import Deferred, Replay
 from .reporting import scene_of
-from .running import Run, Span, require_front, run_beats
+from .running import Run, Span, require_fronts, run_beats
 from .sizing import rise_time, time_step
 from .traces import arrivals, cubic_weights, sampled
 from .upstrokes import AFTER
@@ -47,9 +47,8 @@ class BeatGradient(Method[BeatPart]):
         self._adjoint = BeatAdjoint(forward, polarization_field(forward, options.shape(case.domain.dim)), forward.space)
         span = Span(tail=AFTER * rise_time(case), is_whole=True)
         self._runs = run_beats(forward, readout.sources, self.sampling, self.step, span)
-        for name, run in zip(readout.sources, self._runs, strict=True):
-            require_front(name, run)
-        expected = np.array([arrivals(run.traces[0], self.step) for run in self._runs])
+        require_fronts(readout.sources, self._runs)
+        expected = np.array([run.arrivals for run in self._runs])
         with located(readout.layout.name):
             check_unit(readout.arrivals, expected)
         self._clock = (case.tolerances.of("onset") != 0) * starts(readout.arrivals - expected, float(expected.max()))

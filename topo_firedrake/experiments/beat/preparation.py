@@ -16,9 +16,8 @@ from .delays import Delays, Shadows
 from .expansion import BeatExpansion, DelaySignals
 from .forward import BeatForward
 from .readout import Readout
-from .running import Run, Span, require_front, run_beats
+from .running import Run, Span, require_fronts, run_beats
 from .sizing import beat_of, expected_error, front_width, rise_time, time_step
-from .traces import arrivals
 from .upstrokes import AFTER
 
 # A healthy trace is followed this many times longer than its own upstroke needs, since a recorded one may be slower.
@@ -56,8 +55,7 @@ class HealthyBeats:
         runs = run_beats(
             forward, sources, forward.sampling(placed), step, span, [*changes.values(), *forward.by_kinetics()]
         )
-        for name, run in zip(sources, runs, strict=True):
-            require_front(name, run)
+        require_fronts(sources, runs)
         candidates, depths = candidates_in(case.domain if isinstance(case.domain, SimplexMesh) else mesh)
         rig = Rig(list(sources), given, nearest_others(placed), mesh.surface, candidates, depths, grid.comm)
         maps = [np.nan_to_num(run.activation, nan=np.nanmax(run.activation)) for run in runs]
@@ -75,7 +73,7 @@ class HealthyBeats:
     @property
     def arrivals(self) -> np.ndarray:
         """By source and sample."""
-        return np.array([arrivals(run.traces[0], run.step) for run in self.runs])
+        return np.array([run.arrivals for run in self.runs])
 
     @property
     def travel(self) -> float:

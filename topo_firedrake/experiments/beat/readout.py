@@ -212,9 +212,7 @@ class TraceReadout(Readout):
         """By a ridge regression of the model's upstrokes on their incidences, which holds for any kinetics."""
         step, is_used = runs[0].step, ~np.isnan(incidences)
         times = np.arange(self._times.min(), self._times.max() + step, step)
-        upstrokes = np.array(
-            [sampled(run.traces[0], step, arrivals(run.traces[0], step)[:, None] + times) for run in runs]
-        )
+        upstrokes = np.array([sampled(run.traces[0], step, run.arrivals[:, None] + times) for run in runs])
         deviations = incidences[is_used] - incidences[is_used].sum() / max(is_used.sum(), 1)
         slope = deviations @ upstrokes[is_used] / (np.sum(deviations**2 + _LEAST_SPREAD**2) + TINY)
         return np.einsum("srmp,smp->srm", self._kernels, np.interp(self._times, times, slope))

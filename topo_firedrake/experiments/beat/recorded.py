@@ -52,7 +52,7 @@ class Recorded:
     rise: float
     stated: Noise | None
 
-    @cached_property
+    @property
     def layout(self) -> Measurements:
         return self._places[0]
 

@@ -20,7 +20,7 @@ from ...parallel import is_shared
 from ...physics.adaptive import Rim
 from ...physics.levels import FAR, Levels
 from ..runtime import Runtime
-from .clocks import typical
+from .clocks import completed
 from .full import FINENESS
 from .problems import beat_problem
 from .readout import Readout, TraceReadout
@@ -28,7 +28,7 @@ from .running import Run, Span, run_beats
 from .sizing import default_sizing, time_step
 from .traces import sampled
 
-# The standard deviation of a trace's gain and offset beforehand. It decides only where frames are too few to.
+# The prior standard deviation of a trace's gain and offset. It matters only where frames are few.
 _LEVEL_SPREAD = 0.2
 
 Deferred = Callable[[], Measurements]
@@ -116,7 +116,7 @@ class Replay:
         normal = columns @ columns.swapaxes(2, 3) + np.diag([0, ridge, ridge])
         found = np.linalg.pinv(normal) @ columns @ np.nan_to_num(gaps).swapaxes(1, 2)[..., None]
         is_read = columns.any(axis=(2, 3))
-        return [_completed(np.where(is_read, own, np.nan)) for own in found[..., 0].transpose(2, 0, 1)]
+        return [completed(np.where(is_read, own, np.nan)) for own in found[..., 0].transpose(2, 0, 1)]
 
     def _scales(self, samples: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
         """What each trace reads at rest, and its rise to the plateau: the line from the model's scale to the data's."""
@@ -132,9 +132,4 @@ class Replay:
             rows = rows[np.isin(times[rows], recorded.traces[source][sample][0])]  # not those that were left out
             potentials = np.interp(times[rows], *recorded.traces[source][sample])
             scales[::-1, source, sample] = np.polyfit(potentials, table[source, rows], 1)
-        return [_completed(own) for own in scales]
-
-
-def _completed(values: np.ndarray) -> np.ndarray:
-    """By source and sample. A trace with no upstroke takes after the others."""
-    return np.where(np.isnan(values), typical(values)[:, None], values)
+        return [completed(own) for own in scales]

@@ -11,14 +11,14 @@ from ...inference.results.result import cleaned
 from ...model import checks
 from ...model.beat import ACTIVATED
 from ...model.results import Map, Result
-from .clocks import typical
+from .clocks import completed
 from .full import BeatPrediction, Solved
 from .preparation import HealthyBeats
 from .readout import Readout, TraceReadout
 from .running import Run
 from .scene import BeatScene, Trace
 from .sizing import beat_of
-from .traces import arrivals, sampled
+from .traces import sampled
 
 # A fit that has gone astray may put the onset after the arrivals. The front then still runs forwards, at this pace.
 _LEAST_STRETCH = 0.2
@@ -60,8 +60,7 @@ def reported(result: Result, fit: Fit, beats: HealthyBeats, readout: Readout, on
 
 def _shifted(runs: Sequence[Run], times: np.ndarray) -> Shifted:
     """To arrive at these times, by source and sample."""
-    shifts = times - np.array([arrivals(run.traces[0], run.step) for run in runs])
-    return runs, np.where(np.isnan(shifts), typical(shifts)[:, None], shifts)
+    return runs, completed(times - np.array([run.arrivals for run in runs]))
 
 
 def _activation(run: Run, times: np.ndarray, onset: float) -> np.ndarray:
@@ -71,7 +70,7 @@ def _activation(run: Run, times: np.ndarray, onset: float) -> np.ndarray:
     squares. A shift would activate the paced tissue before the pulse.
     """
     is_known = ~np.isnan(times) & (run.traces[0].max(axis=1) >= ACTIVATED)
-    own = arrivals(run.traces[0][is_known], run.step)
+    own = run.arrivals[is_known]
     stretch = own @ (times[is_known] - onset) / (own @ own) if own.any() else 1
     return onset + max(stretch, _LEAST_STRETCH) * run.activation
 

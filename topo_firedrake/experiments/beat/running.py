@@ -14,6 +14,7 @@ from ...progress import doing
 from .forward import BeatForward, Change, stacked
 from .sizing import require_few_steps, rise_time
 from .stepping import March
+from .traces import arrivals
 
 # Derivatives that are stepped together. More save no time, and each takes the memory of twenty states.
 _BLOCK = 15
@@ -43,6 +44,11 @@ class Run:
     step: float
     activation: np.ndarray  # at the nodes; NaN where they stayed at rest
     is_over: bool  # whether no front was left at its end
+
+    @property
+    def arrivals(self) -> np.ndarray:
+        """At the samples."""
+        return arrivals(self.traces[0], self.step)
 
 
 @dataclass(frozen=True)
@@ -135,11 +141,11 @@ def _marched(march: March, sampling: csr_matrix, span: Span, rise: float, watch:
     return Run(traces, system.step, joined(part.comm, activation), is_over)
 
 
-def require_front(name: str, run: Run) -> None:
-    """Raises if the pacing started no beat."""
-    share = np.mean(~np.isnan(run.activation))
-    if run.is_over and share < _SPREAD:
-        raise InputError(
-            f"the pacing {name!r} is too weak to start a beat: it activates {share:.0%} of the tissue. Make it "
-            "stronger or wider, or [beat] duration longer, and check that [beat] recovery is small"
-        )
+def require_fronts(sources: Sequence[str], runs: Sequence[Run]) -> None:
+    """Raises if a pacing started no beat."""
+    for name, run in zip(sources, runs, strict=True):
+        if run.is_over and (share := np.mean(~np.isnan(run.activation))) < _SPREAD:
+            raise InputError(
+                f"the pacing {name!r} is too weak to start a beat: it activates {share:.0%} of the tissue. Make it "
+                "stronger or wider, or [beat] duration longer, and check that [beat] recovery is small"
+            )

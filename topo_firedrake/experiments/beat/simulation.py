@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .forward import BeatForward
-from .running import Run, Span, Watch, require_front, run_beats
+from .running import Run, Span, Watch, require_fronts, run_beats
 from .sizing import simulation_step
 from .stepping import March
 
@@ -30,8 +30,7 @@ def simulated(
     span = Span(last, math.inf if end is None else last, is_whole=True)
     watches = None if times is None or viewer is None else [_framing(n, times, viewer) for n in range(len(sources))]
     runs = run_beats(forward, sources, forward.sampling(points), step, span, watches=watches)
-    for name, run in zip(sources, runs, strict=True):
-        require_front(name, run)
+    require_fronts(sources, runs)
     return runs
 
 

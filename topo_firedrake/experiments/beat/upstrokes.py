@@ -12,7 +12,7 @@ from ...model.beat import ACTIVATED
 # An upstroke is read from so many of its widths before its middle to so many after. Later frames say little of a
 # lesion, and much of the kinetics.
 BEFORE, AFTER = 8, 4
-# The functions that describe it: a step, a constant, and the step's first three derivatives.
+# The functions that describe it: a logistic step, its slope, a constant, and its second and third derivatives.
 FUNCTIONS = 5
 # A trace counts as activated if it stays above the level by this many standard errors.
 _SIGNIFICANT = 5

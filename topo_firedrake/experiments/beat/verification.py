@@ -79,10 +79,8 @@ def _by_pyadjoint(forward: BeatForward, system: System, name: str, weights: np.n
     """The derivatives of Σ ∫ weight u over the steps, by the indicator and by a further source."""
     space, dx, kinetics, step = forward.space, forward.dx, forward.kinetics, fd.Constant(system.step)
     indicator, extra = fd.Function(forward.medium.indicator.function_space()), fd.Function(space)
-    medium, pulse = (
-        replace(forward.medium, indicator=indicator),
-        fd.Function(fd.FunctionSpace(forward.grid.mesh, "R", 0)),
-    )
+    medium = replace(forward.medium, indicator=indicator)
+    pulse = fd.Function(fd.FunctionSpace(forward.grid.mesh, "R", 0))
     past = [(fd.Function(space), fd.Function(space)) for _ in range(ORDER)]
     u, w, trial, test = fd.Function(space), fd.Function(space), fd.TrialFunction(space), fd.TestFunction(space)
 

@@ -40,7 +40,7 @@ _DRIFT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """What a case says, and the `response` of its electrodes as stated.
+    """The measuring set-up: what a case says, and the `response` of its electrodes as stated.
 
     `transfer` and `respond` answer for another setting. Without them, the response is extrapolated.
     """
@@ -116,12 +116,8 @@ class Bench:
         if not self._prior.is_either and -scores.min() > scores.max():
             # Only an object of the stated kind can be fitted, so its loss is looked for the other way round.
             data, baseline = _measurements(expansion, 0, "data"), _measurements(expansion, 1, "baseline")
-            baseline = replace(
-                baseline,
-                values={
-                    name: np.where(np.isnan(row), np.nan, baseline.values[name]) for name, row in data.values.items()
-                },
-            )
+            read = {name: np.where(np.isnan(row), np.nan, baseline.values[name]) for name, row in data.values.items()}
+            baseline = replace(baseline, values=read)
             assumptions = self._assumptions(found.posterior.rate)
             fit, sign = search_cheaply(expansion, baseline, data, assumptions, found.before).fit, -1
         table = expansion.calibrated.wiring.pattern.tables[1]

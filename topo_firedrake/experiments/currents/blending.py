@@ -4,8 +4,8 @@ import numpy as np
 
 from ...limits import TINY
 
-# A share rises over this many standard deviations of the level in a cell, to either side. It then spreads as the
-# share that a plane cuts off does.
+# A cell's share rises from 0 to 1 while its mean level is within this many of the level's standard deviations of zero.
+# That ramp has the variance of the exact one, for a plane that cuts the cell.
 _RISE = 5**0.5
 
 
@@ -19,7 +19,7 @@ def shares(levels: np.ndarray) -> np.ndarray:
 
 
 def blended(outside: np.ndarray, inside: float, levels: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """As thin layers, like `medium.diffusion`. `slopes` take a cell's corners to its gradient."""
+    """As thin layers, like `physics.medium.diffusion`. `slopes` take a cell's corners to its gradient."""
     share, normals = shares(levels)[..., None, None], slopes @ levels[..., None]
     contrast = outside - inside * np.eye(outside.shape[-1])
     jumps, across = contrast @ normals, normals.swapaxes(-1, -2)

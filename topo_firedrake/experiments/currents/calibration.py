@@ -161,11 +161,11 @@ def _estimated(
     residual: np.ndarray,
     levels: np.ndarray,
     alive: np.ndarray,
-    outlying: np.ndarray | float,
+    variance: np.ndarray | float,
     components: Mapping[str, Component],
     start: Mapping[str, float],
 ) -> Variances:
-    """These components by REML, beside noise in proportion to the levels."""
-    noise, floor = Component(levels[None], "independent", TINY, np.inf), (_FINEST * levels) ** 2 + outlying + TINY
+    """These components by REML, beside noise in proportion to the levels and a known `variance` of each reading."""
+    noise, floor = Component(levels[None], "independent", TINY, np.inf), (_FINEST * levels) ** 2 + variance + TINY
     model = MixedModel(residual, np.where(alive, floor, np.inf), {"noise": noise, **components}, residual[None][:0])
     return model.start({"noise": _FIRST_NOISE**2, **start}, {}).selected()

@@ -46,10 +46,8 @@ def _response(archive: Archive) -> Response:
     header, read = archive.header, archive.array
     centers, candidates = read("centers", None, None), read("candidates", None, None)
     (count, dim), size = centers.shape, len(candidates)
-    setting, slopes = (
-        Setting(read("contacts", count), np.zeros((count, dim - 1))),
-        read("slopes", count * dim + 1, count, count),
-    )
+    setting = Setting(read("contacts", count), np.zeros((count, dim - 1)))
+    slopes = read("slopes", count * dim + 1, count, count)
     signals, lengths = read("patchiness/signals", None, count, count), read("patchiness/lengths", None)
     surface = Surface(read("vertices", None, dim), read("facets", None, dim))
     if surface.facets.max() >= len(surface.vertices):

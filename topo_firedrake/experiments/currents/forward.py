@@ -5,7 +5,6 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-from firedrake.assemble import get_assembler
 from scipy.sparse import bmat, csr_matrix, diags
 
 from ...errors import InputError
@@ -13,7 +12,7 @@ from ...fem.generation import INCLUSION
 from ...fem.gradients import CellGradients
 from ...fem.meshes import Grid
 from ...fem.sampling import probe
-from ...fem.whole import SerialSolver, whole_matrix, whole_probe
+from ...fem.whole import SerialSolver, WholeAssembler, whole_matrix, whole_probe
 from ...geometry.candidates import candidates_in
 from ...geometry.defects import point_pieces
 from ...geometry.simplices import SimplexMesh
@@ -43,8 +42,7 @@ class CurrentsForward(Problem):
         self.gradients, self.owners = CellGradients.of(grid, degree), _owners(grid.simplices, pads)
         self._conductivity = fd.Function(fd.TensorFunctionSpace(mesh, "DG", 0))
         trial, test = fd.TrialFunction(self.space), fd.TestFunction(self.space)
-        self._assembler = get_assembler(forms.conduction(self._conductivity, trial, test, self.dx))
-        self._matrix = self._assembler.allocate()
+        self._conduction = WholeAssembler(forms.conduction(self._conductivity, trial, test, self.dx))
         covered = grid.by_cell((self.owners >= 0) / pads.width)
         self._contact = whole_matrix(fd.assemble(forms.contact(covered, trial, test, self.ds)).petscmat)
         self._members = self._memberships()
@@ -79,7 +77,7 @@ class CurrentsForward(Problem):
     def solve(self, tensors: np.ndarray, contacts: np.ndarray) -> np.ndarray:
         """Collective."""
         self.conductivity(tensors)
-        conduction = whole_matrix(self._assembler.assemble(tensor=self._matrix).petscmat)
+        conduction = self._conduction()
         contact, count = diags(self._members @ (1 / contacts)) @ self._contact, len(contacts)
         coupling = contact @ self._members
         own = np.asarray(coupling.sum(axis=0)).ravel()

@@ -23,8 +23,8 @@ from .forward import CurrentsForward
 _FINENESS = {2: Fineness(coarsening=3, scatter=0, bias=0.07), 3: Fineness(coarsening=1.5, scatter=0, bias=0.07)}
 # By dimension, the fraction of a signal that is put down to its mesh, beyond what a shift of the surface takes up.
 _MESH_ERROR = {2: 3e-3, 3: 1e-2}
-# A mesh is kept while its cells are, on the whole, at most this many times larger than the spots ask.
-_KEPT = 1.25
+# A mesh is kept while its cells are at most this many times larger than asked, at this share of the spots.
+_KEPT, _OF_SPOTS = 1.25, 0.8
 # The step of the differences that give a cell's derivatives.
 _STEP = 1e-7
 # Beyond this factor either way a lesion conducts as if it were perfect, and only the rounding would grow.
@@ -39,10 +39,8 @@ class _Solver:
     def __init__(self, forward: CurrentsForward, expansion: CurrentsExpansion) -> None:
         self.forward, self._contrast = forward, expansion.contrast
         self._setting = expansion.calibrated.transfer.setting.possible(expansion.response.reach)
-        self._healthy, self._candidates = (
-            forward.pulled_back(self._setting),
-            forward.slopes_at(expansion.rig.candidates),
-        )
+        self._healthy = forward.pulled_back(self._setting)
+        self._candidates = forward.slopes_at(expansion.rig.candidates)
         self._clear = forward.solve(self._healthy, self._setting.contacts)[-len(self._setting.contacts) :]
         self._solved: tuple[Sequence[Lesion], np.ndarray] | None = None
 
@@ -126,7 +124,7 @@ class FullCurrents(OnExpansion[CurrentsExpansion]):
     def around(self, spots: Sequence[Spot]) -> "FullCurrents":
         forward = self._solver.forward
         excess = [self.mesh.sizes[forward.grid.tree.query(spot.center)[1]] / spot.size for spot in spots]
-        if forward.case.native_mesh is not None or not spots or np.quantile(excess, 0.8) < _KEPT:
+        if forward.case.native_mesh is not None or not spots or np.quantile(excess, _OF_SPOTS) < _KEPT:
             return self
         self.kept.close()
         return replace(self, _solver=_Solver(self.kept.enter_context(self.build(spots)), self.expansion))

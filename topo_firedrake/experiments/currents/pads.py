@@ -28,6 +28,8 @@ _VERTICES = 2**15
 _DEGREES = {2: (2, 3), 3: (2, 2)}
 _RELATIVE_SIZES, _FEWEST_CELLS = {2: (0.05, 0.06), 3: (0.25, 0.18)}, {2: 1500, 3: 6000}
 _ACROSS = {2: (5, 24), 3: (2, 4)}
+# A mesh file is the user's choice, so only cells this many times too large are split.
+_TOLERATED_SIZE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,16 +94,15 @@ class Pads:
         case, domain, dim = self.case, self.case.domain, self.centers.shape[1]
         size = min(_RELATIVE_SIZES[dim][is_simulated] * thickness(domain), size_for(domain, _FEWEST_CELLS[dim]))
         if isinstance(domain, SimplexMesh):
-            size *= 2  # a mesh file is the user's choice
+            size *= _TOLERATED_SIZE
         balls = [(Disc if dim == 2 else Ball)(*pair) for pair in zip(self.radii, self.centers, strict=True)]
         sizing = Sizing(case.mesh.size or size, case.mesh.degree or _DEGREES[dim][is_simulated], marks=tuple(balls))
         at_edge = self.width / _ACROSS[dim][is_simulated]
         if dim == 3:
-            sizing = sizing.with_spots([Spot(ball.center, ball.radius, at_edge) for ball in balls])
+            spots = [Spot(ball.center, ball.radius, at_edge) for ball in balls]
         else:
-            sizing = sizing.with_spots(
-                [Spot(tuple(end), 0, at_edge) for end in _ends(domain, self.centers, self.width)]
-            )
+            spots = [Spot(tuple(end), 0, at_edge) for end in _ends(domain, self.centers, self.width)]
+        sizing = sizing.with_spots(spots)
         return with_inclusions(sizing, case) if is_simulated else sizing
 
 

@@ -11,7 +11,8 @@ from ...limits import TINY
 from ...model.measurements import Measurements, distinct_rows
 from ...model.voltages import Rows
 
-# Objects and a rough rig turn fewer than this share of the larger voltages around. So many show that one pair is.
+# Objects and a rough geometry flip the sign of fewer than this share of the larger voltages. A pair or a drive needs
+# this many readings to be judged reversed or dead.
 _WRONG, _FEWEST = 0.15, 3
 # A pair or a drive is dead if its readings vary by less than this share of what they should. No object shorts so well.
 _DEAD = 0.02

@@ -31,10 +31,8 @@ def verify_currents(forward: CurrentsForward, pattern: Pattern) -> Verification:
     readings = wiring.read(fields[-count:])
     errors = np.nan_to_num(readings - pattern.tables[0] * forward.case.tissue.conductivity)
     chosen = np.unique(np.linspace(0, len(pattern.drives) - 1, _DRIVES).astype(int))
-    drives, loads = (
-        wiring.currents[:, chosen],
-        wiring.weights.T @ (errors + _VISIBLE * np.abs(readings).max())[:, chosen],
-    )
+    drives = wiring.currents[:, chosen]
+    loads = wiring.weights.T @ (errors + _VISIBLE * np.abs(readings).max())[:, chosen]
     states, adjoints = (forward.gradients.of_fields(fields @ own) for own in (drives, loads))
     ours = {
         "conductivity": -np.einsum("cab,caqd,cbqd->c", healthy, states, adjoints),
@@ -61,10 +59,8 @@ def _by_pyadjoint(forward: CurrentsForward, held: np.ndarray, weights: np.ndarra
     factor, contact = (grid.by_cell(np.ones(len(owners))) for _ in range(2))
     admittance = grid.by_cell((owners >= 0) / (pads.contact * pads.width)) / contact
     tensors, test = forward.conductivity(forward.healthy), fd.TestFunction(space)
-    options = preset(space.dim(), grid.comm.size, grid.simplices.dim) | {
-        "ksp_rtol": 1e-13,
-        "snes_lag_preconditioner": 1,
-    }
+    options = preset(space.dim(), grid.comm.size, grid.simplices.dim)
+    options |= {"ksp_rtol": 1e-13, "snes_lag_preconditioner": 1}
     pairs = [[grid.by_cell(own[owners]) for own in pair] for pair in zip(held.T, weights.T, strict=True)]
     with taping():
         controls, currents = [ad.Control(factor), ad.Control(contact)], ad.AdjFloat(0)

@@ -99,7 +99,7 @@ class Forward(Problem):
         return forms.operator(medium or self.medium, u, v, self.dx) - self._loads.form(name, v)
 
     def load(self, name: str | None) -> np.ndarray:
-        """This rank's part of a source's load vector."""
+        """This rank's part of a source's load vector; with None, that of the constant 1."""
         return self._loads.vector(name)
 
     def net_error(self, name: str) -> float:

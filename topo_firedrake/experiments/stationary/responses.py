@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 
 import firedrake as fd
@@ -15,7 +16,7 @@ from ...geometry.cosines import Cosines
 from ...geometry.stencils import STEP, Stencil
 from ...inference.forward import Patchiness
 from ...parallel import total
-from ...physics.medium import Medium, diffusion
+from ...physics.medium import diffusion
 from ...physics.patchiness import as_patchiness, cosines_in
 from .forward import Forward
 from .sensitivities import Sensitivities
@@ -24,7 +25,7 @@ from .thinning import Thinning
 
 # Cosines of patchy tissue that are held at a time.
 _BLOCK = 40
-# Those that carry the Neumann functions into another tissue.
+# By dimension, the cosines that carry the Neumann functions into another tissue.
 _SMOOTH_COSINES = {2: 24, 3: 40}
 
 # A series' coefficients at the nodes, by the powers of t and a.
@@ -44,7 +45,7 @@ class Responses:
         doubled = fibre_conductivity(
             fd.Constant(tissue.conductivity), fd.Constant(2 * tissue.anisotropy), forward.fibre
         )
-        medium = Medium(doubled, forward.medium.inside, forward.medium.reaction, forward.medium.indicator)
+        medium = replace(forward.medium, outside=doubled)
         matrix = fd.assemble(diffusion(medium, fd.TrialFunction(space), fd.TestFunction(space), forward.dx))
         matrix.petscmat.axpy(-1, forward.stiffness)
         return matrix.petscmat
@@ -81,9 +82,8 @@ class Responses:
         """The cosines at the kept nodes, the mass times them, and this rank's share of the stiffnesses between them."""
         forward, mesh = self.forward, self.forward.grid.simplices
         cosines = Cosines(mesh.bounds, _SMOOTH_COSINES[mesh.dim]).at(self.kept.nodes)
-        matrices = [forward.mass, forward.stiffness] + (
-            [] if forward.case.tissue.is_isotropic else [self._along_fibres]
-        )
+        matrices = [forward.mass, forward.stiffness]
+        matrices += [] if forward.case.tissue.is_isotropic else [self._along_fibres]
         weighted, *fluxes = (multiply(self.kept.matrix(own), cosines) for own in matrices)
         return [cosines, weighted, *(cosines.T @ own for own in fluxes)]
 

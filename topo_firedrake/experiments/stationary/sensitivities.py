@@ -29,7 +29,7 @@ class Sensitivities(SourceSignals):
     error: np.ndarray  # an estimate of its discretisation error
     offset_error: float  # and of the standard deviation of that error's constant part
     state: np.ndarray  # U at this rank's nodes
-    neumann: np.ndarray  # those of them that are kept × columns
+    neumann: np.ndarray  # kept nodes × columns
     offsets: np.ndarray  # columns
     series: Series | None = None  # the first prepared files lack it
 

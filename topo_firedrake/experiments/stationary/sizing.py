@@ -14,7 +14,7 @@ from ...physics.sizing import with_corners, with_inclusions
 
 # By dimension: the degree, the cells' size over the domain's thickness, and the range of their number. These keep the
 # discretisation error below a small inclusion's signal, in under a second in 2D and about ten in 3D.
-_DEGREE, _SIGNAL_DEGREE = {2: 4, 3: 3}, {2: 2, 3: 2}
+_DEGREE, _SIGNAL_DEGREE = {2: 4, 3: 3}, 2
 _RELATIVE_SIZE = {2: 0.12, 3: 0.33}
 _FEWEST_CELLS = {2: 500, 3: 8_000}
 _MOST_CELLS = {2: 20_000, 3: 40_000}
@@ -59,7 +59,7 @@ def simulation_sizing(case: Case) -> Sizing:
 
 def shape_sizing(case: Case) -> Sizing:
     """The mesh for signals alone, which need no high degree: the healthy readings come from the default one."""
-    return replace(default_sizing(case), degree=case.mesh.degree or _SIGNAL_DEGREE[case.domain.dim])
+    return replace(default_sizing(case), degree=case.mesh.degree or _SIGNAL_DEGREE)
 
 
 def _default_size(case: Case) -> float:

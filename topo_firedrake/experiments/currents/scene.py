@@ -16,7 +16,7 @@ _ACCOUNT = Account(
     signal="change of voltage per unit of current",
     model=(
         "The voltages were modelled by the complete electrode model, with a contact impedance at each electrode, and "
-        "solved by quadratic finite elements in Firedrake. An inclusion is a region of another conductivity."
+        "solved by finite elements in Firedrake. An inclusion is a region of another conductivity."
     ),
 )
 

@@ -9,7 +9,7 @@ ACCOUNT = Account(
     "ST shift in mV, after subtracting the reference and the healthy ST levels",
     "mm",
     "ST shifts were modelled by the static bidomain equation, in which an ischemic region has another transmembrane "
-    "potential than healthy myocardium. Each electrode's lead field was solved by quadratic finite elements in "
+    "potential than healthy myocardium. Each electrode's lead field was solved by finite elements in "
     "Firedrake.",
 )
 _BEDS = (

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from ...geometry.sizing import Spot
-from ...inference.posterior.count import detection_threshold
 from ...inference.results.resolution import typical_radius
 from ...inference.results.result import Estimate
 from ...inference.results.warnings import NOTABLE, is_resolved
@@ -69,4 +68,4 @@ def _affordable(estimate: Estimate) -> int:
     if hidden < 1:
         return 0
     highest = diagnostics.residual.scan.scores(fit.residual).max() / fit.misfit
-    return _AFFORDABLE if highest > detection_threshold(fit.model.rig, fit.posterior.rate) else _CHEAP * (hidden > 2)
+    return _AFFORDABLE if highest > fit.threshold else _CHEAP * (hidden > 2)

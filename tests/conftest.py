@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -31,3 +32,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if any(item.path.is_relative_to(Path(__file__).parent / name) for name in SLOW.split()):
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection would visit the million objects that the imports made

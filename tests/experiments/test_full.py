@@ -50,7 +50,7 @@ def test_a_smeared_interface_conducts_like_a_sharp_one(tissue, disc, tolerance):
         assert np.linalg.norm(experiment.predict(lesions).signal - sharp) < tolerance * np.linalg.norm(sharp)
 
 
-def test_the_jacobian_agrees_with_pyadjoint_and_with_differences():
+def test_the_jacobian_agrees_with_pyadjoint_and_with_differences(monkeypatch):
     random, discs = np.random.default_rng(0), (tf.Disc(0.3, (0.8, 0.3)), tf.Disc(0.2, (-0.4, 0.1)))
     with equations(CASE, *discs, coarsening=2) as (experiment, (first, second)):
         first = FreeForm.like(first)
@@ -69,6 +69,11 @@ def test_the_jacobian_agrees_with_pyadjoint_and_with_differences():
         assert np.concatenate(step) @ jacobian == pytest.approx(
             (after - before)[0] / 2, abs=1e-3 * np.ptp(after - before)
         )
+
+        # Products at the nodes stand in for a weak reaction's matrix. pyadjoint has the assembled one.
+        monkeypatch.setattr("topo_firedrake.experiments.stationary.forward._NODAL", 0)
+        nodal, jacobian = jacobian, experiment.predict(lesions).jacobian[:, 0]
+        assert nodal == pytest.approx(jacobian, abs=1e-4 * np.abs(jacobian).max())
 
         state, grid, level = forward.solve("f"), forward.grid, forward.level
         on_left = forward.medium.inside.dat.data_ro == 0.3

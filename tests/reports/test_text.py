@@ -1,8 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from support import detector, files, reference
 
+import topo_firedrake as tf
 from topo_firedrake.reports import text
 
 
@@ -19,3 +21,15 @@ def test_dead_electrodes_are_named():
     values = {name: np.where(is_dead, np.nan, row) for name, row in data.values.items()}
     result = detector("noisy").locate(replace(data, values=values, electrodes=labels))
     assert result.warnings[0].endswith(", at E5 (row 5)")
+
+
+@pytest.mark.parametrize(
+    ("radius", "interval", "shown"),
+    [
+        (7.406, (3.625, 8.775), "7.4, from 3.6 to 8.8"),
+        (0.06013, (0.05958, 0.06068), "0.06013, from 0.05958 to 0.06068"),
+    ],
+)
+def test_a_radius_has_the_digits_of_its_error_bar(radius, interval, shown):
+    found = tf.Inclusion(np.zeros(2), radius, center_covariance=np.eye(2), radius_interval=interval)
+    assert text.inclusion_lines(found, 1)[1] == f"radius  {shown} (95%)"

@@ -57,7 +57,8 @@ def inclusion_lines(found: Inclusion, scale: float) -> list[str]:
     """Each starts with a word that names it. `scale` is the domain's half-width."""
     if found.center_covariance is None or found.radius_interval is None or found.radius is None:
         return [f"centre  ({_rounded(found.center, _PRECISION * scale)})"]
-    reach, fine = region_reach(found.center_covariance), _PRECISION * found.radius
+    reach = region_reach(found.center_covariance)
+    fine = min(float(np.ptp(found.radius_interval)) / 2, found.radius) or _PRECISION * found.radius
     narrowest = math.sqrt(np.diag(found.center_covariance).min())
     low, high = (_rounded(end, fine) for end in found.radius_interval)
     lines = [

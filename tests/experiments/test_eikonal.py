@@ -117,10 +117,11 @@ def test_turning_the_world_changes_nothing_and_slow_tissue_only_delays(x, y, ang
 
 
 def test_a_monodomain_beat_gives_its_own_speeds_and_its_scar():
-    scar, beat = tf.Disc(1.8, (1.5, 1)), tf.Beat(0.15, 0.001, 1, end=45, readings="activation")
+    """The site keeps clear of the wall, since the model leaves out the curvature of a young front."""
+    scar, beat = tf.Disc(1.8, (2.5, 1)), tf.Beat(0.15, 0.001, 1, end=40, readings="activation")
     tissue = tf.Tissue(0.12, 1e-3, 4.5, anisotropy=2.25, fibre=["1", "0"])
-    case = tf.Case(tf.Disc(7.0), tissue, {"left": "2*exp(-(x + 4.5)^2 - (y + 1)^2)"}, [scar], beat=beat)
-    pixels = np.mgrid[-7:7:0.45, -7:7:0.45].reshape(2, -1).T
+    case = tf.Case(tf.Disc(10.0), tissue, {"left": "2*exp(-(x + 5)^2 - (y + 1)^2)"}, [scar], beat=beat)
+    pixels = np.mgrid[-10:10:0.6, -10:10:0.6].reshape(2, -1).T
     pixels = pixels[(case.domain.depth(pixels) > 0.1) & (scar.depth(pixels) < -0.3)]
     with beat_problem(Runtime(), case, simulation_sizing(case), [scar]) as forward:  # `solve` would wait for the scar
         (run,) = simulated(forward, case.domain.boundary_points(1), beat.end)

@@ -19,6 +19,8 @@ _CORE = 2.0
 _SHARPEST = 0.05
 # In mm: the step of the central differences of a site's pull, which leave nine digits.
 _STEP = 1e-5
+# Speeds, lag and onset change the times almost alike, so their derivatives are solved to this share of the tolerance.
+_COLLINEAR = 0.03
 # Columns that are solved for at a time, which bounds the memory.
 _BLOCK = 64
 
@@ -83,7 +85,10 @@ class Arrivals:
         """The derivatives by each of their values: (values, beats, points)."""
         conditions, shared, shares = self.conditions, self.conditions.shared, self.shares
         slopes = self.myocardium.squares(conditions.speeds, conditions.angles, slopes=True)
-        each = self._each(lambda front, site: self._response(front, self._by_conditions(front, site, slopes)))
+        tolerance = _COLLINEAR * self.tolerance
+        each = self._each(
+            lambda front, site: self._response(front, self._by_conditions(front, site, slopes), tolerance)
+        )
         found = np.zeros((len(conditions.values), *self.times.shape))
         found[:shared] = self._by_beat(each[:, :shared])
         for site, beat in enumerate(conditions.beats):

@@ -91,9 +91,16 @@ def test_a_stored_detector_takes_an_object_with_corners_for_one_and_blames_its_s
     stored = tf.prepare(UNKNOWN)
     results = [stored.locate(noisy(clean(POOR), seed), baseline=noisy(clean(), seed + 1)) for seed in (0, 2, 4)]
     assert all("an inclusion is large or not elliptical" in result.warnings[0] for result in results)
-    # One fit has a standard error of 0.03, within which rounding decides where it ends.
+    # One fit has a standard error of 0.03.
     centers = [found.center for (found,) in (result.inclusions for result in results)]
     assert np.mean(centers, axis=0) == pytest.approx([0.375, 0.3], abs=0.02)
+
+
+def test_rounding_does_not_move_an_object_when_the_drives_add_up_to_no_current():
+    first, second = (
+        detector().locate(noisy(clean(POOR), 0, scale), baseline=noisy(clean(), 1, scale)) for scale in (1, 1 + 1e-12)
+    )
+    assert first.inclusions[0].center == pytest.approx(second.inclusions[0].center, abs=1e-5)
 
 
 @pytest.mark.parametrize(("level", "rivals"), [(2e-5, []), (1e-4, [2])])

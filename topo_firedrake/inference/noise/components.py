@@ -31,6 +31,8 @@ _FEWEST, _MOST = 12, 32
 _SCATTER = 0.3
 # A weak reaction amplifies the error of a signal's mean, to about this many times that of the rest.
 _MEAN_ERROR = 2
+# A mean below this share of the signal is rounding, as where the drives add up to no current.
+_NO_MEAN = 1e-8
 # Up to this many sources err each by itself. More would take too many columns.
 _APART = 10
 
@@ -115,7 +117,7 @@ def _own_changes(model: ForwardModel, lesion: Lesion, signal: np.ndarray) -> np.
     changes = model.predict([replace(lesion.stretched(), contrast=freed)]).jacobian[lesion.dim :]
     basis = np.linalg.qr(changes.reshape(len(changes), -1).T)[0]
     mean = signal.mean(axis=1, keepdims=True) + 0 * signal
-    mean *= _MEAN_ERROR / (np.linalg.norm(mean) + TINY)
+    mean *= _MEAN_ERROR / (np.linalg.norm(mean) + _NO_MEAN * np.linalg.norm(signal) + TINY)
     return np.linalg.norm(signal) * np.concatenate([basis.T.reshape(-1, *signal.shape), mean[None]])
 
 

@@ -184,13 +184,13 @@ class Search:
                 yield self._known(fit, lesions) or self._variant(fit, lesions)
 
     def _death(self, fit: Fit, index: int) -> Fit | None:
-        others = replace(fit.remainders[index], is_linearised=True)
-        if others.log_evidence <= fit.log_evidence - OCCAM_WINDOW:
-            return None
+        others, least = replace(fit.remainders[index], is_linearised=True), fit.log_evidence - OCCAM_WINDOW
         # The evidence varies with the point about which unknowns are linearised, so a faint lesion must also beat no
-        # lesion at its own point. With none left, taking its signal away is exact.
-        if fit.model.errors.unknowns and not others.lesions:
-            return self._keep(fit.remainders[index])
+        # lesion from its own point. The flaws that take its place have higher orders, which only a calibration finds.
+        if fit.model.errors.unknowns and not others.lesions and fit.scores[0] < _CERTAIN:
+            return self._keep(max(fit.remainders[index], converged(fit.remainders[index], least), key=_rank))
+        if others.log_evidence <= least:
+            return None
         known = self._known(fit, others.lesions)
         if known is not None and others.log_evidence > known.log_evidence + OCCAM_WINDOW:  # under other flaws
             return self._visit(fit.adapted(others.lesions).rescaled())

@@ -105,9 +105,11 @@ class Search:
                 self._climb(best, best.allowed)
             if self._best is best:  # no move is better, but further flaws may be
                 self._with_flaws(best)
-            # Nor are those. Its own flaws may hide lesions, though, so climb again without them.
-            if self._best is best and not best.posterior.is_refit:
-                for names in SMOOTH, LOOK_ALIKES:
+            # Nor are those. Its own flaws may hide lesions, though, so climb again without them. A search that went
+            # before has done that, but not for outliers that only the full equations show.
+            if self._best is best:
+                untried = frozenset(["loose"]).difference(*(fit.flaws for fit in found))
+                for names in [untried] if best.posterior.is_refit else [SMOOTH, LOOK_ALIKES]:
                     if (allowed := _optional_names(best) - names) != _optional_names(best):
                         allowed |= {"irregularity"} - names  # it may take the place of what is left out
                         self._climb(self._visit(replace(best, allowed=allowed).rescaled()), allowed)

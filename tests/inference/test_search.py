@@ -100,6 +100,17 @@ def test_a_loose_electrode_is_no_lesion():
     assert is_covered(found, *ONE)
 
 
+def test_a_second_search_tries_a_lesion_in_place_of_a_new_outlier():
+    model, large = Plate(12), disc(0.3, -0.2, 0.15)
+    empty = model.empty(model.signal(large, model.with_score(0.9, 0, 11)), tolerances=tf.Tolerances())
+    empty = replace(empty, posterior=replace(empty.posterior, is_refit=True), allowed=frozenset(["loose"]))
+    search = Search()
+    (start,) = search.visit([empty.with_lesions([large]).rescaled()])
+    assert (len(start.lesions), start.flaws) == (1, {"loose"})
+    best = search.run([])[0]
+    assert (len(best.lesions), best.flaws) == (2, set())
+
+
 def test_a_weak_lesion_is_reported_or_not_as_the_false_alarm_rate_says():
     signal = PLATE.signal(PLATE.with_score(0.4, 0.2, 4.5), noise=0)
     assert [PLATE.search_cheaply(signal, rate=rate).result().detected for rate in (0.05, 1e-7)] == [True, False]
